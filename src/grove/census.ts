@@ -2,16 +2,17 @@ import { type Key, showKey } from '../../proofs/bytes.js'
 import { scanRows } from '../../storage/storage.js'
 import { GroveError } from '../errors.js'
 import { type InnerTree, disposable } from '../merk/node.js'
-import { ID_BYTES } from '../merk/page-reader.js'
 import { findCell } from '../merk/search.js'
+import { readLitter } from './litter.js'
 import {
   HEAD_ROW,
   JOURNAL,
+  LITTER,
   NOTES,
   NOTE_COUNT,
   PAGES,
+  PAGE_KEY_BYTES,
   VALUES,
-  asBuffer,
   fromBuffer,
   noteRow,
   pageRow,
@@ -31,19 +32,18 @@ type Report = (path: TreePath, key: Key | undefined, problem: string | GroveErro
 export async function findStrayRows(view: View, census: Census, report: Report): Promise<void> {
   const allReached = [...census.values()].every(({ whole }) => whole)
   const notesUnseen = new Map<Key, number>()
-  const { snapshot, unsaved, head } = view.state
+  const { snapshot, head } = view.state
+  const unlinked = await unlinkedPages(view, report)
   let lastStranger: Key | undefined
   for await (const rows of scanRows(snapshot, {})) {
     for (const [bytes, row] of rows) {
       const key = fromBuffer(bytes)
       const [column, prefix] = [key[0], key.slice(1, 33)]
-      if (key === HEAD_ROW || (column === JOURNAL && head.journalLength > 0)) continue
+      if (key === HEAD_ROW || column === LITTER || unlinked.has(key) || (column === JOURNAL && head.journalLength > 0)) continue
       const owner = census.get(prefix)
       if (owner && column === VALUES) owner.values--
-      else if (owner && column === PAGES && key.length === pageRow(owner.path, 0).length) {
-        // A stored page that the journal has replaced is still needed, but no longer linked.
-        if (!unsaved.has(asBuffer(bytes).readUIntBE(key.length - ID_BYTES, ID_BYTES))) owner.pages--
-      } else if (owner?.tree.reserved && column === NOTES) {
+      else if (owner && column === PAGES && key.length === PAGE_KEY_BYTES) owner.pages--
+      else if (owner?.tree.reserved && column === NOTES) {
         const name = key.slice(noteRow(owner.path, '').length)
         const note = withoutChecksum(row)
         if (!note) report(owner.path, undefined, `the database's note ${showKey(name)} is damaged`)
@@ -63,6 +63,17 @@ export async function findStrayRows(view: View, census: Census, report: Report):
     if (whole && pages < 0) report(path, undefined, `${-pages} of its pages are linked from nowhere`)
     if (whole && values < 0) await nameStrayValues(view, path, tree, report)
   }
+}
+
+/** The rows of the pages that the journal has replaced, which are still needed, and of litter. */
+async function unlinkedPages({ state }: View, report: Report): Promise<Set<Key>> {
+  const keys = new Set<Key>()
+  for (const [path, ids] of state.pages.replaced) for (const id of ids) keys.add(pageRow(path, id))
+  for await (const { key, pageRows } of readLitter(state.snapshot)) {
+    if (!pageRows) report(TreePath.top, undefined, new GroveError('CORRUPT', `the row ${showKey(key)} is damaged`))
+    for (const listed of pageRows ?? []) keys.add(listed)
+  }
+  return keys
 }
 
 async function nameStrayValues(view: View, path: TreePath, tree: InnerTree, report: Report): Promise<void> {

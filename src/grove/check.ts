@@ -37,7 +37,7 @@ const READ_AHEAD_HEIGHT = 10
 /** Compares every stored row with what the rows around it say it must be. It hashes by the verifier's plain path. */
 export async function check({ state: { snapshot } }: View): Promise<CheckResult> {
   // The grove is seen as opening it would find it, since memory would vouch for rows that have gone bad.
-  const state = await recover(snapshot, undefined).catch((error: unknown) => {
+  const state = await recover(snapshot, 0).catch((error: unknown) => {
     if (error instanceof GroveError && (error.code === 'CORRUPT' || error.code === 'UNKNOWN_FORMAT')) return error
     throw error
   })
@@ -80,7 +80,7 @@ async function checkState(state: State): Promise<CheckResult> {
       if (!node) return
       if (view.isRemote && node.height <= READ_AHEAD_HEIGHT && parentHeight > READ_AHEAD_HEIGHT) await askAhead(node)
       const link = node.record as PageRecord
-      if (link.isLink && !state.unsaved.has(link.pageId)) counted.pages++
+      if (link.isLink && !state.hasUnsaved(link.pageId)) counted.pages++
       if (link.isLink && link.pageId >= state.top.nextPageId)
         report(path, parentKey, 'a page has an ID that is not given out')
       const cell = await attempt(path, parentKey, () => view.walk(() => node.cell))

@@ -149,7 +149,7 @@ export class Draft extends View {
   /** Goes by prefix and not through the trees, so it works on damaged ones too. */
   async eraseRows(prefix: Key): Promise<void> {
     this.hasErased = true
-    for (const { path, id } of prefix.startsWith(PAGES) ? this.state.unsaved.all() : []) {
+    for (const { path, id } of prefix.startsWith(PAGES) ? this.state.pages.unsaved() : []) {
       if (pageRow(path, id).startsWith(prefix)) this.setRow(pageRow(path, id), undefined)
     }
     for await (const [key] of this.rowsUnder(prefix)) this.setRow(key, undefined)

@@ -16,7 +16,7 @@ import { type Transaction, runTransaction, writingBatch, writingDelete, writingP
 export interface GroveOptions {
   /** With `'process'` a write survives the death of the process, but not a power cut. The default is `'fsync'`. */
   durability?: 'fsync' | 'process'
-  /** Memory for tree nodes and values, which is taken as it is needed. The default is 80 MiB. */
+  /** Memory for tree nodes and values, which is taken as it is needed. The default is 160 MiB. */
   cacheBytes?: number
   readOnly?: boolean
 }
@@ -110,7 +110,7 @@ async function openStorage(location: string | Storage | undefined): Promise<Stor
 function parseOptions(options: GroveOptions): Settings {
   const invalid = (problem: string): GroveError => new GroveError('INVALID_ARGUMENT', problem)
   checkOptionNames(options, 'a grove', ['durability', 'cacheBytes', 'readOnly'])
-  const { durability = 'fsync', cacheBytes = 80 * 2 ** 20, readOnly = false } = options
+  const { durability = 'fsync', cacheBytes = 160 * 2 ** 20, readOnly = false } = options
   if (durability !== 'fsync' && durability !== 'process') throw invalid("durability must be 'fsync' or 'process'")
   if (!Number.isSafeInteger(cacheBytes) || cacheBytes < 0) throw invalid('cacheBytes must be an integer, 0 or more')
   return { sync: durability === 'fsync', cacheBytes, readOnly }

@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto'
 import { Reader, Writer } from '../../proofs/codec.js'
 import { HASH_BYTES } from '../../proofs/hashes.js'
 import type { StorageSnapshot } from '../../storage/storage.js'
@@ -26,7 +27,9 @@ export interface Head {
 
 const writer = new Writer(256)
 
-/** The stamp, which is random, makes the row of each write differ from every other. */
+/** A stamp makes the head and the pages of each write differ from every other's. */
+export const newStamp = (): number => randomInt(2 ** 31)
+
 export function makeHead(stamp: number, rootHash: Uint8Array, saved: Top, journalLength: number): Head {
   writer.clear().byte(FORMAT).uint(stamp, STAMP_BYTES).put(rootHash)
   writer.uint(journalLength, 4).uint(saved.nextPageId, ID_BYTES).put(saved.link)

@@ -36,10 +36,14 @@ export async function prove(
   tree = view.top,
   maxBytes = MAX_PROOF_BYTES,
 ): Promise<Proved> {
+  let fast
   // The fast path never waits, and opens no node that could keep a page.
-  view.borrowsPages = true
-  const fast = proveItem(view, query, from, tree)
-  view.borrowsPages = false
+  view.beginLoan()
+  try {
+    fast = proveItem(view, query, from, tree)
+  } finally {
+    view.endLoan()
+  }
   const proof = fast ?? (await proveAny(view, query, from, tree, maxBytes))
   return { proof, rootHash: bytesOfHash(hashOf(tree.root)) }
 }

@@ -1,48 +1,66 @@
 import { equalBytes } from '../../proofs/bytes.js'
+import { bytesOfHash } from '../../proofs/hashes.js'
 import { type StorageSnapshot, scanRows } from '../../storage/storage.js'
 import { GroveError } from '../errors.js'
 import { byKey } from '../merk/avl.js'
+import { hashTree } from '../merk/hash-tree.js'
 import { type Changes, addRecord, noChanges } from '../merk/journal.js'
 import type { InnerTree, Tree } from '../merk/node.js'
+import { hashOf } from '../merk/page-reader.js'
 import { reshape } from '../merk/reshape.js'
 import { findCell } from '../merk/search.js'
-import type { Caches } from './caches.js'
 import { Draft } from './draft.js'
-import { readHead } from './head.js'
+import { newStamp, readHead } from './head.js'
+import { Pages } from './pages.js'
 import { JOURNAL, asBuffer, rowsUnder, withoutChecksum } from './rows.js'
-import { seal } from './seal.js'
+import { cutIntoPages } from './seal.js'
 import { State } from './state.js'
 import { TreePath } from './tree-path.js'
-import { Unsaved } from './unsaved.js'
-import { TreePages } from './view.js'
+import { TreePages, View } from './view.js'
 
-/** The state that a snapshot holds. If the grove was not closed, its last pages are made again from the journal. */
-export async function recover(snapshot: StorageSnapshot, caches: Caches | undefined): Promise<State> {
+/** Records are applied this many bytes at a time, since their nodes take some fifty times as much memory. */
+const STEP_BYTES = 2 ** 18
+
+/**
+ * The state that a snapshot holds. If the grove was not closed, its last pages are made again from the journal.
+ * Otherwise it may share its pages with other states.
+ */
+export async function recover(snapshot: StorageSnapshot, pageBytes: number, shared?: Pages): Promise<State> {
   const head = await readHead(snapshot)
-  const saved = new State(snapshot, head, head.saved, new Unsaved(), caches)
-  if (head.journalLength === 0) return saved
+  const pages = (head.journalLength === 0 && shared) || new Pages(pageBytes, head.saved.nextPageId)
+  let state = new State(snapshot, head, head.saved, pages)
+  if (head.journalLength === 0) return state
 
   const damaged = (problem: string): GroveError => new GroveError('CORRUPT', `the journal of the storage ${problem}`)
-  const draft = new Draft(saved)
-  const changes = noChanges()
-  const unsaved = new Unsaved()
-  let records = 0
+  let [records, bytes, count]: [Buffer[], number, number] = [[], 0, 0]
   for await (const rows of scanRows(snapshot, rowsUnder(JOURNAL))) {
     for (const [, row] of rows) {
       const record = withoutChecksum(row)
-      if (!record) throw damaged(`is damaged at record ${records}`)
-      addRecord(changes, asBuffer(record), new TreePages(draft, TreePath.top))
-      unsaved.journalBytes += row.length
-      records++
+      if (!record) throw damaged(`is damaged at record ${count}`)
+      records.push(asBuffer(record))
+      pages.journalBytes += row.length
+      bytes += row.length
+      if (++count < head.journalLength && bytes < STEP_BYTES) continue
+      state = await stateAfter(state, records)
+      ;[records, bytes] = [[], 0]
     }
   }
-  if (records !== head.journalLength) throw damaged(`has ${records} records, and should have ${head.journalLength}`)
+  if (count !== head.journalLength) throw damaged(`has ${count} records, and should have ${head.journalLength}`)
+  if (equalBytes(bytesOfHash(hashOf(new View(state).root)), head.rootHash)) return state
+  throw damaged('does not lead to the stored root hash')
+}
 
-  await draft.change(() => (draft.root = redo(draft, TreePath.top, draft.top, changes)))
-  const { top, rootHash, pages } = seal(draft)
-  if (!equalBytes(rootHash, head.rootHash)) throw damaged('does not lead to the stored root hash')
-  unsaved.add(pages)
-  return new State(snapshot, head, top, unsaved, caches)
+async function stateAfter(state: State, records: Buffer[]): Promise<State> {
+  const { snapshot, head, pages } = state
+  const draft = new Draft(state)
+  const journalled = noChanges()
+  for (const record of records) addRecord(journalled, record, new TreePages(draft, TreePath.top))
+  await draft.change(() => (draft.root = redo(draft, TreePath.top, draft.top, journalled)))
+  const { top, changes } = cutIntoPages(draft, hashTree(draft.root), newStamp(), head.saved.nextPageId)
+  // The next state takes over the snapshot, so this one is not released.
+  pages.readers.delete(state)
+  pages.add(changes)
+  return new State(snapshot, head, top, pages)
 }
 
 /** The deletion of a tree is never journalled, so a tree that has a new cell goes on from the one that is stored. */

@@ -9,6 +9,7 @@ import type { TreePath } from './tree-path.js'
 
 export const HEAD_ROW = 'h'
 export const JOURNAL = 'j'
+export const LITTER = 'l'
 export const NOTES = 'n'
 export const PAGES = 'p'
 export const RESTORING_ROW = 'r'
@@ -18,9 +19,16 @@ export function journalRow(n: number): Key {
   return JOURNAL + numberKey(n)
 }
 
+export function litterRow(n: number): Key {
+  return LITTER + numberKey(n)
+}
+
 export function valueRow(path: TreePath, key: Key): Key {
   return VALUES + path.prefix + key
 }
+
+/** A column, a prefix and an ID. */
+export const PAGE_KEY_BYTES = 1 + 32 + 6
 
 export function pageRow(path: TreePath, id: number): Key {
   return PAGES + path.prefix + numberKey(id)
@@ -44,7 +52,7 @@ export function toBuffer(key: Key): Buffer {
   return Buffer.from(key, 'latin1')
 }
 
-/** A copy out of that pool. */
+/** A copy in Node's pool of small buffers, which is much quicker to allocate from. */
 export function pooledCopy(source: Uint8Array, start: number, length: number): Buffer {
   const copy = Buffer.allocUnsafe(length)
   // A view costs more than a short loop.
@@ -61,7 +69,7 @@ export function fromBuffer(bytes: Uint8Array): Key {
   return asBuffer(bytes).toString('latin1')
 }
 
-/** `writer.finish()`, but out of Node's pool of small buffers, which is much quicker to allocate from. */
+/** `writer.finish()`, but in that pool. */
 export function finishPooled(writer: Writer): Buffer {
   const bytes = pooledCopy(writer.buffer, 0, writer.at)
   writer.clear()

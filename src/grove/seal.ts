@@ -1,56 +1,54 @@
-import { randomInt } from 'node:crypto'
 import type { Key } from '../../proofs/bytes.js'
 import { Writer } from '../../proofs/codec.js'
-import { HASH_BYTES } from '../../proofs/hashes.js'
 import { hashTree } from '../merk/hash-tree.js'
 import type { PageRecord, PageSource } from '../merk/page-reader.js'
 import { unusedPages, writePages } from '../merk/page-writer.js'
 import type { Draft } from './draft.js'
-import type { Top } from './head.js'
+import { type Top, newStamp } from './head.js'
+import type { PageChange } from './pages.js'
+import { asBuffer } from './rows.js'
 import { TreePath } from './tree-path.js'
-import type { PageChange } from './unsaved.js'
 import { TreePages, View } from './view.js'
 
 export interface Sealed {
   top: Top
-  rootHash: Uint8Array
-  stamp: number
-  /** Views of the writer that `seal` was given. */
-  pages: PageChange[]
-  /** The memory that the draft's nodes point into for their hashes. It is good until the next seal. */
-  hashes: Uint8Array
+  /** The pages are views of the writer. */
+  changes: PageChange[]
 }
 
-/** Hashes all that a draft has changed, once, and cuts it into pages. The draft takes no more changes after this. */
-export function seal(draft: Draft, writer = new Writer(4096)): Sealed {
-  const hashes = hashTree(draft.root)
-  const pathOf = (source: PageSource): TreePath => (source as TreePages).path
+const pathOf = (source: PageSource): TreePath => (source as TreePages).path
 
-  // A tree's new pages take the IDs of the ones that they replace, so most writes delete no row.
-  const unused = new Map<Key, { path: TreePath; ids: number[] }>()
-  for (const link of unusedPages(draft.formerRoot)) {
-    const path = pathOf(link.source)
-    if (!unused.has(path.prefix)) unused.set(path.prefix, { path, ids: [] })
-    unused.get(path.prefix)!.ids.push(link.pageId)
+/**
+ * Makes the pages of the draft that was hashed last, which takes no more changes. A tree's new pages take the IDs of those
+ * that they replace, from `firstReusableId` on.
+ */
+export function cutIntoPages(
+  draft: Draft,
+  hashes: Uint8Array,
+  stamp: number,
+  firstReusableId: number,
+  writer = new Writer(4096),
+): Sealed {
+  const changes: PageChange[] = []
+  const reusable = new Map<Key, { path: TreePath; ids: number[] }>()
+  for (const { source, pageId: id } of unusedPages(draft.formerRoot)) {
+    const path = pathOf(source)
+    if (id < firstReusableId) changes.push({ path, id, page: undefined })
+    else if (reusable.get(path.prefix)?.ids.push(id) === undefined) reusable.set(path.prefix, { path, ids: [id] })
   }
 
   const written: [TreePath, number, number, number][] = []
-  const stamp = randomInt(2 ** 31)
   let { nextPageId } = draft.state.top
   const link = writePages(draft.root, new TreePages(draft, TreePath.top), hashes, {
     stamp,
     writer,
-    newId: (source) => unused.get(pathOf(source).prefix)?.ids.pop() ?? nextPageId++,
+    newId: (source) => reusable.get(pathOf(source).prefix)?.ids.pop() ?? nextPageId++,
     put: (source, id, start, end) => written.push([pathOf(source), id, start, end]),
   })
   const { buffer } = writer.buffer
-  const pages = written.map(([path, id, start, end]): PageChange => ({
-    path,
-    id,
-    page: Buffer.from(buffer, start, end - start),
-  }))
-  for (const { path, ids } of unused.values()) for (const id of ids) pages.push({ path, id, page: undefined })
-  return { top: { link, nextPageId }, rootHash: hashes.slice(0, HASH_BYTES), stamp, pages, hashes }
+  for (const { path, ids } of reusable.values()) for (const id of ids) changes.push({ path, id, page: undefined })
+  for (const [path, id, start, end] of written) changes.push({ path, id, page: new Uint8Array(buffer, start, end - start) })
+  return { top: { link, nextPageId }, changes }
 }
 
 /** A draft with its hashes, to prove from without storing it. It is good while the draft's own state is held. */
@@ -59,8 +57,8 @@ export class Preview extends View {
 
   constructor(draft: Draft) {
     super(draft.state)
-    const { top, pages } = seal(draft)
-    this.pages = new Map(pages.map(({ id, page }) => [id, page]))
+    const { top, changes } = cutIntoPages(draft, hashTree(draft.root), newStamp(), 0)
+    this.pages = new Map(changes.map(({ id, page }) => [id, page && asBuffer(page)]))
     this.changes = draft.changes
     this.root = this.treeOfLink(top.link)
   }

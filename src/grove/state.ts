@@ -1,9 +1,8 @@
 import type { StorageSnapshot } from '../../storage/storage.js'
 import type { PageRecord } from '../merk/page-reader.js'
-import type { Caches } from './caches.js'
 import type { Head, Top } from './head.js'
+import type { PageReader, Pages } from './pages.js'
 import type { RingCache } from './ring-cache.js'
-import type { PageReader, Unsaved } from './unsaved.js'
 
 /** One committed state of a grove, open for as long as anyone holds it. */
 export class State implements PageReader {
@@ -16,17 +15,20 @@ export class State implements PageReader {
     readonly snapshot: StorageSnapshot,
     readonly head: Head,
     readonly top: Top,
-    readonly unsaved: Unsaved,
-    readonly caches: Caches | undefined,
+    readonly pages: Pages,
   ) {
-    unsaved.readers.add(this)
+    pages.readers.add(this)
   }
 
-  /** The page that a link names, if it is in memory. */
+  hasUnsaved(id: number): boolean {
+    return id >= this.head.saved.nextPageId && id < this.top.nextPageId
+  }
+
+  /** The page that a link names, if it is in memory. A link says which version it means, so a stale one is a miss. */
   page(link: PageRecord, borrow: boolean): Buffer | undefined {
     const id = link.pageId
-    const unsaved = this.kept?.get(id) ?? this.unsaved.page(id, borrow)
-    return unsaved && link.names(unsaved) ? unsaved : this.caches?.page(link)
+    const page = this.kept?.get(id) ?? this.pages.get(id, borrow)
+    return page && link.names(page) ? page : undefined
   }
 
   isHeldOnlyBy(holders: number): boolean {
@@ -40,7 +42,7 @@ export class State implements PageReader {
 
   release(): void {
     if (--this.holders > 0) return
-    this.unsaved.readers.delete(this)
+    this.pages.readers.delete(this)
     // Nothing was written through a snapshot, so a failure to close it concerns no caller.
     this.snapshot.close().catch(() => {})
   }

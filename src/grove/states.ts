@@ -1,29 +1,40 @@
-import { type Key, equalBytes } from '../../proofs/bytes.js'
+import { equalBytes } from '../../proofs/bytes.js'
 import { Writer } from '../../proofs/codec.js'
+import { HASH_BYTES } from '../../proofs/hashes.js'
 import type { RowChange, Storage } from '../../storage/storage.js'
 import { GroveError, messageOf } from '../errors.js'
+import { hashTree } from '../merk/hash-tree.js'
 import { describeChanges } from '../merk/journal.js'
-import { Caches } from './caches.js'
-import { Draft } from './draft.js'
-import { type Head, makeHead } from './head.js'
+import type { Draft } from './draft.js'
+import { type Head, type Top, makeHead, newStamp } from './head.js'
+import { type PageReader, Pages } from './pages.js'
 import { recover } from './recover.js'
+import { RingCache } from './ring-cache.js'
 import { HEAD_ROW, journalRow, pageRow, toBuffer, withChecksum } from './rows.js'
-import { type Sealed, seal } from './seal.js'
+import { type Rows, savePages } from './save.js'
+import { type Sealed, cutIntoPages } from './seal.js'
 import { State } from './state.js'
-import { Unsaved } from './unsaved.js'
 
 /** These bound the work of opening a grove that was not closed. */
-const MAX_JOURNAL_BYTES = 16 * 2 ** 20
+const MAX_JOURNAL_BYTES = 32 * 2 ** 20
 const MAX_JOURNAL_LENGTH = 16_384
+
+/** Of the cache, for values and notes. The rest is for pages. */
+const ROWS_SHARE = 0.15
+const MAX_CACHED_ROW_BYTES = 4096
 
 const HEAD_KEY = toBuffer(HEAD_ROW)
 
 /** The succession of a grove's committed states: hands out the newest, and makes the next from a draft. */
 export class States {
-  private readonly caches: Caches
+  private readonly rows: RingCache
+  private readonly pageBytes: number
+  /** Where others write too: one cache for the states of all calls. */
+  private readonly sharedPages: Pages | undefined
   /** Remembered only where nobody else can write. */
   private newest: State | undefined
   private generation = 0
+  private mayHaveLitter = true
   private readonly pageWriter = new Writer(4096, 2 ** 23)
 
   constructor(
@@ -31,7 +42,9 @@ export class States {
     private readonly sync: boolean,
     cacheBytes: number,
   ) {
-    this.caches = new Caches(cacheBytes)
+    this.rows = new RingCache(ROWS_SHARE * cacheBytes, MAX_CACHED_ROW_BYTES)
+    this.pageBytes = (1 - ROWS_SHARE) * cacheBytes
+    this.sharedPages = storage.shared ? new Pages(cacheBytes, Infinity) : undefined
   }
 
   /** The newest state, which the caller must release. */
@@ -43,7 +56,7 @@ export class States {
     const { generation } = this
     const snapshot = await this.storage.snapshot().catch(rethrowAsGroveError)
     try {
-      const state = await recover(snapshot, this.caches)
+      const state = await recover(snapshot, this.pageBytes, this.sharedPages)
       if (!this.storage.shared && generation === this.generation) this.remember(state.hold())
       return state
     } catch (error) {
@@ -54,7 +67,7 @@ export class States {
 
   private remember(state: State | undefined): void {
     if (this.newest) this.newest.rows = undefined
-    if (state) state.rows = this.caches.rows
+    if (state) state.rows = this.rows
     this.newest?.release()
     this.newest = state
     this.generation++
@@ -62,65 +75,106 @@ export class States {
 
   forget(): void {
     this.remember(undefined)
-    this.caches.rows.clear()
+    this.rows.clear()
   }
 
   /** Stores the unsaved pages, which leaves the journal empty. */
   async save(): Promise<void> {
     const state = await this.hold()
     try {
-      if (state.head.journalLength > 0) await this.store(new Draft(state), true)
+      await this.savePagesOf(state)
     } finally {
       state.release()
+      this.forget()
+    }
+  }
+
+  private async savePagesOf(state: State): Promise<Head> {
+    if (state.head.journalLength === 0 && !this.mayHaveLitter) return state.head
+    this.mayHaveLitter = true
+    state.pages.beginLoan()
+    try {
+      const head = await savePages(state, (former, next, rows) => this.write(former, next, rows))
+      this.mayHaveLitter = false
+      return head
+    } catch (error) {
+      this.forget()
+      // Wherever a save ends, the grove holds the same data.
+      if (error instanceof GroveError && error.code === 'OUTCOME_UNKNOWN') throw changedNothing(error.cause)
+      return rethrowAsGroveError(error)
+    } finally {
+      state.pages.endLoan()
     }
   }
 
   /** Stores a draft in one atomic write. It fails with `CONFLICT` if the draft's state is no longer the newest. */
   async commit(draft: Draft): Promise<void> {
     if (draft.root === draft.formerRoot && draft.changes.size === 0) return
+    const { state } = draft
     // Other processes could not see unsaved pages, and a deleted tree must leave nothing in the journal.
-    await this.store(draft, this.storage.shared || draft.hasErased)
+    if (this.storage.shared || draft.hasErased || draft.bytesChanged > state.pages.maxUnsavedBytes / 4) {
+      return this.storeWithPages(draft, await this.savePagesOf(state))
+    }
+    return this.storeWithRecord(draft, isSaveDue(state) ? await this.savePagesOf(state) : state.head)
   }
 
-  private async store(draft: Draft, mustSave: boolean): Promise<void> {
+  private async storeWithPages(draft: Draft, former: Head): Promise<void> {
+    const [hashes, stamp] = [hashTree(draft.root), newStamp()]
+    const { top, changes } = cutIntoPages(draft, hashes, stamp, 0, this.pageWriter)
+    const head = makeHead(stamp, hashes.slice(0, HASH_BYTES), top, 0)
+    const rows = changes.map(({ path, id, page }): Rows[number] => [pageRow(path, id), page])
+    // A draft changes the row of a page only to erase it.
+    if (draft.hasErased) for (const [key] of rows) draft.changes.delete(key)
+    if (!(await this.write(former, head, rows, draft))) return
+    const { pages } = draft.state
+    await this.advance(draft, head, top, (finished) =>
+      pages.addSaved(changes, this.storage.shared ? Infinity : top.nextPageId, finished),
+    )
+  }
+
+  private async storeWithRecord(draft: Draft, former: Head): Promise<void> {
+    const [hashes, stamp] = [hashTree(draft.root), newStamp()]
+    const record = withChecksum(describeChanges(draft.formerRoot, draft.root, hashes))
+    const head = makeHead(stamp, hashes.slice(0, HASH_BYTES), former.saved, former.journalLength + 1)
+    const writing = this.write(former, head, [[journalRow(former.journalLength), record]], draft)
+    // Only memory needs these pages, so they are made while the storage's own thread is at work.
+    let sealed: Sealed
+    try {
+      sealed = cutIntoPages(draft, hashes, stamp, former.saved.nextPageId, this.pageWriter)
+    } catch {
+      // The write is under way and stands without them. The next call makes them from the journal, or reports why not.
+      return writing.then(() => this.forget())
+    }
+    if (!(await writing)) return
+    const { top, changes } = sealed
+    const { pages } = draft.state
+    pages.journalBytes += record.length
+    await this.advance(draft, head, top, (finished) => pages.add(changes, finished))
+  }
+
+  /** Makes the state that follows a stored draft. The write has succeeded, whatever happens here. */
+  private async advance(draft: Draft, head: Head, top: Top, addPages: (finished?: PageReader) => void): Promise<void> {
     const { state } = draft
-    const sealed = seal(draft, this.pageWriter)
-    const record =
-      mustSave || this.isDue(state, sealed)
-        ? undefined
-        : withChecksum(describeChanges(draft.formerRoot, draft.root, sealed.hashes))
-    const { stamp, rootHash, top } = sealed
-    const { saved, journalLength } = state.head
-    const head = record ? makeHead(stamp, rootHash, saved, journalLength + 1) : makeHead(stamp, rootHash, top, 0)
-    const rows: TreeRow[] = record ? [[journalRow(journalLength), record]] : rowsToSave(draft, sealed)
+    // If this fails, the next call tries again and reports it.
+    const snapshot = this.storage.shared ? undefined : await this.storage.snapshot().catch(() => undefined)
+    addPages(state.isHeldOnlyBy(1 + +(state === this.newest)) ? state : undefined)
+    if (!snapshot) return this.forget()
+    this.remember(new State(snapshot, head, top, state.pages))
+    draft.changes.forEach((row, key) => this.rows.set(key, row))
+  }
+
+  /** Answers false if the write is stored although the storage failed. The newest state is then read from there. */
+  private async write(former: Head, head: Head, rows: Rows, draft?: Draft): Promise<boolean> {
     const changes: RowChange[] = [[HEAD_KEY, head.row]]
-    draft.changes.forEach((row, key) => changes.push([toBuffer(key), row]))
+    draft?.changes.forEach((row, key) => changes.push([toBuffer(key), row]))
     for (const [key, row] of rows) changes.push([toBuffer(key), row])
     try {
-      await this.storage.write(changes, { sync: this.sync, expect: [HEAD_KEY, state.head.row] })
+      await this.storage.write(changes, { sync: this.sync, expect: [HEAD_KEY, former.row] })
+      return true
     } catch (error) {
-      return this.settle(error, head)
+      await this.settle(error, head)
+      return false
     }
-
-    // The write has succeeded whatever happens now. If this fails, the next call tries again and reports it.
-    const snapshot = this.storage.shared ? undefined : await this.storage.snapshot().catch(() => undefined)
-    const unsaved = record ? state.unsaved : new Unsaved()
-    if (record) {
-      unsaved.add(sealed.pages, state.isHeldOnlyBy(1 + +(state === this.newest)) ? state : undefined)
-      unsaved.journalBytes += record.length
-    } else for (const [, page, id] of rows) if (page) this.caches.putPage(id!, page)
-    if (!snapshot) return this.forget()
-    this.remember(new State(snapshot, head, sealed.top, unsaved, this.caches))
-    draft.changes.forEach((row, key) => this.caches.rows.set(key, row))
-  }
-
-  private isDue({ unsaved, head }: State, { pages }: Sealed): boolean {
-    const pageBytes = pages.reduce((sum, { page }) => sum + (page?.length ?? 0), unsaved.pageBytes)
-    return (
-      pageBytes > this.caches.maxUnsavedBytes ||
-      unsaved.journalBytes > MAX_JOURNAL_BYTES ||
-      head.journalLength >= MAX_JOURNAL_LENGTH
-    )
   }
 
   /** After a write has failed: returns if it was stored all the same, and throws if not, or if nobody can tell. */
@@ -131,32 +185,22 @@ export class States {
     state?.release()
     if (state?.head.row && equalBytes(state.head.row, attempted.row!)) return
     // On a shared storage the write may still be on its way, or another may have followed it.
-    if (state && !this.storage.shared) {
-      const cause = error instanceof GroveError ? error.cause : error
-      throw new GroveError('STORAGE_FAILED', `the write failed, and changed nothing: ${messageOf(cause)}`, { cause })
-    }
+    if (state && !this.storage.shared) throw changedNothing(error instanceof GroveError ? error.cause : error)
     if (error instanceof GroveError) throw error
     throw new GroveError('OUTCOME_UNKNOWN', `the write may or may not be stored: ${messageOf(error)}`, { cause: error })
   }
 }
 
-/** A page with its ID, or a record of the journal. */
-type TreeRow = [key: Key, row: Uint8Array | undefined, id?: number]
+function isSaveDue({ pages, head }: State): boolean {
+  return (
+    pages.unsavedBytes > pages.maxUnsavedBytes ||
+    pages.journalBytes > MAX_JOURNAL_BYTES ||
+    head.journalLength >= MAX_JOURNAL_LENGTH
+  )
+}
 
-/** All pages that differ from the stored ones, and the end of the journal. */
-function rowsToSave({ changes, state: { head, unsaved } }: Draft, { pages }: Sealed): TreeRow[] {
-  const rows = Array.from({ length: head.journalLength }, (_, n): TreeRow => [journalRow(n), undefined])
-  const newest = new Set(pages.map(({ id }) => id))
-  for (const { path, id, page } of unsaved.all()) {
-    const key = pageRow(path, id)
-    // A draft changes the row of a page only to erase it.
-    if (!newest.has(id) && !changes.has(key)) rows.push([key, page, id])
-  }
-  for (const { path, id, page } of pages) {
-    rows.push([pageRow(path, id), page, id])
-    changes.delete(rows.at(-1)![0])
-  }
-  return rows
+function changedNothing(cause: unknown): GroveError {
+  return new GroveError('STORAGE_FAILED', `the write failed, and changed nothing: ${messageOf(cause)}`, { cause })
 }
 
 function rethrowAsGroveError(cause: unknown): never {

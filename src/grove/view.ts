@@ -40,11 +40,10 @@ export class TreePages implements PageSource {
  */
 export class View {
   root: Tree
-  /** Set only while no write can end before this view is done with its pages, which then need no copying. */
-  borrowsPages = false
   /** Rows that a draft has changed; `undefined` for a deleted one. */
   protected changes: Map<Key, Found> | undefined
   protected readonly remote: RemoteRows | undefined
+  private borrowsPages = false
   private missed: Map<Node, TreePages> | undefined
 
   constructor(
@@ -61,6 +60,17 @@ export class View {
 
   get top(): InnerTree {
     return { kind: PLAIN_TREE, flags: undefined, reserved: false, root: this.root }
+  }
+
+  /** From here on pages are not copied. That is safe only if no write ends while this view still uses them. */
+  beginLoan(): void {
+    this.borrowsPages = true
+    this.state.pages.beginLoan()
+  }
+
+  endLoan(): void {
+    this.borrowsPages = false
+    this.state.pages.endLoan()
   }
 
   /** Whether each read is a round trip, so that it pays to ask ahead. */
@@ -154,7 +164,7 @@ export class View {
     if (!row) source.damaged(`page ${link.pageId} is missing`)
     const page = asBuffer(row)
     if (!link.names(page)) source.damaged(`page ${link.pageId} is not the one that its parent links to`)
-    this.state.caches?.putPage(link.pageId, page)
+    this.state.pages.remember(link.pageId, page)
     return page
   }
 

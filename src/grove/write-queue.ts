@@ -70,9 +70,9 @@ export class WriteQueue {
   /** Each write applies as it would alone, and one that fails is rolled back alone. Answers with what to tell them. */
   private async commit(group: Write[]): Promise<(() => void)[]> {
     const state = await this.states.hold()
+    const draft = new Draft(state)
+    draft.beginLoan()
     try {
-      const draft = new Draft(state)
-      draft.borrowsPages = true
       const outcomes: (() => void)[] = []
       for (const write of group) {
         const before = draft.savepoint()
@@ -89,6 +89,7 @@ export class WriteQueue {
       await this.states.commit(draft)
       return outcomes
     } finally {
+      draft.endLoan()
       state.release()
     }
   }

@@ -41,11 +41,6 @@ export class PageRecord implements NodeRecord {
     return this.page[this.at]! >= LINK_BIT
   }
 
-  /** Most pages are: they hold the lowest band of their tree. */
-  get isOfLeafPage(): boolean {
-    return (this.page[this.at]! & ~LINK_BIT) <= BAND_HEIGHT
-  }
-
   get pageId(): number {
     let id = 0
     for (let at = this.end - STAMP_BYTES - ID_BYTES; at < this.end - STAMP_BYTES; at++) id = id * 256 + this.page[at]!
