@@ -12,6 +12,14 @@ export const CHUNK_END = 2
 export const PARENT = 4
 export const ROOT = 8
 
+// prettier-ignore
+export function hashAt(view: DataView, at: number): Hash {
+  return [
+    view.getInt32(at, true), view.getInt32(at + 4, true), view.getInt32(at + 8, true), view.getInt32(at + 12, true),
+    view.getInt32(at + 16, true), view.getInt32(at + 20, true), view.getInt32(at + 24, true), view.getInt32(at + 28, true),
+  ]
+}
+
 /** The 32 bytes from `at`. Those from `end` on count as zeros. */
 export function wordsAt(bytes: Uint8Array, at: number, end = at + 32): Hash {
   const words = [0, 0, 0, 0, 0, 0, 0, 0]

@@ -1,11 +1,20 @@
 import { type ErrorCode, GroveError } from '../src/errors.js'
-import type { Hash } from './blake3.js'
+import { type Hash, hashAt } from './blake3.js'
 import { type Key, keyOf } from './bytes.js'
 
 // Two varints occur: bincode's big-endian one (`varint`) and LEB128 (`leb`). Both are read in their shortest form only.
 
 export const zigzag = (n: bigint): bigint => (n < 0n ? -2n * n - 1n : 2n * n)
 export const unzigzag = (n: bigint): bigint => (n & 1n ? -(n + 1n) / 2n : n / 2n)
+
+export function putText(words: DataView, at: number, key: Key): void {
+  let i = 0
+  for (; i + 4 <= key.length; i += 4) {
+    const high = (key.charCodeAt(i + 2) << 16) | (key.charCodeAt(i + 3) << 24)
+    words.setInt32(at + i, key.charCodeAt(i) | (key.charCodeAt(i + 1) << 8) | high, true)
+  }
+  for (; i < key.length; i++) words.setUint8(at + i, key.charCodeAt(i))
+}
 
 /** Reads `bytes` from `at` onwards. Whatever is wrong with them becomes a GroveError of one code. */
 export class Reader {
@@ -47,9 +56,7 @@ export class Reader {
 
   hash(): Hash {
     const at = this.skip(32)
-    const view = (this.words ??= new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length))
-    const word = (i: number): number => view.getInt32(at + 4 * i, true)
-    return [word(0), word(1), word(2), word(3), word(4), word(5), word(6), word(7)]
+    return hashAt((this.words ??= new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length)), at)
   }
 
   /** A big-endian integer of up to six bytes. */
@@ -110,6 +117,7 @@ export class Writer {
   /** Holds what was written, up to `at`. */
   buffer: Uint8Array
   at = 0
+  private words: DataView | undefined = undefined
 
   constructor(
     capacity = 64,
@@ -133,15 +141,19 @@ export class Writer {
   /** Lets go of a large buffer too, since writers are kept for good. */
   clear(): this {
     this.at = 0
-    if (this.buffer.length > this.keptBytes) this.buffer = new Uint8Array(64)
+    if (this.buffer.length > this.keptBytes) this.resize(64)
     return this
   }
 
   private grow(length: number): void {
-    if (this.at + length <= this.buffer.length) return
-    const larger = new Uint8Array(Math.max(this.at + length + 64, this.buffer.length * 2))
-    larger.set(this.buffer)
-    this.buffer = larger
+    if (this.at + length > this.buffer.length) this.resize(Math.max(this.at + length + 64, this.buffer.length * 2))
+  }
+
+  private resize(capacity: number): void {
+    const written = this.view()
+    this.buffer = new Uint8Array(capacity)
+    this.buffer.set(written)
+    this.words = undefined
   }
 
   byte(byte: number): this {
@@ -157,42 +169,33 @@ export class Writer {
     return this
   }
 
-  /** Short runs are copied by hand: a view costs more than they do. */
-  copy(source: Uint8Array, start: number, end: number): this {
-    if (end - start > 96) return this.put(new Uint8Array(source.buffer, source.byteOffset + start, end - start))
-    this.grow(end - start)
-    const { buffer } = this
-    let at = this.at
-    for (; start + 4 <= end; start += 4, at += 4) {
-      buffer[at] = source[start]!
-      buffer[at + 1] = source[start + 1]!
-      buffer[at + 2] = source[start + 2]!
-      buffer[at + 3] = source[start + 3]!
-    }
-    while (start < end) buffer[at++] = source[start++]!
-    this.at = at
+  /** Short runs are copied a word at a time: a view costs more than they do, and so do single bytes. */
+  copy(source: DataView, start: number, end: number): this {
+    const length = end - start
+    if (length < 4 || length > 160) return this.put(new Uint8Array(source.buffer, source.byteOffset + start, length))
+    const words = this.wordsFor(length)
+    const { at } = this
+    for (let i = 0; i < length - 4; i += 4) words.setInt32(at + i, source.getInt32(start + i, true), true)
+    words.setInt32(at + length - 4, source.getInt32(end - 4, true), true)
+    this.at += length
     return this
   }
 
   hash(hash: Hash): this {
-    this.grow(32)
-    const { buffer } = this
-    let { at } = this
-    for (const word of hash) {
-      buffer[at++] = word
-      buffer[at++] = word >> 8
-      buffer[at++] = word >> 16
-      buffer[at++] = word >> 24
-    }
-    this.at = at
+    const words = this.wordsFor(32)
+    for (let i = 0; i < 8; i++) words.setInt32(this.at + 4 * i, hash[i]!, true)
+    this.at += 32
     return this
+  }
+
+  private wordsFor(length: number): DataView {
+    this.grow(length)
+    return (this.words ??= new DataView(this.buffer.buffer))
   }
 
   /** The bytes of a key, without a length. */
   text(key: Key): this {
-    this.grow(key.length)
-    const { buffer, at } = this
-    for (let i = 0; i < key.length; i++) buffer[at + i] = key.charCodeAt(i)
+    putText(this.wordsFor(key.length), this.at, key)
     this.at += key.length
     return this
   }

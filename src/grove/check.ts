@@ -5,7 +5,7 @@ import { EVERY_KEY } from '../../proofs/spans.js'
 import { type ErrorCode, GroveError } from '../errors.js'
 import { countWithin, sumWithin } from '../merk/kinds.js'
 import { type Cell, type InnerTree, type Node, type Tree, disposable, heightOf } from '../merk/node.js'
-import { type PageRecord, hashOf, kvHashOf, valueHashOf } from '../merk/page-reader.js'
+import { hashOf, isLink, kvHashOf, pageIdOf, valueHashOf } from '../merk/page-reader.js'
 import { elementOfTree } from '../merk/totals.js'
 import { type Census, findStrayRows } from './census.js'
 import { recover } from './recover.js'
@@ -79,9 +79,8 @@ async function checkState(state: State): Promise<CheckResult> {
       const node = parentHeight > READ_AHEAD_HEIGHT ? disposable(stored) : stored
       if (!node) return
       if (view.isRemote && node.height <= READ_AHEAD_HEIGHT && parentHeight > READ_AHEAD_HEIGHT) await askAhead(node)
-      const link = node.record as PageRecord
-      if (link.isLink && !state.hasUnsaved(link.pageId)) counted.pages++
-      if (link.isLink && link.pageId >= state.top.nextPageId)
+      if (isLink(node) && !state.hasUnsaved(pageIdOf(node))) counted.pages++
+      if (isLink(node) && pageIdOf(node) >= state.top.nextPageId)
         report(path, parentKey, 'a page has an ID that is not given out')
       const cell = await attempt(path, parentKey, () => view.walk(() => node.cell))
       if (!cell) return void (counted.whole = false)

@@ -6,7 +6,7 @@ import { GroveError } from '../errors.js'
 import { applyEdits } from '../merk/avl.js'
 import { type TreeKind, countWithin, sumWithin } from '../merk/kinds.js'
 import { Cell, type InnerTree, type Tree, disposable } from '../merk/node.js'
-import type { PageRecord } from '../merk/page-reader.js'
+import { isLink, pageIdOf } from '../merk/page-reader.js'
 import { findCell } from '../merk/search.js'
 import { addUp, elementOfTree } from '../merk/totals.js'
 import { PAGES, finishPooled, noteRow, pageRow, valueRow, withChecksum } from './rows.js'
@@ -140,8 +140,7 @@ export class Draft extends View {
 
   private erasePages(path: TreePath, node: Tree): void {
     if (!node?.isOpen) return
-    const record = node.record as PageRecord | undefined
-    if (record?.isLink) this.setRow(pageRow(path, record.pageId), undefined)
+    if (isLink(node)) this.setRow(pageRow(path, pageIdOf(node)), undefined)
     this.erasePages(path, node.left)
     this.erasePages(path, node.right)
   }

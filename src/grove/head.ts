@@ -3,6 +3,7 @@ import { Reader, Writer } from '../../proofs/codec.js'
 import { HASH_BYTES } from '../../proofs/hashes.js'
 import type { StorageSnapshot } from '../../storage/storage.js'
 import { GroveError } from '../errors.js'
+import { type Extent, extentOf } from '../merk/extent.js'
 import { ID_BYTES, STAMP_BYTES } from '../merk/page-reader.js'
 import { HEAD_ROW, RESTORING_ROW, toBuffer, withChecksum, withoutChecksum } from './rows.js'
 
@@ -11,7 +12,7 @@ export const FORMAT = 1
 /** Where the trees of one state begin. */
 export interface Top {
   /** The link to the top tree. Empty for an empty grove. */
-  link: Buffer
+  link: Extent
   nextPageId: number
 }
 
@@ -32,7 +33,7 @@ export const newStamp = (): number => randomInt(2 ** 31)
 
 export function makeHead(stamp: number, rootHash: Uint8Array, saved: Top, journalLength: number): Head {
   writer.clear().byte(FORMAT).uint(stamp, STAMP_BYTES).put(rootHash)
-  writer.uint(journalLength, 4).uint(saved.nextPageId, ID_BYTES).put(saved.link)
+  writer.uint(journalLength, 4).uint(saved.nextPageId, ID_BYTES).put(saved.link.bytes)
   return { rootHash, saved, journalLength, row: withChecksum(writer.view()) }
 }
 
@@ -46,14 +47,14 @@ export async function readHead(snapshot: StorageSnapshot): Promise<Head> {
   if (!bytes) throw new GroveError('CORRUPT', 'the head row of the storage is damaged')
   const reader = new Reader(bytes, 'CORRUPT', 'the head row', 1 + STAMP_BYTES)
   const [rootHash, journalLength, nextPageId] = [reader.take(HASH_BYTES), reader.uint(4), reader.uint(ID_BYTES)]
-  return { rootHash, saved: { link: Buffer.from(bytes.subarray(reader.at)), nextPageId }, journalLength, row }
+  return { rootHash, saved: { link: extentOf(Buffer.from(bytes.subarray(reader.at))), nextPageId }, journalLength, row }
 }
 
 async function headOfEmpty(snapshot: StorageSnapshot): Promise<Head> {
   if ((await snapshot.range({ limit: 1 })).length === 0) {
     return {
       rootHash: new Uint8Array(HASH_BYTES),
-      saved: { link: Buffer.alloc(0), nextPageId: 0 },
+      saved: { link: extentOf(Buffer.alloc(0)), nextPageId: 0 },
       journalLength: 0,
       row: undefined,
     }

@@ -1,3 +1,4 @@
+import { type Extent, extentOf, wordsOf } from '../merk/extent.js'
 import { BAND_HEIGHT, STAMP_BYTES } from '../merk/page-reader.js'
 import { pooledCopy } from './rows.js'
 
@@ -11,23 +12,27 @@ const MAX_PAGE_BYTES = 2 ** 16 - 1
 const FILL = 0.9
 const MAX_BLOCKS_TRIED = 64
 
-// A page follows a header: u16 length ‖ u8 chances ‖ u48 ID. Each compaction of a full cache takes one of its chances.
+// A page follows a header: u16 length ‖ u8 chances ‖ f64 ID. Each compaction of a full cache takes one of its chances.
 const CHANCES = 2
 const ID = 3
-const HEADER_BYTES = 9
+const HEADER_BYTES = 11
+/** Pages take whole steps, so that the hole which one leaves fits many others. */
+const SIZE_STEP = 32
 const GONE = 0xff
 /** Leaves are many, and must not push the pages above them out. */
 const chancesOf = (bytes: Uint8Array, page: number): number => (bytes[page + STAMP_BYTES]! > BAND_HEIGHT ? 3 : 1)
 const lengthAt = (bytes: Uint8Array, header: number): number => (bytes[header]! << 8) | bytes[header + 1]!
+const sizeOf = (length: number): number => (HEADER_BYTES + length + SIZE_STEP - 1) & -SIZE_STEP
 
 interface Block {
   bytes: Buffer
+  words: DataView
   used: number
 }
 
 /**
  * Pages by ID, packed into a few large blocks, because a buffer for each version of each page costs more than hashing it.
- * Room is made by compacting the blocks in turn.
+ * A new page goes where one of its size was dropped. Otherwise room is made by compacting the blocks in turn.
  */
 export class PageCache {
   /** Pages from this ID on are in no storage yet. They stay, even beyond the budget. */
@@ -36,6 +41,8 @@ export class PageCache {
   /** For each page, its block and the place of its header there. */
   private readonly addresses = new Map<number, number>()
   private readonly blocks: Block[] = []
+  /** By size, in steps: where pages were dropped since the last compaction. */
+  private holes: number[][] = []
   private readonly budget: number
   private allocatedBytes = 0
   private liveBytes = 0
@@ -50,15 +57,15 @@ export class PageCache {
     this.budget = Math.min(budget, MAX_BYTES)
   }
 
-  /** A borrowed page is a view, good until the next `set`. */
-  get(id: number, borrow: boolean): Buffer | undefined {
+  /** A borrowed page is not copied, and is good until the next `set`. */
+  get(id: number, borrow: boolean): Extent | undefined {
     const address = this.addresses.get(id)
     if (address === undefined) return undefined
-    const { bytes } = this.blocks[address >> BLOCK_BITS]!
+    const { bytes, words } = this.blocks[address >> BLOCK_BITS]!
     const header = address & (MAX_BLOCK_BYTES - 1)
     const [start, length] = [header + HEADER_BYTES, lengthAt(bytes, header)]
     bytes[header + CHANCES] = chancesOf(bytes, start)
-    return borrow ? bytes.subarray(start, start + length) : pooledCopy(bytes, start, length)
+    return borrow ? { bytes, words, start, end: start + length } : extentOf(pooledCopy(bytes, start, length))
   }
 
   /** Without a page, it only drops the ID. So it does for a page that is not pinned, if there is no room. */
@@ -68,21 +75,25 @@ export class PageCache {
       const { bytes } = this.blocks[address >> BLOCK_BITS]!
       const header = address & (MAX_BLOCK_BYTES - 1)
       this.beforeDrop(id)
-      if (page?.length === lengthAt(bytes, header)) return bytes.set(page, header + HEADER_BYTES)
       this.remove(id, bytes, header)
+      const size = sizeOf(lengthAt(bytes, header))
+      if (page && sizeOf(page.length) === size) return this.put(id, page, address)
+      ;(this.holes[size / SIZE_STEP] ??= []).push(address)
     }
-    const isPinned = id >= this.firstPinnedId
-    if (!page || page.length > MAX_PAGE_BYTES || !this.makeRoom(HEADER_BYTES + page.length, isPinned)) return
+    const free = page && page.length <= MAX_PAGE_BYTES ? this.allocate(sizeOf(page.length), id >= this.firstPinnedId) : undefined
+    if (free !== undefined) this.put(id, page!, free)
+    else this.addresses.delete(id)
+  }
 
-    const block = this.blocks[this.filling]!
-    const { bytes, used: header } = block
-    bytes.writeUInt16BE(page.length, header)
+  private put(id: number, page: Uint8Array, address: number): void {
+    const { bytes, words } = this.blocks[address >> BLOCK_BITS]!
+    const header = address & (MAX_BLOCK_BYTES - 1)
+    words.setUint16(header, page.length)
     bytes[header + CHANCES] = chancesOf(page, 0) - 1
-    bytes.writeUIntBE(id, header + ID, 6)
+    words.setFloat64(header + ID, id, true)
     bytes.set(page, header + HEADER_BYTES)
-    this.addresses.set(id, (this.filling << BLOCK_BITS) + header)
-    block.used += HEADER_BYTES + page.length
-    this.count(id, HEADER_BYTES + page.length)
+    this.addresses.set(id, address)
+    this.count(id, sizeOf(page.length))
   }
 
   /** No page has this ID yet, or a higher one. Those that were pinned are not any more. */
@@ -103,22 +114,24 @@ export class PageCache {
 
   private remove(id: number, bytes: Buffer, header: number): void {
     bytes[header + CHANCES] = GONE
-    this.addresses.delete(id)
-    this.count(id, -HEADER_BYTES - lengthAt(bytes, header))
+    this.count(id, -sizeOf(lengthAt(bytes, header)))
   }
 
-  private makeRoom(size: number, isPinned: boolean): boolean {
+  private allocate(size: number, isPinned: boolean): number | undefined {
+    const hole = this.holes[size / SIZE_STEP]?.pop()
+    if (hole !== undefined) return hole
     for (let tried = 0; ; tried++) {
       const block = this.blocks[this.filling]
-      if (block && block.used + size <= block.bytes.length) return true
+      if (block && block.used + size <= block.bytes.length) return (this.filling << BLOCK_BITS) + (block.used += size) - size
       const capacity = FILL * this.allocatedBytes - size
       const isFull = this.liveBytes > capacity
       const isHopeless = this.pinnedBytes > capacity || tried === Math.min(this.blocks.length, MAX_BLOCKS_TRIED)
       const growth = Math.max(size, MIN_BLOCK_BYTES, Math.min(this.allocatedBytes >> 2, MAX_BLOCK_BYTES))
       if (this.allocatedBytes + growth <= this.budget ? isFull || isHopeless : isHopeless && isPinned) {
-        this.filling = this.blocks.push({ bytes: Buffer.allocUnsafeSlow(growth), used: 0 }) - 1
+        const bytes = Buffer.allocUnsafeSlow(growth)
+        this.filling = this.blocks.push({ bytes, words: wordsOf(bytes), used: 0 }) - 1
         this.allocatedBytes += growth
-      } else if (isHopeless) return false
+      } else if (isHopeless) return undefined
       else {
         this.filling = this.lastCompacted = (this.lastCompacted + 1) % this.blocks.length
         this.compact(this.filling, (chances) => isFull && (chances === 0 || (isPinned && tried > 0)), isFull)
@@ -129,16 +142,18 @@ export class PageCache {
   /** Moves the pages of a block together. Those that are not pinned may be evicted, or lose a chance. */
   private compact(index: number, evicts: (chances: number) => boolean, ages = false): void {
     const block = this.blocks[index]!
-    const { bytes } = block
+    const { bytes, words } = block
+    this.holes = []
     let kept = 0
     for (let header = 0, end; header < block.used; header = end) {
-      end = header + HEADER_BYTES + lengthAt(bytes, header)
+      end = header + sizeOf(lengthAt(bytes, header))
       const chances = bytes[header + CHANCES]!
       if (chances === GONE) continue
-      const id = bytes.readUIntBE(header + ID, 6)
+      const id = words.getFloat64(header + ID, true)
       if (id < this.firstPinnedId && evicts(chances)) {
         this.beforeDrop(id)
         this.remove(id, bytes, header)
+        this.addresses.delete(id)
         continue
       }
       if (ages && chances > 0) bytes[header + CHANCES] = chances - 1

@@ -1,3 +1,4 @@
+import type { Extent } from '../merk/extent.js'
 import { PageCache } from './page-cache.js'
 import type { TreePath } from './tree-path.js'
 
@@ -15,7 +16,7 @@ export interface PageChange {
 /** A state that is still held. Its snapshot lacks the pages that were unsaved in its time, so it must not lose them. */
 export interface PageReader {
   hasUnsaved(id: number): boolean
-  kept: Map<number, Buffer> | undefined
+  kept: Map<number, Extent> | undefined
 }
 
 /**
@@ -35,7 +36,7 @@ export class Pages {
   private finished: PageReader | undefined
   private loans = 0
   /** Stored pages that were read during a loan. Caching them could move the borrowed ones. */
-  private readonly postponed = new Map<number, Buffer>()
+  private readonly postponed = new Map<number, Extent>()
   private postponedBytes = 0
 
   constructor(budget: number, firstUnsavedId: number) {
@@ -49,7 +50,7 @@ export class Pages {
   }
 
   /** Some version of a page. A borrowed one is good until its loan ends, or a write is added. */
-  get(id: number, borrow: boolean): Buffer | undefined {
+  get(id: number, borrow: boolean): Extent | undefined {
     return (this.postponedBytes > 0 ? this.postponed.get(id) : undefined) ?? this.cache.get(id, borrow)
   }
 
@@ -59,18 +60,18 @@ export class Pages {
 
   endLoan(): void {
     if (--this.loans > 0 || this.postponedBytes === 0) return
-    this.postponed.forEach((page, id) => this.cache.set(id, page))
+    this.postponed.forEach(({ bytes }, id) => this.cache.set(id, bytes))
     this.postponed.clear()
     this.postponedBytes = 0
   }
 
-  /** For a page that was read from the storage. */
-  remember(id: number, page: Buffer): void {
+  /** For a page that was read from the storage, and so is all of its block. */
+  remember(id: number, page: Extent): void {
     if (id >= this.cache.firstPinnedId) return
-    if (this.loans === 0) return this.cache.set(id, page)
-    if (this.postponedBytes + page.length > Math.min(MAX_POSTPONED_BYTES, this.maxUnsavedBytes)) return
+    if (this.loans === 0) return this.cache.set(id, page.bytes)
+    if (this.postponedBytes + page.end > Math.min(MAX_POSTPONED_BYTES, this.maxUnsavedBytes)) return
     this.postponed.set(id, page)
-    this.postponedBytes += page.length
+    this.postponedBytes += page.end
   }
 
   /** Takes the pages of a write. `finished` is a reader that will read no more. */
@@ -97,7 +98,9 @@ export class Pages {
   *unsaved(): Generator<PageChange> {
     for (const [n, path] of this.paths.entries()) {
       const id = this.cache.firstPinnedId + n
-      if (path) yield { path, id, page: this.cache.get(id, true) }
+      if (!path) continue
+      const { bytes, start, end } = this.cache.get(id, true)!
+      yield { path, id, page: bytes.subarray(start, end) }
     }
   }
 

@@ -3,17 +3,16 @@ import { bytesOfHash } from '../../proofs/hashes.js'
 import { type StorageSnapshot, scanRows } from '../../storage/storage.js'
 import { GroveError } from '../errors.js'
 import { byKey } from '../merk/avl.js'
-import { hashTree } from '../merk/hash-tree.js'
 import { type Changes, addRecord, noChanges } from '../merk/journal.js'
 import type { InnerTree, Tree } from '../merk/node.js'
 import { hashOf } from '../merk/page-reader.js'
 import { reshape } from '../merk/reshape.js'
 import { findCell } from '../merk/search.js'
 import { Draft } from './draft.js'
-import { newStamp, readHead } from './head.js'
+import { readHead } from './head.js'
 import { Pages } from './pages.js'
 import { JOURNAL, asBuffer, rowsUnder, withoutChecksum } from './rows.js'
-import { cutIntoPages } from './seal.js'
+import { cutIntoPages, hashDraft } from './seal.js'
 import { State } from './state.js'
 import { TreePath } from './tree-path.js'
 import { TreePages, View } from './view.js'
@@ -56,7 +55,7 @@ async function stateAfter(state: State, records: Buffer[]): Promise<State> {
   const journalled = noChanges()
   for (const record of records) addRecord(journalled, record, new TreePages(draft, TreePath.top))
   await draft.change(() => (draft.root = redo(draft, TreePath.top, draft.top, journalled)))
-  const { top, changes } = cutIntoPages(draft, hashTree(draft.root), newStamp(), head.saved.nextPageId)
+  const { top, changes } = cutIntoPages(hashDraft(draft), head.saved.nextPageId)
   // The next state takes over the snapshot, so this one is not released.
   pages.readers.delete(state)
   pages.add(changes)

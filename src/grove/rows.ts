@@ -55,9 +55,7 @@ export function toBuffer(key: Key): Buffer {
 /** A copy in Node's pool of small buffers, which is much quicker to allocate from. */
 export function pooledCopy(source: Uint8Array, start: number, length: number): Buffer {
   const copy = Buffer.allocUnsafe(length)
-  // A view costs more than a short loop.
-  if (length > 128) copy.set(new Uint8Array(source.buffer, source.byteOffset + start, length))
-  else for (let i = 0; i < length; i++) copy[i] = source[start + i]!
+  copy.set(new Uint8Array(source.buffer, source.byteOffset + start, length))
   return copy
 }
 

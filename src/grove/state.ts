@@ -1,12 +1,13 @@
 import type { StorageSnapshot } from '../../storage/storage.js'
-import type { PageRecord } from '../merk/page-reader.js'
+import type { Extent } from '../merk/extent.js'
+import { type Stored, names, pageIdOf } from '../merk/page-reader.js'
 import type { Head, Top } from './head.js'
 import type { PageReader, Pages } from './pages.js'
 import type { RingCache } from './ring-cache.js'
 
 /** One committed state of a grove, open for as long as anyone holds it. */
 export class State implements PageReader {
-  kept: Map<number, Buffer> | undefined = undefined
+  kept: Map<number, Extent> | undefined = undefined
   /** The cache of values and notes, while this state is the newest. */
   rows: RingCache | undefined = undefined
   private holders = 1
@@ -25,10 +26,10 @@ export class State implements PageReader {
   }
 
   /** The page that a link names, if it is in memory. A link says which version it means, so a stale one is a miss. */
-  page(link: PageRecord, borrow: boolean): Buffer | undefined {
-    const id = link.pageId
+  page(link: Stored, borrow: boolean): Extent | undefined {
+    const id = pageIdOf(link)
     const page = this.kept?.get(id) ?? this.pages.get(id, borrow)
-    return page && link.names(page) ? page : undefined
+    return page && names(link, page) ? page : undefined
   }
 
   isHeldOnlyBy(holders: number): boolean {

@@ -1,18 +1,16 @@
 import { equalBytes } from '../../proofs/bytes.js'
 import { Writer } from '../../proofs/codec.js'
-import { HASH_BYTES } from '../../proofs/hashes.js'
 import type { RowChange, Storage } from '../../storage/storage.js'
 import { GroveError, messageOf } from '../errors.js'
-import { hashTree } from '../merk/hash-tree.js'
 import { describeChanges } from '../merk/journal.js'
 import type { Draft } from './draft.js'
-import { type Head, type Top, makeHead, newStamp } from './head.js'
+import { type Head, type Top, makeHead } from './head.js'
 import { type PageReader, Pages } from './pages.js'
 import { recover } from './recover.js'
 import { RingCache } from './ring-cache.js'
 import { HEAD_ROW, journalRow, pageRow, toBuffer, withChecksum } from './rows.js'
 import { type Rows, savePages } from './save.js'
-import { type Sealed, cutIntoPages } from './seal.js'
+import { type Sealed, cutIntoPages, hashDraft } from './seal.js'
 import { State } from './state.js'
 
 /** These bound the work of opening a grove that was not closed. */
@@ -119,9 +117,9 @@ export class States {
   }
 
   private async storeWithPages(draft: Draft, former: Head): Promise<void> {
-    const [hashes, stamp] = [hashTree(draft.root), newStamp()]
-    const { top, changes } = cutIntoPages(draft, hashes, stamp, 0, this.pageWriter)
-    const head = makeHead(stamp, hashes.slice(0, HASH_BYTES), top, 0)
+    const hashed = hashDraft(draft)
+    const { top, changes } = cutIntoPages(hashed, 0, this.pageWriter)
+    const head = makeHead(hashed.stamp, hashed.rootHash, top, 0)
     const rows = changes.map(({ path, id, page }): Rows[number] => [pageRow(path, id), page])
     // A draft changes the row of a page only to erase it.
     if (draft.hasErased) for (const [key] of rows) draft.changes.delete(key)
@@ -133,14 +131,14 @@ export class States {
   }
 
   private async storeWithRecord(draft: Draft, former: Head): Promise<void> {
-    const [hashes, stamp] = [hashTree(draft.root), newStamp()]
-    const record = withChecksum(describeChanges(draft.formerRoot, draft.root, hashes))
-    const head = makeHead(stamp, hashes.slice(0, HASH_BYTES), former.saved, former.journalLength + 1)
+    const hashed = hashDraft(draft)
+    const record = withChecksum(describeChanges(hashed.unused, draft.root, hashed.hashes))
+    const head = makeHead(hashed.stamp, hashed.rootHash, former.saved, former.journalLength + 1)
     const writing = this.write(former, head, [[journalRow(former.journalLength), record]], draft)
     // Only memory needs these pages, so they are made while the storage's own thread is at work.
     let sealed: Sealed
     try {
-      sealed = cutIntoPages(draft, hashes, stamp, former.saved.nextPageId, this.pageWriter)
+      sealed = cutIntoPages(hashed, former.saved.nextPageId, this.pageWriter)
     } catch {
       // The write is under way and stands without them. The next call makes them from the journal, or reports why not.
       return writing.then(() => this.forget())

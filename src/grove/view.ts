@@ -3,9 +3,10 @@ import { type Element, readElement } from '../../proofs/element.js'
 import type { Span } from '../../proofs/spans.js'
 import { scanRows } from '../../storage/storage.js'
 import { GroveError } from '../errors.js'
+import { type Extent, extentOf } from '../merk/extent.js'
 import { PLAIN_TREE } from '../merk/kinds.js'
 import { type Cell, type InnerTree, NOT_LOADED, type Node, type Tree } from '../merk/node.js'
-import { type PageRecord, type PageSource, nodeAt } from '../merk/page-reader.js'
+import { Page, type PageSource, type Stored, names, pageIdOf } from '../merk/page-reader.js'
 import { findCell, peekCells } from '../merk/search.js'
 import { RemoteRows } from './remote-rows.js'
 import { asBuffer, fromBuffer, noteRow, pageRow, rowsUnder, toBuffer, valueRow, withoutChecksum } from './rows.js'
@@ -21,7 +22,7 @@ export class TreePages implements PageSource {
     readonly path: TreePath,
   ) {}
 
-  page(link: PageRecord, node?: Node): Buffer | undefined {
+  page(link: Stored, node?: Node): Page | undefined {
     return this.view.page(this, link, node)
   }
 
@@ -54,8 +55,8 @@ export class View {
     this.root = this.treeOfLink(state.top.link)
   }
 
-  protected treeOfLink(link: Buffer): Tree {
-    return nodeAt(new TreePages(this, TreePath.top), link, 0, link.length)
+  protected treeOfLink(link: Extent): Tree {
+    return new Page(new TreePages(this, TreePath.top), link).nodeAt(0, link.end)
   }
 
   get top(): InnerTree {
@@ -148,24 +149,25 @@ export class View {
     for (const [key, row] of changed) if (row) yield [key, row]
   }
 
-  page(source: TreePages, link: PageRecord, node?: Node): Buffer | undefined {
+  page(source: TreePages, link: Stored, node?: Node): Page | undefined {
     const inMemory = this.pageInMemory(link)
-    if (inMemory) return inMemory
-    if (!this.remote) return this.accept(source, link, this.storedRow(pageRow(source.path, link.pageId)) as Found)
+    if (inMemory) return new Page(source, inMemory)
+    if (!this.remote) return this.accept(source, link, this.storedRow(pageRow(source.path, pageIdOf(link))) as Found)
     if (node) (this.missed ??= new Map()).set(node, source)
     return undefined
   }
 
-  protected pageInMemory(link: PageRecord): Buffer | undefined {
+  protected pageInMemory(link: Stored): Extent | undefined {
     return this.state.page(link, this.borrowsPages)
   }
 
-  private accept(source: TreePages, link: PageRecord, row: Found): Buffer {
-    if (!row) source.damaged(`page ${link.pageId} is missing`)
-    const page = asBuffer(row)
-    if (!link.names(page)) source.damaged(`page ${link.pageId} is not the one that its parent links to`)
-    this.state.pages.remember(link.pageId, page)
-    return page
+  private accept(source: TreePages, link: Stored, row: Found): Page {
+    const id = pageIdOf(link)
+    if (!row) source.damaged(`page ${id} is missing`)
+    const page = extentOf(asBuffer(row))
+    if (!names(link, page)) source.damaged(`page ${id} is not the one that its parent links to`)
+    this.state.pages.remember(id, page)
+    return new Page(source, page)
   }
 
   /** The result of a walk that had every page it wanted. The walk may run many times. */
@@ -183,9 +185,8 @@ export class View {
         if (error !== NOT_LOADED) throw error
       }
       const loads = [...this.missed!].map(async ([node, source]: [Node, TreePages]) => {
-        const link = node.record as PageRecord
-        const row = await this.storedRow(pageRow(source.path, link.pageId))
-        if (!node.isOpen) link.readFrom(this.accept(source, link, row), node)
+        const row = await this.storedRow(pageRow(source.path, pageIdOf(node)))
+        if (!node.isOpen) this.accept(source, node, row).readTop(node)
       })
       await Promise.all(loads)
     }

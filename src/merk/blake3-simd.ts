@@ -1,5 +1,6 @@
 import { CHUNK_END, CHUNK_START, IV, PARENT } from '../../proofs/blake3.js'
-import { type Code, I32, V128, assemble, doWhile, get, i32, set, v128 } from './wasm.js'
+import { rounds } from './blake3-rounds.js'
+import { type Code, I32, V128, assemble, doWhile, get, i32, ifElse, set, v128 } from './wasm.js'
 
 // BLAKE3 of four inputs at once, one in each SIMD lane. This file is the source of the WebAssembly: it is assembled on
 // first use. A job is one chunk, zero-padded to whole blocks, or one pair of chaining values.
@@ -7,6 +8,9 @@ import { type Code, I32, V128, assemble, doWhile, get, i32, set, v128 } from './
 export const LANES = 4
 /** Input address, length, output address, chunk counter, flags. */
 export const JOB_WORDS = 5
+export const JOB_BYTES = 4 * JOB_WORDS
+/** The length of a job that only fills up a group. Such jobs come last in it. */
+export const IDLE = -1
 
 export interface Kernel {
   memory: WebAssembly.Memory
@@ -14,25 +18,67 @@ export interface Kernel {
   hash(start: number, end: number): void
 }
 
-const PERMUTATION = [2, 6, 3, 10, 7, 0, 4, 13, 1, 11, 12, 5, 9, 14, 15, 8]
-const MIXES = [
-  [0, 4, 8, 12], [1, 5, 9, 13], [2, 6, 10, 14], [3, 7, 11, 15],
-  [0, 5, 10, 15], [1, 6, 11, 12], [2, 7, 8, 13], [3, 4, 9, 14],
-] as const // prettier-ignore
+/** The parameters. */
+const [JOBS, END] = [0, 1]
+
+/** Declares locals of a type. */
+type Declare = (type: number, count: number) => number[]
 
 const range = (length: number): number[] => Array.from({ length }, (_, i) => i)
 const each = (length: number, make: (i: number) => Code): Code => range(length).flatMap(make)
 const constant = (n: number): Code => v128.splat(i32.of(n))
 
-function source(): Uint8Array<ArrayBuffer> {
-  const [jobs, end] = [0, 1]
-  const types: number[] = []
-  const local = (type: number): number => 1 + types.push(type)
-  const vectors = (count: number): number[] => range(count).map(() => local(V128))
-  const [state, message, chain, spare] = [vectors(16), vectors(16), vectors(8), vectors(4)]
-  const [offset, left, flags, isChunk, running] = [local(I32), local(V128), local(V128), local(V128), local(V128)]
+const jobWord = (lane: number, word: number): Code => i32.load(get(JOBS), 4 * (lane * JOB_WORDS + word))
+const isAtWork = (lane: number): Code => i32.greater(jobWord(lane, 1), i32.of(IDLE))
 
-  const jobWord = (lane: number, word: number): Code => i32.load(get(jobs), 4 * (lane * JOB_WORDS + word))
+function source(): Uint8Array<ArrayBuffer> {
+  const types: number[] = []
+  const declare: Declare = (type, count) => range(count).map(() => END + types.push(type))
+  const group = [
+    ifElse(isAtWork(1), allLanes(declare), firstLane(declare)),
+    set(JOBS, i32.add(get(JOBS), i32.of(LANES * JOB_BYTES))),
+  ]
+  return assemble('hash', 2, types, doWhile(group, i32.below(get(JOBS), get(END))))
+}
+
+/** On the way up from a single key each hash needs the one before, and one alone is done sooner without vectors. */
+function firstLane(declare: Declare): Code[] {
+  const [state, message] = [declare(I32, 16), declare(I32, 16)]
+  const [input, left, startFlag] = declare(I32, 3) as [number, number, number]
+  const arithmetic = { ...i32, rotateRight: (word: number, bits: number) => i32.rotateRight(get(word), i32.of(bits)) }
+  const inChunk = (flag: number): Code => i32.select(i32.of(0), i32.of(flag), i32.and(jobWord(0, 4), i32.of(PARENT)))
+  const goesOn = i32.greater(get(left), i32.of(64))
+  const lowerState = [
+    ...IV.slice(0, 4).map(i32.of),
+    jobWord(0, 3),
+    i32.of(0),
+    i32.select(i32.of(64), get(left), goesOn),
+    i32.or(get(startFlag), i32.select(i32.of(0), i32.or(jobWord(0, 4), inChunk(CHUNK_END)), goesOn)),
+  ]
+  const block = [
+    each(16, (i) => set(message[i]!, i32.load(get(input), 4 * i))),
+    each(8, (i) => set(state[8 + i]!, lowerState[i]!)),
+    rounds(arithmetic, state, message),
+    each(8, (i) => set(state[i]!, i32.xor(get(state[i]!), get(state[i + 8]!)))),
+    set(input, i32.add(get(input), i32.of(64))),
+    set(left, i32.subtract(get(left), i32.of(64))),
+    set(startFlag, i32.of(0)),
+  ]
+  return [
+    each(8, (i) => set(state[i]!, i32.of(IV[i]!))),
+    set(input, jobWord(0, 0)),
+    set(left, jobWord(0, 1)),
+    set(startFlag, inChunk(CHUNK_START)),
+    doWhile(block, i32.greater(get(left), i32.of(0))),
+    each(8, (i) => i32.store(jobWord(0, 2), 4 * i, get(state[i]!))),
+  ]
+}
+
+function allLanes(declare: Declare): Code[] {
+  const [state, message, chain, spare] = [declare(V128, 16), declare(V128, 16), declare(V128, 8), declare(V128, 4)]
+  const [left, flags, isChunk, running] = declare(V128, 4) as [number, number, number, number]
+  const offset = declare(I32, 1)[0]!
+
   const ofAllJobs = (word: number): Code =>
     [1, 2, 3].reduce((lanes, lane) => v128.replaceLane(lanes, lane, jobWord(lane, word)), v128.splat(jobWord(0, word)))
 
@@ -50,37 +96,11 @@ function source(): Uint8Array<ArrayBuffer> {
     ]
   }
 
-  /** word = (word ^ other) rotated right */
-  function xorRotate(word: number, other: number, bits: number): Code {
+  function rotateRight(word: number, bits: number): Code {
     const wholeBytes = range(16).map((byte) => (byte & 12) + ((byte + bits / 8) & 3))
-    const rotated =
-      bits % 8 === 0
-        ? v128.shuffleBytes(get(word), get(word), wholeBytes)
-        : v128.or(v128.shiftRight(get(word), i32.of(bits)), v128.shiftLeft(get(word), i32.of(32 - bits)))
-    return [...set(word, v128.xor(get(word), get(other))), ...set(word, rotated)]
-  }
-
-  /** Half of BLAKE3's function G. */
-  function mix(places: readonly number[], word: number, first: number, second: number): Code {
-    const [a, b, c, d] = places.map((place) => state[place]!) as [number, number, number, number]
-    return [
-      ...set(a, v128.add(v128.add(get(a), get(word)), get(b))),
-      ...xorRotate(d, a, first),
-      ...set(c, v128.add(get(c), get(d))),
-      ...xorRotate(b, c, second),
-    ]
-  }
-
-  function rounds(count: number, words: number[]): Code {
-    if (count === 0) return []
-    const round = MIXES.flatMap((at, i) => [...mix(at, words[2 * i]!, 16, 12), ...mix(at, words[2 * i + 1]!, 8, 7)])
-    return [
-      ...round,
-      ...rounds(
-        count - 1,
-        PERMUTATION.map((from) => words[from]!),
-      ),
-    ]
+    return bits % 8 === 0
+      ? v128.shuffleBytes(get(word), get(word), wholeBytes)
+      : v128.or(v128.shiftRight(get(word), i32.of(bits)), v128.shiftLeft(get(word), i32.of(32 - bits)))
   }
 
   const loadBlock = each(4, (quarter) => {
@@ -107,19 +127,20 @@ function source(): Uint8Array<ArrayBuffer> {
     set(chain[i]!, v128.select(v128.xor(get(state[i]!), get(state[i + 8]!)), get(chain[i]!), get(running)))
   const storeHashes = each(2, (half) => {
     const rows = chain.slice(4 * half, 4 * half + 4)
-    return [...transpose(rows), ...each(LANES, (lane) => v128.store(jobWord(lane, 2), 16 * half, get(rows[lane]!)))]
+    const store = (lane: number): Code => ifElse(isAtWork(lane), [v128.store(jobWord(lane, 2), 16 * half, get(rows[lane]!))])
+    return [...transpose(rows), ...each(LANES, store)]
   })
 
   const block = [
     loadBlock,
     each(16, (i) => set(state[i]!, initialState[i]!)),
-    rounds(7, message),
+    rounds({ ...v128, rotateRight }, state, message),
     each(8, keep),
     set(offset, i32.add(get(offset), i32.of(64))),
     set(left, v128.subtract(get(left), constant(64))),
     set(running, v128.greater(get(left), constant(0))),
   ]
-  const group = [
+  return [
     each(8, (i) => set(chain[i]!, constant(IV[i]!))),
     set(offset, i32.of(0)),
     set(left, ofAllJobs(1)),
@@ -128,9 +149,7 @@ function source(): Uint8Array<ArrayBuffer> {
     set(flags, v128.or(ofAllJobs(4), v128.and(get(isChunk), constant(CHUNK_END)))),
     doWhile(block, v128.any(get(running))),
     storeHashes,
-    set(jobs, i32.add(get(jobs), i32.of(4 * LANES * JOB_WORDS))),
   ]
-  return assemble('hash', 2, types, doWhile(group, i32.below(get(jobs), get(end))))
 }
 
 let compiled: WebAssembly.Module | false | undefined

@@ -1,7 +1,8 @@
 import { blake3 } from '@noble/hashes/blake3.js'
 import { CHUNK_BYTES, PARENT, ROOT } from '../../proofs/blake3.js'
 import type { Key } from '../../proofs/bytes.js'
-import { JOB_WORDS, type Kernel, LANES, createKernel } from './blake3-simd.js'
+import { putText } from '../../proofs/codec.js'
+import { IDLE, JOB_BYTES, JOB_WORDS, type Kernel, LANES, createKernel } from './blake3-simd.js'
 
 const WASM_PAGE = 2 ** 16
 /** WebAssembly memory never shrinks, so a plan that grew past this is not used again. */
@@ -12,13 +13,17 @@ export class HashPlan {
   private static idle: HashPlan | undefined
 
   private memory: Uint8Array
+  private words: DataView
   private used = 0
-  /** For each wave, the words of its jobs: input, length, output, chunk counter, and the flags of the last block. */
-  private waves: number[][] = []
+  /** For each job its wave, and then its words: input, length, output, chunk counter, and the flags of the last block. */
+  private jobs = new Int32Array(1024)
+  private jobsEnd = 0
+  private waveSizes: number[] = []
 
   /** Without a kernel, the reference implementation does the hashing. */
   constructor(private readonly kernel: Kernel | undefined) {
     this.memory = new Uint8Array(kernel?.memory.buffer ?? new ArrayBuffer(WASM_PAGE))
+    this.words = new DataView(this.memory.buffer)
   }
 
   /** An empty plan. It takes over the memory of the one before it. */
@@ -27,7 +32,8 @@ export class HashPlan {
     if (!plan || plan.memory.length > KEPT_BYTES) return (HashPlan.idle = new HashPlan(createKernel()))
     plan.memory.fill(0, 0, plan.used)
     plan.used = 0
-    plan.waves = []
+    plan.jobsEnd = 0
+    plan.waveSizes = []
     return plan
   }
 
@@ -35,7 +41,7 @@ export class HashPlan {
   reserve(length: number): number {
     const address = this.used
     this.used += (length + 63) & ~63 || 64
-    // Idle lanes read up to a chunk past their input.
+    // A lane that has ended reads on, up to a chunk past its input.
     if (this.used + CHUNK_BYTES > this.memory.length) this.grow()
     return address
   }
@@ -50,21 +56,22 @@ export class HashPlan {
       this.memory = new Uint8Array(smaller.length + pages * WASM_PAGE)
       this.memory.set(smaller)
     }
+    this.words = new DataView(this.memory.buffer)
   }
 
   put(bytes: Uint8Array, address: number): void {
     this.memory.set(bytes, address)
   }
 
-  copy(source: Uint8Array, start: number, length: number, address: number): void {
-    const { memory } = this
-    for (let i = 0; i < length; i++) memory[address + i] = source[start + i]!
+  copyHash(source: DataView, start: number, address: number): void {
+    const { words } = this
+    for (let i = 0; i < 32; i += 4) words.setInt32(address + i, source.getInt32(start + i, true), true)
   }
 
   /** Answers with the address after the key. */
   putKey(key: Key, address: number): number {
-    for (let i = 0; i < key.length; i++) this.memory[address++] = key.charCodeAt(i)
-    return address
+    putText(this.words, address, key)
+    return address + key.length
   }
 
   /** Answers with the address after the varint. */
@@ -98,34 +105,54 @@ export class HashPlan {
   }
 
   private addJob(wave: number, input: number, length: number, output: number, chunk: number, flags: number): number {
-    ;(this.waves[wave] ??= []).push(input, length, output, chunk, flags)
+    const at = this.jobsEnd
+    this.jobsEnd += 1 + JOB_WORDS
+    if (this.jobsEnd > this.jobs.length) {
+      const fewer = this.jobs
+      this.jobs = new Int32Array(2 * fewer.length)
+      this.jobs.set(fewer)
+    }
+    const { jobs, waveSizes } = this
+    jobs[at] = wave
+    jobs[at + 1] = input
+    jobs[at + 2] = length
+    jobs[at + 3] = output
+    jobs[at + 4] = chunk
+    jobs[at + 5] = flags
+    if (wave === waveSizes.length) waveSizes.push(0)
+    waveSizes[wave]!++
     return wave + 1
   }
 
   /** Computes every hash, and answers with the memory, which is good until the next plan starts. */
-  run(): Uint8Array {
-    return this.kernel ? this.runKernel(this.kernel) : this.runReference()
+  run(): DataView {
+    const [start, end] = this.writeTable()
+    const { kernel, words, memory } = this
+    if (kernel && start < end) kernel.hash(start, end)
+    for (let job = start; !kernel && job < end; job += JOB_BYTES) {
+      const [input, length, output] = [0, 4, 8].map((at) => words.getInt32(job + at, true)) as [number, number, number]
+      if (length !== IDLE) memory.set(blake3(memory.subarray(input, input + length)), output)
+    }
+    return words
   }
 
-  private runKernel(kernel: Kernel): Uint8Array {
-    const groupWords = LANES * JOB_WORDS
-    const table = this.reserve(4 * this.waves.reduce((most, jobs) => Math.max(most, jobs.length + groupWords), 0))
-    const words = new Int32Array(this.memory.buffer, table)
-    for (const jobs of this.waves) {
-      // Spare lanes do the last job again.
-      while (jobs.length % groupWords !== 0) jobs.push(jobs[jobs.length - JOB_WORDS]!)
-      for (let i = 0; i < jobs.length; i++) words[i] = jobs[i]!
-      kernel.hash(table, table + 4 * jobs.length)
+  /** Lays the jobs out wave by wave, each wave in whole groups of lanes. Answers with where they begin and end. */
+  private writeTable(): [start: number, end: number] {
+    const { jobs, jobsEnd, waveSizes } = this
+    const groupBytes = LANES * JOB_BYTES
+    const start = this.reserve(waveSizes.reduce((sum, size) => sum + size * JOB_BYTES + groupBytes, 0))
+    const { words } = this
+    let end = start
+    const next = waveSizes.map((size) => {
+      const first = end
+      end += Math.ceil(size / LANES) * groupBytes
+      for (let spare = first + size * JOB_BYTES; spare < end; spare += JOB_BYTES) words.setInt32(spare + 4, IDLE, true)
+      return first
+    })
+    for (let at = 0; at < jobsEnd; at += 1 + JOB_WORDS) {
+      const job = (next[jobs[at]!]! += JOB_BYTES) - JOB_BYTES
+      for (let i = 0; i < JOB_WORDS; i++) words.setInt32(job + 4 * i, jobs[at + 1 + i]!, true)
     }
-    return this.memory
-  }
-
-  private runReference(): Uint8Array {
-    for (const jobs of this.waves) {
-      for (let i = 0; i < jobs.length; i += JOB_WORDS) {
-        this.memory.set(blake3(this.memory.subarray(jobs[i], jobs[i]! + jobs[i + 1]!)), jobs[i + 2])
-      }
-    }
-    return this.memory
+    return [start, end]
   }
 }

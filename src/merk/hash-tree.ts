@@ -6,8 +6,11 @@ import type { Cell, Tree } from './node.js'
 // Each hash is written straight into the input of the one that needs it. Each function answers with the number of
 // waves that must run before its result is there.
 
-/** Hashes the new nodes of a tree and of the trees inside it. Their addresses point into the bytes that it returns, which begin with the root hash. */
-export function hashTree(root: Tree): Uint8Array {
+/**
+ * Hashes the new nodes of a tree and of the trees inside it. Their addresses point into the memory that it returns, which
+ * begins with the root hash.
+ */
+export function hashTree(root: Tree): DataView {
   const plan = HashPlan.start()
   planNode(plan, root, false, plan.reserve(HASH_BYTES))
   return plan.run()
@@ -16,8 +19,8 @@ export function hashTree(root: Tree): Uint8Array {
 function planNode(plan: HashPlan, node: Tree, provable: boolean, output: number): number {
   if (!node) return 0
   node.hashAddress = output
-  if (node.record) {
-    plan.copy(node.record.page, node.record.at + 1, HASH_BYTES, output)
+  if (node.page) {
+    plan.copyHash(node.page.words, node.at + 1, output)
     return 0
   }
   const length = 3 * HASH_BYTES + (provable ? 8 : 0)
@@ -34,7 +37,7 @@ function planNode(plan: HashPlan, node: Tree, provable: boolean, output: number)
 function planCell(plan: HashPlan, cell: Cell, output: number): number {
   cell.kvAddress = output
   if (cell.page) {
-    plan.copy(cell.page, cell.at, HASH_BYTES, output)
+    plan.copyHash(cell.page.words, cell.at, output)
     return 0
   }
   const { key } = cell
@@ -47,7 +50,7 @@ function planCell(plan: HashPlan, cell: Cell, output: number): number {
 function planValue(plan: HashPlan, { value, inner, targetHash }: Cell, output: number): number {
   if (!inner && !targetHash) return planBytes(plan, value!, output)
   const input = plan.reserve(2 * HASH_BYTES)
-  if (targetHash) plan.copy(targetHash, 0, HASH_BYTES, input + HASH_BYTES)
+  if (targetHash) plan.put(targetHash, input + HASH_BYTES)
   const wave = Math.max(
     planBytes(plan, value!, input),
     inner ? planNode(plan, inner.root, inner.kind.provable, input + HASH_BYTES) : 0,

@@ -1,8 +1,10 @@
 import type { Key } from '../../proofs/bytes.js'
 import { Reader, Writer } from '../../proofs/codec.js'
+import { extentOf } from './extent.js'
 import type { Cell, Tree } from './node.js'
-import { type PageSource, readCell } from './page-reader.js'
+import { Page, type PageSource } from './page-reader.js'
 import { writeCell } from './page-writer.js'
+import type { Unused } from './unused.js'
 
 // What a write did to the trees, in far fewer bytes than its pages: the cells that are new, and the heights that have
 // changed. `reshape` makes the same trees from that. A record is a run of
@@ -16,18 +18,14 @@ const WITH_CELL = 0x80
 const writer = new Writer(4096)
 
 /** The record that leads from a stored tree to the one that was hashed last. It is good until the next call. */
-export function describeChanges(former: Tree, root: Tree, hashes: Uint8Array): Uint8Array {
-  function removals(node: Tree, path: Key[], inside: [Key[], Tree][]): void {
-    if (!node?.isOpen || node.hashAddress >= 0) return
-    const { key, inner, kvAddress } = node.cell
-    if (kvAddress < 0) writer.byte(0).key(key)
-    if (kvAddress < 0 && inner) inside.push([[...path, key], inner.root])
-    removals(node.left, path, inside)
-    removals(node.right, path, inside)
+export function describeChanges({ cells }: Unused, root: Tree, hashes: DataView): Uint8Array {
+  function beginTree(path: Key[]): void {
+    writer.byte(NEXT_TREE).byte(path.length)
+    for (const key of path) writer.key(key)
   }
 
   function placements(node: Tree, path: Key[], inside: [Key[], Tree][]): void {
-    if (!node || node.record) return
+    if (!node || node.page) return
     const { cell, height } = node
     if (!cell.page) {
       const start = writer.byte(WITH_CELL + height).uint(0, 2).at
@@ -39,18 +37,16 @@ export function describeChanges(former: Tree, root: Tree, hashes: Uint8Array): U
     placements(node.right, path, inside)
   }
 
-  function describe(top: Tree, visit: typeof removals): void {
-    const trees: [Key[], Tree][] = [[[], top]]
-    for (const [path, tree] of trees) {
-      writer.byte(NEXT_TREE).byte(path.length)
-      for (const key of path) writer.key(key)
-      visit(tree, path, trees)
-    }
-  }
-
   writer.clear()
-  describe(former, removals)
-  describe(root, placements)
+  for (const { path, keys } of cells) {
+    beginTree(path)
+    for (const key of keys) writer.byte(0).key(key)
+  }
+  const trees: [Key[], Tree][] = [[[], root]]
+  for (const [path, tree] of trees) {
+    beginTree(path)
+    placements(tree, path, trees)
+  }
   return writer.view()
 }
 
@@ -65,6 +61,7 @@ export const noChanges = (): Changes => ({ placements: new Map(), inside: new Ma
 /** Adds the next record. Its cells go on pointing into it. */
 export function addRecord(top: Changes, record: Buffer, source: PageSource): void {
   const reader = new Reader(record, 'CORRUPT', 'a record of the journal')
+  const page = new Page(source, extentOf(record))
   for (let tree = top; !reader.done;) {
     const code = reader.byte()
     if (code === NEXT_TREE) {
@@ -76,7 +73,7 @@ export function addRecord(top: Changes, record: Buffer, source: PageSource): voi
       }
     } else if (code >= WITH_CELL) {
       const { length } = reader.take(reader.uint(2))
-      const cell = readCell(source, record, reader.at - length, reader.at)
+      const cell = page.cellAt(reader.at - length, reader.at)
       tree.placements.set(cell.key, { key: cell.key, height: code - WITH_CELL, cell })
     } else {
       const key = reader.key()

@@ -1,4 +1,5 @@
 import type { Key } from '../../proofs/bytes.js'
+import type { Extent } from './extent.js'
 import type { TreeKind } from './kinds.js'
 
 /** A subtree; undefined is the empty one. */
@@ -13,7 +14,7 @@ export class Cell {
   /** Set when the element is a tree. */
   inner: InnerTree | undefined = undefined
   /** For a stored cell: its bytes, which are copied and not rebuilt, and the height that its node had. */
-  page: Buffer | undefined = undefined
+  page: Extent | undefined = undefined
   at = 0
   end = 0
   storedHeight = 0
@@ -38,15 +39,12 @@ export interface InnerTree {
   readonly root: Tree
 }
 
-/** The stored form of a node, which can fill in the node's parts. */
-export interface NodeRecord {
-  readonly page: Buffer
-  readonly at: number
-  readonly end: number
-  /** Answers false, and asks for the page, if that has to be waited for. */
-  read(into: Node): boolean
-  /** A node for the same record, whose parts are not read yet. */
-  again(): Node
+/** The bytes that stored nodes lie in. */
+export interface NodePage extends Extent {
+  /** Fills in a node's parts. Answers false, and asks for another page, if that has to be waited for. */
+  read(node: Node): boolean
+  /** The node whose record is `[at..end)`. Its parts are not read yet. */
+  nodeAt(at: number, end: number): Tree
 }
 
 /** Thrown by a walk that reaches a page which must be waited for. Walks are pure, so the caller loads it and retries. */
@@ -58,7 +56,10 @@ export class Node {
   count = 0
   isAddedUp = false
   sum = 0n
-  record: NodeRecord | undefined = undefined
+  /** For a stored node: where its record lies. */
+  page: NodePage | undefined = undefined
+  at = 0
+  end = 0
   /** Where sealing puts the node's hash. A stored node that is still in use is marked too. */
   hashAddress = -1
 
@@ -93,7 +94,7 @@ export class Node {
 
   /** Opens the node if that needs no waiting. */
   tryOpen(): boolean {
-    return this.content !== undefined || this.record!.read(this)
+    return this.content !== undefined || this.page!.read(this)
   }
 
   fill(cell: Cell, left: Tree, right: Tree): void {
@@ -103,7 +104,7 @@ export class Node {
   }
 
   private open(): Cell {
-    if (!this.record!.read(this)) throw NOT_LOADED
+    if (!this.page!.read(this)) throw NOT_LOADED
     return this.content!
   }
 }
@@ -114,5 +115,5 @@ export function heightOf(tree: Tree): number {
 
 /** The same tree, for a long read: what the read opens is garbage when it moves on, and does not pile up in `tree`. */
 export function disposable(tree: Tree): Tree {
-  return tree?.record?.again() ?? tree
+  return tree?.page?.nodeAt(tree.at, tree.end) ?? tree
 }

@@ -1,10 +1,11 @@
-import { type Hash, wordsAt } from '../../proofs/blake3.js'
+import { type Hash, hashAt } from '../../proofs/blake3.js'
 import type { Key } from '../../proofs/bytes.js'
 import { Reader, unzigzag } from '../../proofs/codec.js'
 import { isItemTag } from '../../proofs/element.js'
 import { HASH_BYTES, NULL_HASH } from '../../proofs/hashes.js'
+import type { Extent } from './extent.js'
 import { kindOfTag } from './kinds.js'
-import { Cell, Node, type NodeRecord, type Tree } from './node.js'
+import { Cell, Node, type NodePage, type Tree } from './node.js'
 
 // A page holds the nodes of a few neighbouring levels, in preorder. docs/formats.md has the bytes.
 
@@ -12,80 +13,145 @@ export const BAND_HEIGHT = 4
 export const LINK_BIT = 0x80
 export const ID_BYTES = 6
 export const STAMP_BYTES = 4
+const LINK_TAIL_BYTES = ID_BYTES + STAMP_BYTES
 export const HAS_VALUE_HASH = 0x10
 export const IS_RESERVED = 0x20
 export const HAS_FLAGS = 0x40
 
+/** The record of a stored node: the node itself, or a link to the page that it is the top of. */
+export interface Stored {
+  readonly page: Extent | undefined
+  readonly at: number
+  readonly end: number
+}
+
 /** Where the pages of one tree come from. */
 export interface PageSource {
   /** The page that a link names. If it must be waited for, the source fills `node` later and answers undefined. */
-  page(link: PageRecord, node?: Node): Buffer | undefined
+  page(link: Stored, node?: Node): Page | undefined
   inside(key: Key): PageSource
   damaged(problem: string): never
 }
 
-function stampAt(bytes: Uint8Array, at: number): number {
-  return (bytes[at]! << 24) | (bytes[at + 1]! << 16) | (bytes[at + 2]! << 8) | bytes[at + 3]!
+export function isLink({ page, at }: Stored): boolean {
+  return page !== undefined && page.bytes[at]! >= LINK_BIT
 }
 
-/** A node within a page, or a link to the page that it is the top of. */
-export class PageRecord implements NodeRecord {
+export function pageIdOf({ page, end }: Stored): number {
+  const at = end - LINK_TAIL_BYTES
+  return page!.words.getUint16(at) * 2 ** 32 + page!.words.getUint32(at + 2)
+}
+
+/** Whether a link names this version of its page. IDs are used again, but each write has a stamp of its own. */
+export function names({ page, at, end }: Stored, linked: Extent): boolean {
+  const [ours, theirs, top] = [page!.words, linked.words, linked.start + STAMP_BYTES]
+  const length = end - at - LINK_TAIL_BYTES
+  if (top + length > linked.end || theirs.getInt32(linked.start) !== ours.getInt32(end - STAMP_BYTES)) return false
+  // The hash and the totals.
+  for (let i = 1; i < length - 4; i += 4) if (theirs.getInt32(top + i) !== ours.getInt32(at + i)) return false
+  return theirs.getInt32(top + length - 4) === ours.getInt32(at + length - 4)
+}
+
+/** Bytes that hold records of one tree's nodes. */
+export class Page implements NodePage {
+  readonly bytes: Buffer
+  readonly words: DataView
+  readonly start: number
+  readonly end: number
+
   constructor(
     readonly source: PageSource,
-    readonly page: Buffer,
-    readonly at: number,
-    readonly end: number,
-  ) {}
-
-  get isLink(): boolean {
-    return this.page[this.at]! >= LINK_BIT
+    extent: Extent,
+  ) {
+    this.bytes = extent.bytes
+    this.words = extent.words
+    this.start = extent.start
+    this.end = extent.end
   }
 
-  get pageId(): number {
-    let id = 0
-    for (let at = this.end - STAMP_BYTES - ID_BYTES; at < this.end - STAMP_BYTES; at++) id = id * 256 + this.page[at]!
-    return id
-  }
-
-  /** Whether this link names this version of its page. IDs are used again, but each write has a stamp of its own. */
-  names(page: Buffer): boolean {
-    if (stampAt(page, 0) !== stampAt(this.page, this.end - STAMP_BYTES)) return false
-    // The hash and the totals.
-    const length = this.end - this.at - ID_BYTES - STAMP_BYTES
-    for (let i = 1; i < length; i++) if (page[STAMP_BYTES + i] !== this.page[this.at + i]) return false
-    return true
-  }
-
-  again(): Node {
-    return nodeAt(this.source, this.page, this.at, this.end)!
-  }
-
-  read(into: Node): boolean {
-    if (!this.isLink) fill(into, this.source, this.page, this.at, this.end)
-    else {
-      const page = this.source.page(this, into)
-      if (!page) return false
-      this.readFrom(page, into)
+  nodeAt(at: number, end: number): Tree {
+    if (at === end) return undefined
+    if (end - at < 1 + HASH_BYTES + 2) this.source.damaged('a page has a node that is cut short')
+    const node = new Node(this.bytes[at]! & ~LINK_BIT, undefined, undefined, undefined)
+    node.page = this
+    node.at = at
+    node.end = end
+    const totals = at + 1 + HASH_BYTES
+    if (this.words.getUint16(totals) !== 0) {
+      const reader = new PageReader(this, totals)
+      node.count = reader.count()
+      node.sum = reader.sum()
     }
-    return true
+    return node
   }
 
-  readFrom(page: Buffer, into: Node): void {
-    fill(into, this.source, page, STAMP_BYTES, page.length)
+  read(node: Node): boolean {
+    if (isLink(node)) this.source.page(node, node)?.readTop(node)
+    else this.fill(node, node.at, node.end)
+    return node.isOpen
+  }
+
+  /** Fills in a link to this page. */
+  readTop(link: Node): void {
+    this.fill(link, this.start + STAMP_BYTES, this.end)
+  }
+
+  private fill(node: Node, at: number, end: number): void {
+    const { bytes, source } = this
+    if (bytes[at] !== node.height) source.damaged('a page and its link disagree on a height')
+    const cellAt = cellStart(bytes, at)
+    const leftAt = cellAt + uint16At(bytes, cellAt - 4)
+    const rightAt = leftAt + uint16At(bytes, cellAt - 2)
+    if (rightAt > end) source.damaged('a page has a node that is cut short')
+    const left = this.nodeAt(leftAt, rightAt)
+    const right = this.nodeAt(rightAt, end)
+    // Falling heights keep every walk finite, whatever the bytes are.
+    if ((left && left.height >= node.height) || (right && right.height >= node.height)) {
+      source.damaged('a page has a node that is no higher than its child')
+    }
+    const cell = this.cellAt(cellAt, leftAt)
+    cell.storedHeight = node.height
+    node.fill(cell, left, right)
+  }
+
+  cellAt(at: number, end: number): Cell {
+    const { bytes, source } = this
+    const head = bytes[at + HASH_BYTES]!
+    const keyAt = keyStart(bytes, at)
+    const keyEnd = keyAt + bytes[keyAt - 1]!
+    if (!(keyEnd + 2 <= end)) source.damaged('a page has a cell that is cut short')
+    const key = bytes.toString('latin1', keyAt, keyEnd)
+    // Most cells are plain items that add nothing to any total.
+    const reader = head === 0 && this.words.getUint16(keyEnd) === 0 ? undefined : new PageReader(this, keyEnd)
+    const cell = new Cell(key, head & 15, reader?.count() ?? 0, reader?.sum() ?? 0n)
+    cell.page = this
+    cell.at = at
+    cell.end = end
+    if (!reader) return cell
+    const kind = kindOfTag(cell.tag)
+    const allowed = 15 | HAS_VALUE_HASH | (kind ? IS_RESERVED | HAS_FLAGS : 0)
+    if (head & ~allowed || !(head & HAS_VALUE_HASH || isItemTag(cell.tag))) {
+      source.damaged('a page has a cell of no known kind')
+    }
+    if (kind) {
+      const flags = head & HAS_FLAGS ? reader.sized() : undefined
+      const root = new Page(source.inside(key), this).nodeAt(reader.at, end)
+      cell.inner = { kind, flags, reserved: (head & IS_RESERVED) !== 0, root }
+    }
+    return cell
   }
 }
 
 class PageReader extends Reader {
   constructor(
-    private readonly source: PageSource,
-    page: Buffer,
+    private readonly page: Page,
     at: number,
   ) {
-    super(page, 'CORRUPT', '', at)
+    super(page.bytes, 'CORRUPT', '', at)
   }
 
   override fail(problem: string): never {
-    this.source.damaged(`a page ${problem}`)
+    this.page.source.damaged(`a page ${problem}`)
   }
 
   count(): number {
@@ -101,21 +167,6 @@ class PageReader extends Reader {
   sum(): bigint {
     return this.bytes[this.at] === 0 ? (this.at++, 0n) : unzigzag(this.leb(128n))
   }
-}
-
-/** The node whose record is `page[at..end)`. Only its height and totals are read now. */
-export function nodeAt(source: PageSource, page: Buffer, at: number, end: number): Tree {
-  if (at === end) return undefined
-  if (end - at < 1 + HASH_BYTES + 2) source.damaged('a page has a node that is cut short')
-  const node = new Node(page[at]! & ~LINK_BIT, undefined, undefined, undefined)
-  node.record = new PageRecord(source, page, at, end)
-  const totals = at + 1 + HASH_BYTES
-  if (page[totals] !== 0 || page[totals + 1] !== 0) {
-    const reader = new PageReader(source, page, totals)
-    node.count = reader.count()
-    node.sum = reader.sum()
-  }
-  return node
 }
 
 export function uint16At(page: Buffer, at: number): number {
@@ -135,59 +186,16 @@ export function keyStart(page: Buffer, cellAt: number): number {
   return cellAt + HASH_BYTES + 2 + (page[cellAt + HASH_BYTES]! & HAS_VALUE_HASH ? HASH_BYTES : 0)
 }
 
-function fill(node: Node, source: PageSource, page: Buffer, at: number, end: number): void {
-  if (page[at] !== node.height) source.damaged('a page and its link disagree on a height')
-  const cellAt = cellStart(page, at)
-  const leftAt = cellAt + uint16At(page, cellAt - 4)
-  const rightAt = leftAt + uint16At(page, cellAt - 2)
-  if (rightAt > end) source.damaged('a page has a node that is cut short')
-  const left = nodeAt(source, page, leftAt, rightAt)
-  const right = nodeAt(source, page, rightAt, end)
-  // Falling heights keep every walk finite, whatever the bytes are.
-  if ((left && left.height >= node.height) || (right && right.height >= node.height)) {
-    source.damaged('a page has a node that is no higher than its child')
-  }
-  const cell = readCell(source, page, cellAt, leftAt)
-  cell.storedHeight = node.height
-  node.fill(cell, left, right)
-}
-
-export function readCell(source: PageSource, page: Buffer, at: number, end: number): Cell {
-  const head = page[at + HASH_BYTES]!
-  const keyAt = keyStart(page, at)
-  const keyEnd = keyAt + page[keyAt - 1]!
-  if (!(keyEnd + 2 <= end)) source.damaged('a page has a cell that is cut short')
-  const key = page.toString('latin1', keyAt, keyEnd)
-  // Most cells are plain items that add nothing to any total.
-  const isPlain = head === 0 && page[keyEnd] === 0 && page[keyEnd + 1] === 0
-  const reader = isPlain ? undefined : new PageReader(source, page, keyEnd)
-  const cell = new Cell(key, head & 15, reader?.count() ?? 0, reader?.sum() ?? 0n)
-  cell.page = page
-  cell.at = at
-  cell.end = end
-  if (!reader) return cell
-  const kind = kindOfTag(cell.tag)
-  const allowed = 15 | HAS_VALUE_HASH | (kind ? IS_RESERVED | HAS_FLAGS : 0)
-  if (head & ~allowed || !(head & HAS_VALUE_HASH || isItemTag(cell.tag)))
-    source.damaged('a page has a cell of no known kind')
-  if (kind) {
-    const flags = head & HAS_FLAGS ? reader.sized() : undefined
-    const root = nodeAt(source.inside(key), page, reader.at, end)
-    cell.inner = { kind, flags, reserved: (head & IS_RESERVED) !== 0, root }
-  }
-  return cell
-}
-
 /** The hash of a stored tree. */
 export function hashOf(tree: Tree): Hash {
-  return tree ? wordsAt(tree.record!.page, tree.record!.at + 1) : NULL_HASH
+  return tree ? hashAt(tree.page!.words, tree.at + 1) : NULL_HASH
 }
 
 export function kvHashOf({ page, at }: Cell): Hash {
-  return wordsAt(page!, at)
+  return hashAt(page!.words, at)
 }
 
 /** Undefined for a short item, whose value is quicker to hash again than its hash is to store. */
 export function valueHashOf({ page, at }: Cell): Hash | undefined {
-  return page![at + HASH_BYTES]! & HAS_VALUE_HASH ? wordsAt(page!, at + HASH_BYTES + 1) : undefined
+  return page!.bytes[at + HASH_BYTES]! & HAS_VALUE_HASH ? hashAt(page!.words, at + HASH_BYTES + 1) : undefined
 }

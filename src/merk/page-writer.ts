@@ -3,7 +3,7 @@ import { isItemTag } from '../../proofs/element.js'
 import { HASH_BYTES } from '../../proofs/hashes.js'
 import type { Cell, Node, Tree } from './node.js'
 import { BAND_HEIGHT, HAS_FLAGS, HAS_VALUE_HASH, ID_BYTES, IS_RESERVED, LINK_BIT, STAMP_BYTES } from './page-reader.js'
-import type { PageRecord, PageSource } from './page-reader.js'
+import { type PageSource, isLink } from './page-reader.js'
 
 /** Keeps the sizes within a page to 16 bits. */
 export const MAX_TREE_FLAGS_BYTES = 2048
@@ -23,7 +23,7 @@ export interface PageSink {
 }
 
 /** Cuts the new nodes of a hashed tree, and of the trees inside it, into pages. Answers with the link to its top. */
-export function writePages(root: Tree, source: PageSource, hashes: Uint8Array, sink: PageSink): Buffer {
+export function writePages(root: Tree, source: PageSource, hashes: DataView, sink: PageSink): Buffer {
   const { writer } = sink
   const tops: [node: Node, source: PageSource, id: number][] = []
 
@@ -34,7 +34,7 @@ export function writePages(root: Tree, source: PageSource, hashes: Uint8Array, s
 
   function writeChild(node: Tree, source: PageSource, band: number): void {
     if (!node) return
-    if (bandOf(node) === band || (node.record as PageRecord | undefined)?.isLink) return writeNode(node, source)
+    if (bandOf(node) === band || isLink(node)) return writeNode(node, source)
     const id = sink.newId(source)
     tops.push([node, source, id])
     writeHead(node, LINK_BIT)
@@ -42,11 +42,11 @@ export function writePages(root: Tree, source: PageSource, hashes: Uint8Array, s
   }
 
   function writeNode(node: Node, source: PageSource): void {
-    if (node.record) return void writer.copy(node.record.page, node.record.at, node.record.end)
+    if (node.page) return void writer.copy(node.page.words, node.at, node.end)
     writeHead(node, 0)
     const cellAt = writer.uint(0, 4).at
     const { cell } = node
-    if (cell.page) writer.copy(cell.page, cell.at, cell.end)
+    if (cell.page) writer.copy(cell.page.words, cell.at, cell.end)
     else {
       writeCell(writer, cell, hashes)
       if (cell.inner) writeChild(cell.inner.root, source.inside(cell.key), -1)
@@ -74,7 +74,7 @@ function writeTotals(out: Writer, { count, sum }: Node | Cell): void {
 }
 
 /** A new cell, up to the link to the tree inside it. */
-export function writeCell(out: Writer, cell: Cell, hashes: Uint8Array): void {
+export function writeCell(out: Writer, cell: Cell, hashes: DataView): void {
   const { inner, kvAddress, valueAddress } = cell
   const keepsValueHash = !isItemTag(cell.tag) || cell.value!.length > SHORT_ITEM_BYTES
   const bits =
@@ -85,13 +85,3 @@ export function writeCell(out: Writer, cell: Cell, hashes: Uint8Array): void {
   if (inner?.flags) out.sized(inner.flags)
 }
 
-/** The links of `former` whose pages the tree that was hashed last no longer uses. */
-export function unusedPages(former: Tree, unused: PageRecord[] = []): PageRecord[] {
-  if (!former || former.hashAddress >= 0) return unused
-  const record = former.record as PageRecord
-  if (record.isLink) unused.push(record)
-  // A node that is gone without being opened was in a deleted tree, and its pages went with that.
-  if (!former.isOpen) return unused
-  if (former.cell.kvAddress < 0) unusedPages(former.cell.inner?.root, unused)
-  return unusedPages(former.right, unusedPages(former.left, unused))
-}

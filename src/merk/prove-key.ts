@@ -3,7 +3,7 @@ import type { Writer } from '../../proofs/codec.js'
 import { HASH_BYTES } from '../../proofs/hashes.js'
 import { JOIN_CODES, NODES } from '../../proofs/ops.js'
 import type { Cell, Node } from './node.js'
-import { LINK_BIT, PageRecord, STAMP_BYTES, cellStart, keyStart, readCell, uint16At } from './page-reader.js'
+import { LINK_BIT, type Page, STAMP_BYTES, cellStart, keyStart, uint16At } from './page-reader.js'
 
 const [HASH, KV_HASH, PARENT, CHILD] = [NODES.hash.codes, NODES.kvHash.codes, JOIN_CODES.Parent, JOIN_CODES.Child].map(
   ([plain]) => plain!,
@@ -14,36 +14,34 @@ const [HASH, KV_HASH, PARENT, CHILD] = [NODES.hash.codes, NODES.kvHash.codes, JO
  * `show` writes the op of the key's own node. Answers false if the key is absent, or `show` does.
  */
 export function proveKey(out: Writer, root: Node, key: Key, show: (cell: Cell) => boolean): boolean {
-  const { source, page: top, at: topAt, end: topEnd } = root.record as PageRecord
-
-  function descend(page: Buffer, at: number, end: number, above: number): boolean {
+  function descend(page: Page, at: number, end: number, above: number): boolean {
+    const { bytes, words } = page
     if (at >= end) return false
-    if (page[at]! >= LINK_BIT) {
-      const linked = source.page(new PageRecord(source, page, at, end))
-      return (
-        linked !== undefined && linked[STAMP_BYTES]! < LINK_BIT && descend(linked, STAMP_BYTES, linked.length, above)
-      )
+    if (bytes[at]! >= LINK_BIT) {
+      const linked = page.source.page({ page, at, end })
+      if (!linked || linked.bytes[linked.start + STAMP_BYTES]! >= LINK_BIT) return false
+      return descend(linked, linked.start + STAMP_BYTES, linked.end, above)
     }
-    const height = page[at]!
-    const cellAt = cellStart(page, at)
-    const leftAt = cellAt + uint16At(page, cellAt - 4)
-    const rightAt = leftAt + uint16At(page, cellAt - 2)
+    const height = bytes[at]!
+    const cellAt = cellStart(bytes, at)
+    const leftAt = cellAt + uint16At(bytes, cellAt - 4)
+    const rightAt = leftAt + uint16At(bytes, cellAt - 2)
     // The plain path reports what is wrong with a damaged page.
     if (height >= above || rightAt > end) return false
-    const order = compareKey(key, page, keyStart(page, cellAt))
+    const order = compareKey(key, bytes, keyStart(bytes, cellAt))
 
     if (order < 0 && !descend(page, leftAt, rightAt, height)) return false
-    if (order >= 0 && leftAt < rightAt) out.byte(HASH).copy(page, leftAt + 1, leftAt + 1 + HASH_BYTES)
-    if (order !== 0) out.byte(KV_HASH).copy(page, cellAt, cellAt + HASH_BYTES)
-    else if (!show(readCell(source, page, cellAt, leftAt))) return false
+    if (order >= 0 && leftAt < rightAt) out.byte(HASH).copy(words, leftAt + 1, leftAt + 1 + HASH_BYTES)
+    if (order !== 0) out.byte(KV_HASH).copy(words, cellAt, cellAt + HASH_BYTES)
+    else if (!show(page.cellAt(cellAt, leftAt))) return false
     if (leftAt < rightAt) out.byte(PARENT)
     if (order > 0 && !descend(page, rightAt, end, height)) return false
-    if (order <= 0 && rightAt < end) out.byte(HASH).copy(page, rightAt + 1, rightAt + 1 + HASH_BYTES)
+    if (order <= 0 && rightAt < end) out.byte(HASH).copy(words, rightAt + 1, rightAt + 1 + HASH_BYTES)
     if (rightAt < end) out.byte(CHILD)
     return true
   }
 
-  return descend(top, topAt, topEnd, Infinity)
+  return descend(root.page as Page, root.at, root.end, Infinity)
 }
 
 function compareKey(key: Key, page: Buffer, at: number): number {

@@ -5,7 +5,7 @@ import type { InnerTree, Node, Tree } from './node.js'
 
 /** Sets the totals of the new nodes of a tree. Answers with a node where the sum overflows, if there is one. */
 export function addUp(tree: Tree, kind: TreeKind): Node | undefined {
-  if (!tree || tree.record || tree.isAddedUp || kind === PLAIN_TREE) return undefined
+  if (!tree || tree.page || tree.isAddedUp || kind === PLAIN_TREE) return undefined
   const { cell, left, right } = tree
   const overflowing = addUp(left, kind) ?? addUp(right, kind)
   if (overflowing) return overflowing

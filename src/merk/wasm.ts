@@ -30,11 +30,25 @@ export const doWhile = (body: Code[], condition: Code): Code => [
   0x0b,
 ]
 
+export const ifElse = (condition: Code, then: Code[], otherwise: Code[] = []): Code => [
+  ...[...condition, 0x04, 0x40, ...then.flat()],
+  ...[0x05, ...otherwise.flat(), 0x0b],
+]
+
 export const i32 = {
   of: (n: number): Code => [0x41, ...signed(n | 0)],
   load: (address: Code, offset: number): Code => op(0x28, 0, ...unsigned(offset))(address),
-  add: op(0x6a),
+  store: (address: Code, offset: number, value: Code): Code => op(0x36, 0, ...unsigned(offset))(address, value),
+  /** The first operand unless the third is 0, else the second. */
+  select: op(0x1b),
   below: op(0x49),
+  greater: op(0x4a),
+  add: op(0x6a),
+  subtract: op(0x6b),
+  and: op(0x71),
+  or: op(0x72),
+  xor: op(0x73),
+  rotateRight: op(0x78),
 }
 
 /** Four 32-bit lanes. */

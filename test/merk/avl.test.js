@@ -55,7 +55,7 @@ test("trees take GroveDB's shapes", () => {
 test("bare trees have GroveDB's hashes", () => {
   function rootOf(keys, value) {
     const tree = build(keys.map((key) => ({ key, cell: Object.assign(new Cell(key, 0, 0, 0n), { value }) })))
-    return hex(hashTree(tree).subarray(tree.hashAddress, tree.hashAddress + 32))
+    return hex(new Uint8Array(hashTree(tree).buffer, tree.hashAddress, 32))
   }
   assert.equal(rootOf(['\0'], Uint8Array.of(1)), '0a6c99a336ad3e9be4cc66ac9ecbc57ee6ea616ee3d0401541085202f17a42cf')
   const keys = from(0, 19).map((n) => String.fromCharCode(n).padStart(8, '\0'))

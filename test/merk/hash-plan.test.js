@@ -23,7 +23,7 @@ for (const [name, start] of Object.entries(plans)) {
         return plan.hash(0, address, input.length, hashes + 32 * i)
       })
       plan.hash(Math.max(0, ...waves), hashes, 32 * inputs.length, result)
-      const memory = plan.run()
+      const memory = new Uint8Array(plan.run().buffer)
 
       const expected = new Uint8Array(Buffer.concat(inputs.map((input) => blake3(input))))
       assert.deepEqual(memory.slice(hashes, hashes + expected.length), expected)
