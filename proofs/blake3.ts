@@ -7,6 +7,7 @@ export const CHUNK_BYTES = 1024
 export const IV: Hash = [
   0x6a09e667, 0xbb67ae85, 0x3c6ef372, 0xa54ff53a, 0x510e527f, 0x9b05688c, 0x1f83d9ab, 0x5be0cd19,
 ].map((word) => word | 0)
+const [IV0, IV1, IV2, IV3] = IV as [number, number, number, number]
 export const CHUNK_START = 1
 export const CHUNK_END = 2
 export const PARENT = 4
@@ -20,59 +21,55 @@ export function hashAt(view: DataView, at: number): Hash {
   ]
 }
 
-/** The 32 bytes from `at`. Those from `end` on count as zeros. */
-export function wordsAt(bytes: Uint8Array, at: number, end = at + 32): Hash {
-  const words = [0, 0, 0, 0, 0, 0, 0, 0]
-  let i = 0
-  for (; i < 8 && at + 4 <= end; i++, at += 4) {
-    words[i] = bytes[at]! | (bytes[at + 1]! << 8) | (bytes[at + 2]! << 16) | (bytes[at + 3]! << 24)
-  }
-  for (let shift = 0; i < 8 && at < end; shift += 8) words[i]! |= bytes[at++]! << shift
-  return words
+export function putHash(view: DataView, at: number, hash: Hash): void {
+  for (let i = 0; i < 8; i++) view.setInt32(at + 4 * i, hash[i]!, true)
 }
 
-/** The hash of `bytes[0..end)`. */
-export function blake3(bytes: Uint8Array, end = bytes.length): Hash {
-  return hashChunks(bytes, 0, end, ROOT)
+export function copyHash(from: DataView, start: number, to: DataView, at: number): void {
+  for (let i = 0; i < 32; i += 4) to.setInt32(at + i, from.getInt32(start + i, true), true)
 }
 
-/** The hash of two hashes, and of up to 64 bytes after them, without going through bytes. */
-export function blake3OfHashes(a: Hash, b: Hash, restLength = 0, c = a, d = a): Hash {
-  if (restLength === 0) return compress(IV, a, b, 0, 64, CHUNK_START | CHUNK_END | ROOT)
-  return compress(compress(IV, a, b, 0, 64, CHUNK_START), c, d, 0, restLength, CHUNK_END | ROOT)
+/** The IV, and after it a pair of chaining values for each level of BLAKE3's own tree. */
+const chains = new DataView(new ArrayBuffer(64 * 32))
+putHash(chains, 0, IV)
+
+/** Writes the hash of `input[0..length)` into `output` at `at`. Zeros must follow the input, up to a whole block of 64. */
+export function blake3(input: DataView, length: number, output: DataView, at: number): void {
+  hashChunks(input, 0, length, output, at, ROOT, 64)
 }
 
-function hashChunks(bytes: Uint8Array, start: number, end: number, root: number): Hash {
-  if (end - start > CHUNK_BYTES) {
-    // BLAKE3's own tree: the left side takes the largest power of two of chunks that leaves some for the right.
-    const split = start + CHUNK_BYTES * 2 ** (31 - Math.clz32((end - start - 1) / CHUNK_BYTES))
-    return compress(IV, hashChunks(bytes, start, split, 0), hashChunks(bytes, split, end, 0), 0, 64, PARENT | root)
-  }
-  let chain = IV
-  for (let at = start; at === start || at < end; at += 64) {
-    const flags = (at === start ? CHUNK_START : 0) | (at + 64 >= end ? CHUNK_END | root : 0)
-    chain = compress(
-      chain,
-      wordsAt(bytes, at, end),
-      wordsAt(bytes, at + 32, end),
-      start >> 10,
-      Math.min(64, end - at),
-      flags,
-    )
-  }
-  return chain
-}
-
-/** Mixes one block, given as its halves. State and message are local variables, which engines keep in registers. */
 // prettier-ignore
-function compress(chain: Hash, x: Hash, y: Hash, counter: number, length: number, flags: number): Hash {
-  let m0 = x[0]! | 0, m1 = x[1]! | 0, m2 = x[2]! | 0, m3 = x[3]! | 0
-  let m4 = x[4]! | 0, m5 = x[5]! | 0, m6 = x[6]! | 0, m7 = x[7]! | 0
-  let m8 = y[0]! | 0, m9 = y[1]! | 0, m10 = y[2]! | 0, m11 = y[3]! | 0
-  let m12 = y[4]! | 0, m13 = y[5]! | 0, m14 = y[6]! | 0, m15 = y[7]! | 0
-  let a0 = chain[0]! | 0, a1 = chain[1]! | 0, a2 = chain[2]! | 0, a3 = chain[3]! | 0
-  let b0 = chain[4]! | 0, b1 = chain[5]! | 0, b2 = chain[6]! | 0, b3 = chain[7]! | 0
-  let c0 = IV[0]! | 0, c1 = IV[1]! | 0, c2 = IV[2]! | 0, c3 = IV[3]! | 0
+function hashChunks(input: DataView, start: number, end: number, output: DataView, at: number, root: number, pair: number): void {
+  if (end - start > CHUNK_BYTES) {
+    // The left side takes the largest power of two of chunks that leaves some for the right.
+    const split = start + CHUNK_BYTES * 2 ** (31 - Math.clz32((end - start - 1) / CHUNK_BYTES))
+    hashChunks(input, start, split, chains, pair, 0, pair + 64)
+    hashChunks(input, split, end, chains, pair + 32, 0, pair + 64)
+    return compress(output, at, chains, pair, 0, 64, PARENT | root)
+  }
+  for (let block = start; block === start || block < end; block += 64) {
+    const flags = (block === start ? CHUNK_START : 0) | (block + 64 >= end ? CHUNK_END | root : 0)
+    compress(output, at, input, block, start >> 10, Math.min(64, end - block), flags)
+  }
+}
+
+/** Mixes a block into the chaining value at `at`. State and message are local variables, which engines keep in registers. */
+// prettier-ignore
+function compress(output: DataView, at: number, input: DataView, block: number, counter: number, length: number, flags: number): void {
+  const isFirst = flags & (CHUNK_START | PARENT), chain = isFirst ? chains : output, from = isFirst ? 0 : at
+  let m0 = input.getInt32(block, true), m1 = input.getInt32(block + 4, true)
+  let m2 = input.getInt32(block + 8, true), m3 = input.getInt32(block + 12, true)
+  let m4 = input.getInt32(block + 16, true), m5 = input.getInt32(block + 20, true)
+  let m6 = input.getInt32(block + 24, true), m7 = input.getInt32(block + 28, true)
+  let m8 = input.getInt32(block + 32, true), m9 = input.getInt32(block + 36, true)
+  let m10 = input.getInt32(block + 40, true), m11 = input.getInt32(block + 44, true)
+  let m12 = input.getInt32(block + 48, true), m13 = input.getInt32(block + 52, true)
+  let m14 = input.getInt32(block + 56, true), m15 = input.getInt32(block + 60, true)
+  let a0 = chain.getInt32(from, true), a1 = chain.getInt32(from + 4, true)
+  let a2 = chain.getInt32(from + 8, true), a3 = chain.getInt32(from + 12, true)
+  let b0 = chain.getInt32(from + 16, true), b1 = chain.getInt32(from + 20, true)
+  let b2 = chain.getInt32(from + 24, true), b3 = chain.getInt32(from + 28, true)
+  let c0 = IV0, c1 = IV1, c2 = IV2, c3 = IV3
   let d0 = counter | 0, d1 = 0, d2 = length | 0, d3 = flags | 0
 
   for (let round = 0; round < 7; round++) {
@@ -99,5 +96,8 @@ function compress(chain: Hash, x: Hash, y: Hash, counter: number, length: number
     const second = m1; m1 = m6; m6 = m4; m4 = m7; m7 = m13; m13 = m14; m14 = m15; m15 = m8; m8 = second
   }
 
-  return [a0 ^ c0, a1 ^ c1, a2 ^ c2, a3 ^ c3, b0 ^ d0, b1 ^ d1, b2 ^ d2, b3 ^ d3]
+  output.setInt32(at, a0 ^ c0, true); output.setInt32(at + 4, a1 ^ c1, true)
+  output.setInt32(at + 8, a2 ^ c2, true); output.setInt32(at + 12, a3 ^ c3, true)
+  output.setInt32(at + 16, b0 ^ d0, true); output.setInt32(at + 20, b1 ^ d1, true)
+  output.setInt32(at + 24, b2 ^ d2, true); output.setInt32(at + 28, b3 ^ d3, true)
 }

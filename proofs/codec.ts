@@ -1,5 +1,5 @@
 import { type ErrorCode, GroveError } from '../src/errors.js'
-import { type Hash, hashAt } from './blake3.js'
+import { type Hash, hashAt, putHash } from './blake3.js'
 import { type Key, keyOf } from './bytes.js'
 
 // Two varints occur: bincode's big-endian one (`varint`) and LEB128 (`leb`). Both are read in their shortest form only.
@@ -18,7 +18,7 @@ export function putText(words: DataView, at: number, key: Key): void {
 
 /** Reads `bytes` from `at` onwards. Whatever is wrong with them becomes a GroveError of one code. */
 export class Reader {
-  private words: DataView | undefined = undefined
+  private view: DataView | undefined = undefined
 
   constructor(
     readonly bytes: Uint8Array,
@@ -54,9 +54,12 @@ export class Reader {
     return this.bytes.subarray(this.skip(length), this.at)
   }
 
+  get words(): DataView {
+    return (this.view ??= new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length))
+  }
+
   hash(): Hash {
-    const at = this.skip(32)
-    return hashAt((this.words ??= new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length)), at)
+    return hashAt(this.words, this.skip(32))
   }
 
   /** A big-endian integer of up to six bytes. */
@@ -83,7 +86,9 @@ export class Reader {
 
   /** A varint that counts bytes or members, so it cannot exceed the bytes that are left. */
   length(): number {
-    const n = this.bytes[this.at]! <= 250 ? this.byte() : Number(this.varint())
+    const { bytes, at } = this
+    const short = bytes[at] === 251 ? (bytes[at + 1]! << 8) | bytes[at + 2]! : 0
+    const n = bytes[at]! <= 250 ? this.byte() : short > 250 ? (this.skip(3), short) : Number(this.varint())
     return n > this.bytes.length - this.at ? this.fail('is cut short') : n
   }
 
@@ -182,13 +187,13 @@ export class Writer {
   }
 
   hash(hash: Hash): this {
-    const words = this.wordsFor(32)
-    for (let i = 0; i < 8; i++) words.setInt32(this.at + 4 * i, hash[i]!, true)
+    putHash(this.wordsFor(32), this.at, hash)
     this.at += 32
     return this
   }
 
-  private wordsFor(length: number): DataView {
+  /** The buffer, with room for `length` more bytes. */
+  wordsFor(length: number): DataView {
     this.grow(length)
     return (this.words ??= new DataView(this.buffer.buffer))
   }

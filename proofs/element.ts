@@ -168,6 +168,10 @@ export function decodeElement(encoded: Uint8Array): Element {
 
 /** `decodeElement` for callers that know better whose fault bad bytes are. */
 export function readElement(encoded: Uint8Array, code: ErrorCode, what: string): Element {
+  // The commonest element by far: an item without flags, whose length takes one byte.
+  if (encoded[0] === 0 && encoded[1]! <= 250 && encoded.length === encoded[1]! + 3 && encoded[encoded[1]! + 2] === 0) {
+    return { type: 'item', value: new Uint8Array(encoded.subarray(2, -1)) }
+  }
   const unsupported = encoded[0]! > 10 && UNSUPPORTED[encoded[0]! - 11]
   if (unsupported) {
     throw new GroveError(

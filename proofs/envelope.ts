@@ -28,11 +28,8 @@ export function checkProofSize(bytes: number, layers: number, depth: number): vo
 export function readEnvelope(proof: Uint8Array): Envelope {
   if (!(proof instanceof Uint8Array)) throw new GroveError('INVALID_ARGUMENT', 'a proof must be a Uint8Array')
   // Views of a plain Uint8Array are cheaper than those of a Node Buffer.
-  const reader = new Reader(
-    new Uint8Array(proof.buffer, proof.byteOffset, proof.length),
-    'MALFORMED_PROOF',
-    'the proof',
-  )
+  const plain = proof.constructor === Uint8Array ? proof : new Uint8Array(proof.buffer, proof.byteOffset, proof.length)
+  const reader = new Reader(plain, 'MALFORMED_PROOF', 'the proof')
   let layers = 0
 
   function readLayer(depth: number): Layer {

@@ -1,4 +1,4 @@
-import { type Hash, blake3, blake3OfHashes, wordsAt } from './blake3.js'
+import { type Hash, blake3, hashAt } from './blake3.js'
 import type { Key } from './bytes.js'
 import { Writer } from './codec.js'
 
@@ -8,11 +8,14 @@ export const HASH_BYTES = 32
 export const NULL_HASH: Hash = [0, 0, 0, 0, 0, 0, 0, 0]
 
 const scratch = /* @__PURE__ */ new Writer(1024)
+const result = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(HASH_BYTES))
 
 function hashScratch(): Hash {
-  const hash = blake3(scratch.buffer, scratch.at)
+  const [input, length] = [scratch.wordsFor(68), scratch.at]
+  for (let at = length; at <= (length | 63); at += 4) input.setInt32(at, 0)
+  blake3(input, length, result, 0)
   scratch.clear()
-  return hash
+  return hashAt(result, 0)
 }
 
 /** H(leb(length) ‖ value) */
@@ -29,10 +32,9 @@ export function kvHash(key: Key, hashOfValue: Hash): Hash {
 
 /** H(kv hash ‖ left ‖ right), and in a provable-count tree H(kv hash ‖ left ‖ right ‖ u64be(count)) */
 export function nodeHash(kv: Hash, left: Hash, right: Hash, count?: bigint): Hash {
-  if (count === undefined) return blake3OfHashes(kv, left, HASH_BYTES, right, NULL_HASH)
-  const tail = wordsAt(scratch.bigUint(count, 8).buffer, 0, 8)
-  scratch.clear()
-  return blake3OfHashes(kv, left, HASH_BYTES + 8, right, tail)
+  scratch.hash(kv).hash(left).hash(right)
+  if (count !== undefined) scratch.bigUint(count, 8)
+  return hashScratch()
 }
 
 /** H(value hash of the element ‖ hash): ties a tree to its root, and a reference to its target. */
@@ -42,11 +44,19 @@ export function linkedValueHash(element: Uint8Array, hash: Hash): Hash {
 
 /** H(a ‖ b) */
 export function combineHash(a: Hash, b: Hash): Hash {
-  return blake3OfHashes(a, b)
+  scratch.hash(a).hash(b)
+  return hashScratch()
 }
 
 export function equalHashes(a: Hash, b: Hash): boolean {
-  return a.every((word, i) => word === b[i])
+  for (let i = 0; i < 8; i++) if (a[i] !== b[i]) return false
+  return true
+}
+
+export function hashOfBytes(bytes: Uint8Array): Hash {
+  const hash = hashAt(scratch.put(bytes).wordsFor(0), 0)
+  scratch.clear()
+  return hash
 }
 
 export function bytesOfHash(hash: Hash): Uint8Array {

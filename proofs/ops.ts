@@ -31,9 +31,13 @@ export interface NodeKind {
   tail: 'count' | 'feature' | 'featureAndChild' | undefined
 }
 
-const OPS = Array<{ kind: NodeKind | 'Parent' | 'Child'; inverted: boolean; big: boolean } | undefined>(256).fill(
-  undefined,
-)
+export interface OpCode {
+  kind: NodeKind | 'Parent' | 'Child'
+  inverted: boolean
+  big: boolean
+}
+
+const OPS = Array<OpCode | undefined>(256).fill(undefined)
 
 function kind(name: string, codes: number[], has: string, hash?: NodeKind['hash'], tail?: NodeKind['tail']): NodeKind {
   const made = { name, codes, key: has.includes('key'), value: has.includes('value'), hash, tail }
@@ -70,8 +74,11 @@ export function isInverted(code: number): boolean {
   return OPS[code]?.inverted === true
 }
 
-export function readOp(reader: Reader): Op {
-  const { kind, big } = OPS[reader.byte()] ?? reader.fail('has an unknown op')
+export function readCode(reader: Reader): OpCode {
+  return OPS[reader.byte()] ?? reader.fail('has an unknown op')
+}
+
+export function readOp(reader: Reader, { kind, big } = readCode(reader)): Op {
   if (typeof kind === 'string') return kind
   const node: ProofNode = {
     kind,

@@ -17,8 +17,8 @@ export type Role = 'subtree' | 'filler' | 'boundary' | 'result'
 export type Step<N> = { node: N; role: Role } | 'Parent' | 'Child'
 
 // A walk answers whether a queried position fell into a missing child at either edge of its subtree.
-const NEAR_OPEN = 1
-const FAR_OPEN = 2
+export const NEAR_OPEN = 1
+export const FAR_OPEN = 2
 
 /** The steps that prove a level's keys in one tree, up to `limit` results. `verifyLayer` is the counterpart. */
 export function proveLayer<N extends WalkableNode<N>>(root: N | undefined, level: Level, limit: number): Step<N>[] {

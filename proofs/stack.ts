@@ -1,59 +1,99 @@
-import type { Hash } from './blake3.js'
+import { type Hash, blake3, copyHash, hashAt, putHash } from './blake3.js'
 import type { Reader } from './codec.js'
-import { NULL_HASH, combineHash, equalHashes, kvHash, linkedValueHash, nodeHash, valueHash } from './hashes.js'
+import { HASH_BYTES, NULL_HASH, combineHash, equalHashes, kvHash, linkedValueHash, valueHash } from './hashes.js'
 import { MAX_STACK_SIZE, MAX_TREE_HEIGHT } from './limits.js'
-import { type ProofNode, isInverted, readOp } from './ops.js'
+import { NODES, type OpCode, type ProofNode, isInverted, readCode, readOp } from './ops.js'
 
-/** A node with the hashes of the children that it has been given so far. */
-export interface Branch {
-  node: ProofNode
-  left: Hash | undefined
-  right: Hash | undefined
-  height: number
+// Places in the input of `nodeHash`.
+const LEFT = HASH_BYTES
+const RIGHT = 2 * HASH_BYTES
+const COUNT = 3 * HASH_BYTES
+const INPUT_BYTES = 4 * HASH_BYTES
+
+const { hash: HASH_NODE, kvHash: KV_HASH_NODE } = NODES
+
+/** A node with the children that it has been given so far. The input of its hash is filled in place. */
+class Branch {
+  readonly input = new DataView(new ArrayBuffer(INPUT_BYTES))
+  /** Of the input. A Hash node has none. */
+  length = 0
+  /** The places of its children, or-ed together. */
+  sides = 0
+  height = 1
+  /** The place of its op. */
+  at = 0
+
+  /** Most nodes are a bare hash, and for those it makes no object. */
+  read(reader: Reader, code: OpCode): ProofNode | undefined {
+    this.at = reader.at - 1
+    this.sides = 0
+    this.height = 1
+    this.length = code.kind === HASH_NODE ? 0 : COUNT
+    if (code.kind === HASH_NODE) return void reader.skip(32)
+    if (code.kind === KV_HASH_NODE) return void copyHash(reader.words, reader.skip(32), this.input, 0)
+    return this.take(readOp(reader, code) as ProofNode)
+  }
+
+  private take(node: ProofNode): ProofNode {
+    putHash(this.input, 0, node.kind.hash === 'kv' ? node.hash! : kvHash(node.key!, hashOfValue(node)))
+    if (node.count === undefined) return node
+    this.input.setBigUint64(COUNT, node.count)
+    this.length += 8
+    return node
+  }
+
+  hashInto(output: DataView, at: number, reader: Reader): void {
+    const { input, length, sides } = this
+    if (length === 0) return copyHash(reader.words, this.at + 1, output, at)
+    if (!(sides & LEFT)) putHash(input, LEFT, NULL_HASH)
+    if (!(sides & RIGHT)) putHash(input, RIGHT, NULL_HASH)
+    if (length === COUNT) input.setFloat64(COUNT, 0)
+    blake3(input, length, output, at)
+  }
 }
 
 export interface Observer {
-  /** Sees each node in key order, with the place of its op. */
-  push(node: ProofNode, at: number): void
-  attach?(parent: ProofNode, side: 'left' | 'right', child: ProofNode, childHash: Hash): void
+  /** Sees each node in key order, with the place of its op. A bare hash comes without a node. */
+  push(node: ProofNode | undefined, at: number): void
+  attach?(parentAt: number, side: 'left' | 'right', childAt: number, childHash: Hash): void
 }
 
-/** Runs a layer's ops, and answers with the root of the tree that they build. */
-export function runOps(reader: Reader, observer: Observer): Branch {
+/** Kept from run to run, so runs must not nest. */
+const stack: Branch[] = []
+const root = /* @__PURE__ */ new Branch()
+
+/** Runs a layer's ops, and answers with the root hash of the tree that they build. */
+export function runOps(reader: Reader, observer: Observer): Hash {
   const inverted = isInverted(reader.bytes[0]!)
-  const stack: Branch[] = []
+  let size = 0
   while (!reader.done) {
-    const at = reader.at
-    const op = readOp(reader)
+    const code = readCode(reader)
+    const op = code.kind
     // The order of pushes is the order of keys only while every op runs the same way.
-    if (isInverted(reader.bytes[at]!) !== inverted) reader.fail('mixes ops of both directions')
+    if (code.inverted !== inverted) reader.fail('mixes ops of both directions')
     if (typeof op !== 'string') {
-      if (stack.length === MAX_STACK_SIZE) reader.fail(`stacks up over ${MAX_STACK_SIZE} nodes`)
-      observer.push(op, at)
-      stack.push({ node: op, left: undefined, right: undefined, height: 1 })
+      if (size === MAX_STACK_SIZE) reader.fail(`stacks up over ${MAX_STACK_SIZE} nodes`)
+      const branch = (stack[size++] ??= new Branch())
+      observer.push(branch.read(reader, code), branch.at)
       continue
     }
-    if (stack.length < 2) reader.fail('joins nodes that it has not pushed')
-    const top = stack.pop()!
-    const beneath = stack.pop()!
-    const parent = op === 'Parent' ? top : beneath
-    const child = op === 'Parent' ? beneath : top
-    const side = (op === 'Parent') === inverted ? 'right' : 'left'
-    if (parent.node.kind.hash === 'subtree') reader.fail('puts a child under a Hash node, which does not cover it')
-    if (parent[side]) reader.fail('gives a node the same child twice')
+    if (size < 2) reader.fail('joins nodes that it has not pushed')
+    const parent = stack[op === 'Parent' ? size - 1 : size - 2]!
+    const child = stack[op === 'Parent' ? size - 2 : size - 1]!
+    const side = (op === 'Parent') === inverted ? RIGHT : LEFT
+    if (parent.length === 0) reader.fail('puts a child under a Hash node, which does not cover it')
+    if (parent.sides & side) reader.fail('gives a node the same child twice')
+    parent.sides |= side
     parent.height = Math.max(parent.height, child.height + 1)
     if (parent.height > MAX_TREE_HEIGHT) reader.fail(`builds a tree higher than ${MAX_TREE_HEIGHT}`)
-    const hash = (parent[side] = hashOfBranch(child))
-    observer.attach?.(parent.node, side, child.node, hash)
-    stack.push(parent)
+    child.hashInto(parent.input, side, reader)
+    observer.attach?.(parent.at, side === LEFT ? 'left' : 'right', child.at, hashAt(parent.input, side))
+    stack[--size] = child
+    stack[size - 1] = parent
   }
-  return stack.length === 1 ? stack[0]! : reader.fail('does not build exactly one tree')
-}
-
-export function hashOfBranch({ node, left = NULL_HASH, right = NULL_HASH }: Branch): Hash {
-  if (node.kind.hash === 'subtree') return node.hash!
-  const kv = node.kind.hash === 'kv' ? node.hash! : kvHash(node.key!, hashOfValue(node))
-  return nodeHash(kv, left, right, node.count)
+  if (size !== 1) reader.fail('does not build exactly one tree')
+  stack[0]!.hashInto(root.input, 0, reader)
+  return hashAt(root.input, 0)
 }
 
 /** Where the node gives this hash itself, its value is not covered: the verifier must tie the two together. */

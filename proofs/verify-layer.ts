@@ -8,7 +8,7 @@ import { equalHashes, valueHash } from './hashes.js'
 import { type ProofNode, isInverted, readOp } from './ops.js'
 import type { Level } from './query.js'
 import { type Span, anyContains, endOfBelow } from './spans.js'
-import { hashOfBranch, holdsRoot, runOps } from './stack.js'
+import { holdsRoot, runOps } from './stack.js'
 
 export interface LayerContext {
   version: number
@@ -40,8 +40,8 @@ export function verifyLayer(layer: Layer, level: Level, context: LayerContext): 
     context.subset && (limit === Infinity || spans.length === 0 || (spans.length === 1 && spans[0]!.single))
   if (inverted !== level.reverse && !eitherWay) reader.fail('runs in the other direction than the query')
 
-  // Only the places of hits are kept, so a forged layer cannot make the verifier hold much.
-  const hits: number[] = []
+  // Of all hits but the first only the places are kept, so a forged layer cannot make the verifier hold much.
+  const hits: (ProofNode | number)[] = []
   let previous: Key | undefined
   let hiddenSincePrevious = false
   let withheld: string | undefined
@@ -53,9 +53,9 @@ export function verifyLayer(layer: Layer, level: Level, context: LayerContext): 
     }
   }
 
-  function push(node: ProofNode, at: number): void {
+  function push(node: ProofNode | undefined, at: number): void {
+    if (node?.key === undefined) return void (hiddenSincePrevious = true)
     const { key } = node
-    if (key === undefined) return void (hiddenSincePrevious = true)
     if (previous !== undefined && (inverted ? key >= previous : key <= previous)) reader.fail('has keys out of order')
     if (node.kind.hash === 'value' && node.value) checkUnhashedValue(node, version, reader)
     checkGapBefore(key)
@@ -63,10 +63,10 @@ export function verifyLayer(layer: Layer, level: Level, context: LayerContext): 
     hiddenSincePrevious = false
     if (hits.length === limit || !anyContains(spans, key)) return
     if (!node.value) withheld ??= `withholds the value of ${showKey(key)}`
-    hits.push(at)
+    hits.push(hits.length === 0 ? node : at)
   }
 
-  const root = hashOfBranch(runOps(reader, { push }))
+  const root = runOps(reader, { push })
   checkGapBefore(undefined)
   if (!context.isTrusted(root)) {
     const expected = path.length === 0 ? 'the trusted root' : 'the hash that the tree above holds'
@@ -77,7 +77,9 @@ export function verifyLayer(layer: Layer, level: Level, context: LayerContext): 
   return {
     count: hits.length,
     node(index) {
-      reader.at = hits[index]!
+      const hit = hits[index]!
+      if (typeof hit !== 'number') return hit
+      reader.at = hit
       return readOp(reader) as ProofNode
     },
   }

@@ -1,9 +1,9 @@
 import { type ErrorCode, GroveError } from '../src/errors.js'
-import { type Hash, wordsAt } from './blake3.js'
+import type { Hash } from './blake3.js'
 import { type Key, bytesOf, showPath, showPlace } from './bytes.js'
 import { type Element, isTree, readElement } from './element.js'
 import { type Layer, readEnvelope } from './envelope.js'
-import { HASH_BYTES, NULL_HASH, equalHashes } from './hashes.js'
+import { HASH_BYTES, NULL_HASH, equalHashes, hashOfBytes } from './hashes.js'
 import type { ProofNode } from './ops.js'
 import { Pager } from './pager.js'
 import { type Level, type PathQuery, type QueryResult, type Row, parseProvableQuery } from './query.js'
@@ -39,7 +39,7 @@ export function verifyRows(
   options: VerifyOptions,
   knownLayout = false,
 ): { pager: Pager; rows: Row[] } {
-  const trusted = wordsAt(toHash(rootHash), 0)
+  const trusted = hashOfBytes(toHash(rootHash))
   const parsed = parseProvableQuery(query)
   const { version, top } = readEnvelope(proof)
   if (version === 0 && options.allowV0 !== true) {

@@ -67,7 +67,8 @@ export class Engine {
     try {
       const held = lease?.state.hold() ?? this.states.hold()
       state = held instanceof Promise ? await held : held
-      return await work(new View(state))
+      const result = work(new View(state))
+      return result instanceof Promise ? await result : result
     } finally {
       state?.release()
       if (--this.readers === 0) this.lastReaderLeft?.()

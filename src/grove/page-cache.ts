@@ -65,7 +65,7 @@ export class PageCache {
     const header = address & (MAX_BLOCK_BYTES - 1)
     const [start, length] = [header + HEADER_BYTES, lengthAt(bytes, header)]
     bytes[header + CHANCES] = chancesOf(bytes, start)
-    return borrow ? { bytes, words, start, end: start + length } : extentOf(pooledCopy(bytes, start, length))
+    return borrow ? { bytes, words, start, end: start + length } : extentOf(pooledCopy(bytes.subarray(start, start + length)))
   }
 
   /** Without a page, it only drops the ID. So it does for a page that is not pinned, if there is no room. */

@@ -14,7 +14,7 @@ import type { TreeKind } from '../merk/kinds.js'
 import type { InnerTree, Node } from '../merk/node.js'
 import { hashOf, kvHashOf, valueHashOf } from '../merk/page-reader.js'
 import { askAheadBelow } from './ask-ahead.js'
-import { proveItem } from './prove-item.js'
+import { proveItems } from './prove-items.js'
 import { followAll, staleReference } from './references.js'
 import { finishPooled } from './rows.js'
 import { TreePath } from './tree-path.js'
@@ -36,15 +36,7 @@ export async function prove(
   tree = view.top,
   maxBytes = MAX_PROOF_BYTES,
 ): Promise<Proved> {
-  let fast
-  // The fast path never waits, and opens no node that could keep a page.
-  view.beginLoan()
-  try {
-    fast = proveItem(view, query, from, tree)
-  } finally {
-    view.endLoan()
-  }
-  const proof = fast ?? (await proveAny(view, query, from, tree, maxBytes))
+  const proof = proveItems(view, query, from, tree) ?? (await proveAny(view, query, from, tree, maxBytes))
   return { proof, rootHash: bytesOfHash(hashOf(tree.root)) }
 }
 

@@ -7,19 +7,28 @@ import { GroveError } from '../errors.js'
 import { hashOf } from '../merk/page-reader.js'
 import { queryRows } from './query.js'
 import { follow, valuesOf } from './references.js'
+import { valueRow } from './rows.js'
 import { TreePath } from './tree-path.js'
-import type { View } from './view.js'
+import { type Found, type View, decodeStored } from './view.js'
 
 // Each of these checks and copies its arguments at once, and answers with the read itself, which may run later.
 
-export type Reading<T> = (view: View) => Promise<T>
+export type Reading<T> = (view: View) => T | Promise<T>
 
-export function readingKey(givenPath: Bytes[], givenKey: Bytes): Reading<ItemElement | TreeElement | undefined> {
+type Resolved = ItemElement | TreeElement | undefined
+
+export function readingKey(givenPath: Bytes[], givenKey: Bytes): Reading<Resolved> {
   const path = TreePath.of(toPath(givenPath))
   const key = toKey(givenKey)
-  return async (view) => {
-    const element = await view.element(path, key)
-    return element?.type === 'reference' ? (await follow(valuesOf(view), path, key, element)).element : element
+  const resolve = (view: View, value: Found): Resolved | Promise<Resolved> => {
+    const element = value && decodeStored(value, path, key)
+    if (element?.type !== 'reference') return element
+    return follow(valuesOf(view), path, key, element).then((target) => target.element)
+  }
+  // It makes no promise unless it must wait.
+  return (view) => {
+    const value = view.glance(valueRow(path, key))
+    return value instanceof Promise ? value.then((loaded) => resolve(view, loaded)) : resolve(view, value)
   }
 }
 

@@ -53,9 +53,9 @@ export function toBuffer(key: Key): Buffer {
 }
 
 /** A copy in Node's pool of small buffers, which is much quicker to allocate from. */
-export function pooledCopy(source: Uint8Array, start: number, length: number): Buffer {
-  const copy = Buffer.allocUnsafe(length)
-  copy.set(new Uint8Array(source.buffer, source.byteOffset + start, length))
+export function pooledCopy(bytes: Uint8Array): Buffer {
+  const copy = Buffer.allocUnsafe(bytes.length)
+  copy.set(bytes)
   return copy
 }
 
@@ -69,7 +69,7 @@ export function fromBuffer(bytes: Uint8Array): Key {
 
 /** `writer.finish()`, but in that pool. */
 export function finishPooled(writer: Writer): Buffer {
-  const bytes = pooledCopy(writer.buffer, 0, writer.at)
+  const bytes = pooledCopy(writer.view())
   writer.clear()
   return bytes
 }

@@ -47,7 +47,7 @@ export function runTransaction<T>(draft: Draft, callback: (tx: Transaction) => T
         throw error
       }
     })
-  const read = <R>(reading: Reading<R>): Promise<R> => calls.addRead(() => reading(draft))
+  const read = <R>(reading: Reading<R>): Promise<R> => calls.addRead(async () => reading(draft))
   const tx: Transaction = {
     get: async (path, key) => read(readingKey(path, key)),
     query: async (query) => read(readingQuery(query)),

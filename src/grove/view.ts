@@ -9,7 +9,7 @@ import { type Cell, type InnerTree, NOT_LOADED, type Node, type Tree } from '../
 import { Page, type PageSource, type Stored, names, pageIdOf } from '../merk/page-reader.js'
 import { findCell, peekCells } from '../merk/search.js'
 import { RemoteRows } from './remote-rows.js'
-import { asBuffer, fromBuffer, noteRow, pageRow, rowsUnder, toBuffer, valueRow, withoutChecksum } from './rows.js'
+import { asBuffer, fromBuffer, noteRow, pageRow, pooledCopy, rowsUnder, toBuffer, valueRow, withoutChecksum } from './rows.js'
 import type { State } from './state.js'
 import { TreePath } from './tree-path.js'
 
@@ -81,17 +81,23 @@ export class View {
 
   /** Rows that are asked for together share a round trip. */
   row(key: Key): Found | Promise<Found> {
-    const changed = this.changes?.get(key)
-    return changed !== undefined || this.changes?.has(key) ? changed : this.cachedRow(key)
+    return this.lookUp(key, false, false)
   }
 
-  private cachedRow(key: Key): Found | Promise<Found> {
+  /** `row`, for a caller that is done with the bytes before the next read. A scan pushes nothing out of the cache. */
+  glance(key: Key, isScan = false): Found | Promise<Found> {
+    return this.lookUp(key, true, isScan)
+  }
+
+  private lookUp(key: Key, borrow: boolean, isScan: boolean): Found | Promise<Found> {
+    const changed = this.changes?.get(key)
+    if (changed !== undefined || this.changes?.has(key)) return changed
     const { rows } = this.state
     if (!rows || this.remote) return this.storedRow(key)
     const cached = rows.get(key)
-    if (cached) return cached
+    if (cached) return borrow ? cached : pooledCopy(cached)
     const row = this.storedRow(key) as Found
-    if (row) rows.set(key, row)
+    if (row && !(isScan && rows.isFull)) rows.set(key, row)
     return row
   }
 
@@ -105,7 +111,8 @@ export class View {
 
   /** A reference is not followed. */
   async element(path: TreePath, key: Key): Promise<Element | undefined> {
-    const value = await this.row(valueRow(path, key))
+    const found = this.glance(valueRow(path, key))
+    const value = found instanceof Promise ? await found : found
     return value && decodeStored(value, path, key)
   }
 

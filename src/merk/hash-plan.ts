@@ -1,5 +1,5 @@
 import { blake3 } from '@noble/hashes/blake3.js'
-import { CHUNK_BYTES, PARENT, ROOT } from '../../proofs/blake3.js'
+import { CHUNK_BYTES, PARENT, ROOT, copyHash } from '../../proofs/blake3.js'
 import type { Key } from '../../proofs/bytes.js'
 import { putText } from '../../proofs/codec.js'
 import { IDLE, JOB_BYTES, JOB_WORDS, type Kernel, LANES, createKernel } from './blake3-simd.js'
@@ -64,8 +64,7 @@ export class HashPlan {
   }
 
   copyHash(source: DataView, start: number, address: number): void {
-    const { words } = this
-    for (let i = 0; i < 32; i += 4) words.setInt32(address + i, source.getInt32(start + i, true), true)
+    copyHash(source, start, this.words, address)
   }
 
   /** Answers with the address after the key. */
