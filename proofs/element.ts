@@ -156,6 +156,9 @@ export function encodeElement(value: Element): Uint8Array {
 }
 
 export function writeElement(writer: Writer, value: Element): Writer {
+  if (value?.type === 'item' && value.value instanceof Uint8Array && value.flags === undefined) {
+    return writer.byte(0).sized(value.value).byte(0)
+  }
   if (element.write(writer, value)) return writer
   throw new GroveError('INVALID_ELEMENT', 'this is not an element: make one with item(), tree() or their like')
 }

@@ -19,7 +19,7 @@ const writer = new Writer(1024)
 
 /** The result is good until the next call. */
 export function encodeUndo(trees: TreeUndo[]): Uint8Array {
-  writer.finish()
+  writer.clear()
   for (const { path, keys } of trees) {
     writer.byte(path.length)
     for (const key of path) writer.key(key)

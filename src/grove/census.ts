@@ -39,7 +39,8 @@ export async function findStrayRows(view: View, census: Census, report: Report):
     for (const [bytes, row] of rows) {
       const key = fromBuffer(bytes)
       const [column, prefix] = [key[0], key.slice(1, 33)]
-      if (key === HEAD_ROW || column === LITTER || unlinked.has(key) || (column === JOURNAL && head.journalLength > 0)) continue
+      if (key === HEAD_ROW || column === LITTER || unlinked.has(key) || (column === JOURNAL && head.journalLength > 0))
+        continue
       const owner = census.get(prefix)
       if (owner && column === VALUES) owner.values--
       else if (owner && column === PAGES && key.length === PAGE_KEY_BYTES) owner.pages--

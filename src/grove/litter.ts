@@ -1,6 +1,15 @@
 import type { Key } from '../../proofs/bytes.js'
 import { type StorageSnapshot, scanRows } from '../../storage/storage.js'
-import { LITTER, PAGES, PAGE_KEY_BYTES, fromBuffer, rowsUnder, toBuffer, withChecksum, withoutChecksum } from './rows.js'
+import {
+  LITTER,
+  PAGES,
+  PAGE_KEY_BYTES,
+  fromBuffer,
+  rowsUnder,
+  toBuffer,
+  withChecksum,
+  withoutChecksum,
+} from './rows.js'
 
 // Litter is the stored pages that the head does not lead to: those that a save has stored ahead of its head, or has yet
 // to delete. Rows list them, so that a save which is cut off leaves nothing that the next cannot find.

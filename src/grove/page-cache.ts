@@ -65,7 +65,9 @@ export class PageCache {
     const header = address & (MAX_BLOCK_BYTES - 1)
     const [start, length] = [header + HEADER_BYTES, lengthAt(bytes, header)]
     bytes[header + CHANCES] = chancesOf(bytes, start)
-    return borrow ? { bytes, words, start, end: start + length } : extentOf(pooledCopy(bytes.subarray(start, start + length)))
+    return borrow
+      ? { bytes, words, start, end: start + length }
+      : extentOf(pooledCopy(bytes.subarray(start, start + length)))
   }
 
   /** Without a page, it only drops the ID. So it does for a page that is not pinned, if there is no room. */
@@ -80,7 +82,8 @@ export class PageCache {
       if (page && sizeOf(page.length) === size) return this.put(id, page, address)
       ;(this.holes[size / SIZE_STEP] ??= []).push(address)
     }
-    const free = page && page.length <= MAX_PAGE_BYTES ? this.allocate(sizeOf(page.length), id >= this.firstPinnedId) : undefined
+    const free =
+      page && page.length <= MAX_PAGE_BYTES ? this.allocate(sizeOf(page.length), id >= this.firstPinnedId) : undefined
     if (free !== undefined) this.put(id, page!, free)
     else this.addresses.delete(id)
   }
@@ -122,7 +125,8 @@ export class PageCache {
     if (hole !== undefined) return hole
     for (let tried = 0; ; tried++) {
       const block = this.blocks[this.filling]
-      if (block && block.used + size <= block.bytes.length) return (this.filling << BLOCK_BITS) + (block.used += size) - size
+      if (block && block.used + size <= block.bytes.length)
+        return (this.filling << BLOCK_BITS) + (block.used += size) - size
       const capacity = FILL * this.allocatedBytes - size
       const isFull = this.liveBytes > capacity
       const isHopeless = this.pinnedBytes > capacity || tried === Math.min(this.blocks.length, MAX_BLOCKS_TRIED)

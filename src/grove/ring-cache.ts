@@ -63,7 +63,7 @@ export class RingCache {
     const slot = this.find(words, hashOfWords(sought, 0, words))
     if (slot < 0) return undefined
     const at = this.slots[slot + 1]! + words
-    return new Uint8Array(this.memory, 4 * (at + 1), this.ring[at]!)
+    return new Uint8Array(this.memory, 4 * (at + 1), this.ring[at])
   }
 
   /** Without a value, or with one that is too long, it only forgets the key. */
@@ -123,7 +123,8 @@ export class RingCache {
     const bucket = this.bucketOf(hash)
     let oldest = bucket
     for (let slot = bucket + 2; slot < bucket + 2 * WAYS; slot += 2) {
-      if (((slots[slot]! >> TAG_BITS) - (slots[oldest]! >> TAG_BITS) || slots[slot + 1]! - slots[oldest + 1]!) < 0) oldest = slot
+      if (((slots[slot]! >> TAG_BITS) - (slots[oldest]! >> TAG_BITS) || slots[slot + 1]! - slots[oldest + 1]!) < 0)
+        oldest = slot
     }
     slots[oldest] = (this.lap << TAG_BITS) | (hash & TAG_MASK)
     slots[oldest + 1] = at

@@ -42,7 +42,8 @@ export async function savePages({ snapshot, head, top, pages }: State, writeRows
 
   const [first, ...later] = runsOfReplaced(pages, Math.ceil(runBytes / PAGE_BYTES))
   const journal = Array.from({ length: head.journalLength }, (_, n) => journalRow(n))
-  for (let n = 0; n < Math.max(lists, later.length); n++) run.push([litterRow(n), later[n] && listOfLitter(later[n]!())])
+  for (let n = 0; n < Math.max(lists, later.length); n++)
+    run.push([litterRow(n), later[n] && listOfLitter(later[n]!())])
   await write([...run, ...deletions([...journal, ...(first?.() ?? [])])], top, 0)
   pages.markSaved(top.nextPageId)
   for (const [n, keys] of later.entries()) await write(deletions([litterRow(n), ...keys()]))

@@ -39,7 +39,11 @@ export function hashDraft(draft: Draft): Hashed {
 }
 
 /** A tree's new pages take the IDs of those that they replace, from `firstReusableId` on. */
-export function cutIntoPages({ draft, stamp, hashes, unused }: Hashed, firstReusableId: number, writer = new Writer(4096)): Sealed {
+export function cutIntoPages(
+  { draft, stamp, hashes, unused }: Hashed,
+  firstReusableId: number,
+  writer = new Writer(4096),
+): Sealed {
   const changes: PageChange[] = []
   const reusable = new Map<Key, { path: TreePath; ids: number[] }>()
   for (const link of unused.links) {
@@ -58,7 +62,8 @@ export function cutIntoPages({ draft, stamp, hashes, unused }: Hashed, firstReus
   })
   const { buffer } = writer.buffer
   for (const { path, ids } of reusable.values()) for (const id of ids) changes.push({ path, id, page: undefined })
-  for (const [path, id, start, end] of written) changes.push({ path, id, page: new Uint8Array(buffer, start, end - start) })
+  for (const [path, id, start, end] of written)
+    changes.push({ path, id, page: new Uint8Array(buffer, start, end - start) })
   return { top: { link: extentOf(link), nextPageId }, changes }
 }
 

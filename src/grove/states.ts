@@ -15,11 +15,14 @@ import { State } from './state.js'
 
 /** These bound the work of opening a grove that was not closed. */
 const MAX_JOURNAL_BYTES = 32 * 2 ** 20
-const MAX_JOURNAL_LENGTH = 16_384
+const MAX_JOURNAL_LENGTH = 65_536
 
 /** Of the cache, for values and notes. The rest is for pages. */
 const ROWS_SHARE = 0.15
 const MAX_CACHED_ROW_BYTES = 4096
+
+/** A write of more pages than this adds them to the cache only once it is stored, which spares copying the former ones. */
+const FEW_PAGES = 64
 
 const HEAD_KEY = toBuffer(HEAD_ROW)
 
@@ -111,9 +114,9 @@ export class States {
     const { state } = draft
     // Other processes could not see unsaved pages, and a deleted tree must leave nothing in the journal.
     if (this.storage.shared || draft.hasErased || draft.bytesChanged > state.pages.maxUnsavedBytes / 4) {
-      return this.storeWithPages(draft, await this.savePagesOf(state))
+      return await this.storeWithPages(draft, await this.savePagesOf(state))
     }
-    return this.storeWithRecord(draft, isSaveDue(state) ? await this.savePagesOf(state) : state.head)
+    return await this.storeWithRecord(draft, isSaveDue(state) ? await this.savePagesOf(state) : state.head)
   }
 
   private async storeWithPages(draft: Draft, former: Head): Promise<void> {
@@ -135,23 +138,30 @@ export class States {
     const record = withChecksum(describeChanges(hashed.unused, draft.root, hashed.hashes))
     const head = makeHead(hashed.stamp, hashed.rootHash, former.saved, former.journalLength + 1)
     const writing = this.write(former, head, [[journalRow(former.journalLength), record]], draft)
-    // Only memory needs these pages, so they are made while the storage's own thread is at work.
+    // Only memory needs the pages, so they are made while the storage's own thread is at work. If the write fails, all
+    // that is in memory is forgotten.
+    const { pages } = draft.state
     let sealed: Sealed
     try {
       sealed = cutIntoPages(hashed, former.saved.nextPageId, this.pageWriter)
+      if (sealed.changes.length <= FEW_PAGES) pages.add(sealed.changes)
     } catch {
       // The write is under way and stands without them. The next call makes them from the journal, or reports why not.
       return writing.then(() => this.forget())
     }
     if (!(await writing)) return
     const { top, changes } = sealed
-    const { pages } = draft.state
     pages.journalBytes += record.length
-    await this.advance(draft, head, top, (finished) => pages.add(changes, finished))
+    await this.advance(draft, head, top, (finished) => changes.length > FEW_PAGES && pages.add(changes, finished))
   }
 
   /** Makes the state that follows a stored draft. The write has succeeded, whatever happens here. */
-  private async advance(draft: Draft, head: Head, top: Top, addPages: (finished?: PageReader) => void): Promise<void> {
+  private async advance(
+    draft: Draft,
+    head: Head,
+    top: Top,
+    addPages: (finished?: PageReader) => unknown,
+  ): Promise<void> {
     const { state } = draft
     // If this fails, the next call tries again and reports it.
     const snapshot = this.storage.shared ? undefined : await this.storage.snapshot().catch(() => undefined)

@@ -9,7 +9,17 @@ import { type Cell, type InnerTree, NOT_LOADED, type Node, type Tree } from '../
 import { Page, type PageSource, type Stored, names, pageIdOf } from '../merk/page-reader.js'
 import { findCell, peekCells } from '../merk/search.js'
 import { RemoteRows } from './remote-rows.js'
-import { asBuffer, fromBuffer, noteRow, pageRow, pooledCopy, rowsUnder, toBuffer, valueRow, withoutChecksum } from './rows.js'
+import {
+  asBuffer,
+  fromBuffer,
+  noteRow,
+  pageRow,
+  pooledCopy,
+  rowsUnder,
+  toBuffer,
+  valueRow,
+  withoutChecksum,
+} from './rows.js'
 import type { State } from './state.js'
 import { TreePath } from './tree-path.js'
 

@@ -16,17 +16,23 @@ const PLAIN_ITEM: Element = { type: 'item', value: new Uint8Array() }
 
 /** Applies a plan: one pass of the AVL algorithm over each tree. Answers with the number of keys that it deleted. */
 export async function applyPlan(draft: Draft, plan: Plan, mode: 'single' | 'batch'): Promise<number> {
-  const targets = await hashTargets(draft, plan, mode)
+  const targets = hasReferences(plan) ? await hashTargets(draft, plan, mode) : undefined
   if (draft.isRemote) await draft.walk(() => askAhead(plan, draft.root))
-  const { deleted, detached } = await draft.change(() => {
+  const changing = draft.change(() => {
     const pass = new Pass(draft, targets)
     const root = pass.applyTo(plan, draft.top)
     // A single delete of an absent key is no write at all.
     if (mode === 'batch' || pass.deleted > 0 || pass.written > 0) draft.root = root
     return pass
   })
+  const { deleted, detached } = changing instanceof Promise ? await changing : changing
   for (const [path, tree] of detached) await draft.erase(path, tree)
   return deleted
+}
+
+function hasReferences({ operations, inside }: Plan): boolean {
+  for (const plan of inside.values()) if (hasReferences(plan)) return true
+  return operations.some(({ element }) => element?.type === 'reference')
 }
 
 function operationAt({ operations }: Plan, key: Key): Operation | undefined {
@@ -68,7 +74,7 @@ async function hashTargets(draft: Draft, top: Plan, mode: 'single' | 'batch'): P
       pending.push(target.then(({ value }) => hashes.set(operation, bytesOfHash(valueHash(value)))))
     }
   }
-  if (pending.length > 0) await Promise.all(pending)
+  await Promise.all(pending)
   return hashes
 }
 
@@ -86,7 +92,7 @@ class Pass {
 
   constructor(
     private readonly draft: Draft,
-    private readonly targets: Map<Operation, Uint8Array>,
+    private readonly targets: Map<Operation, Uint8Array> | undefined,
   ) {}
 
   applyTo(plan: Plan, tree: InnerTree): Tree {
@@ -94,7 +100,8 @@ class Pass {
     if (tree.reserved) {
       throw new GroveError('RESERVED_PATH', `${path.toString()} holds a database, and only that may write there`)
     }
-    const edits = plan.operations.map((operation) => this.editFor(operation, plan, tree))
+    const edits: PlannedEdit[] = []
+    for (const operation of plan.operations) edits.push(this.editFor(operation, plan, tree))
     for (const [key, inside] of plan.inside) {
       if (operationAt(plan, key)) continue
       const former = findCell(tree.root, key)
@@ -138,7 +145,7 @@ class Pass {
     }
     const cell = new Cell(key, tag, countWithin(within, element), sumWithin(within, element))
     cell.value = value
-    if (element.type === 'reference') cell.targetHash = this.targets.get(operation)
+    if (element.type === 'reference') cell.targetHash = this.targets!.get(operation)
     this.draft.setRow(valueRow(path, key), value)
     return cell
   }

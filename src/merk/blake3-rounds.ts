@@ -2,9 +2,9 @@ import { type Code, get, set } from './wasm.js'
 
 /** The arithmetic of BLAKE3, on single words or on vectors of them. */
 export interface Arithmetic {
-  add(a: Code, b: Code): Code
-  xor(a: Code, b: Code): Code
-  rotateRight(local: number, bits: number): Code
+  add: (a: Code, b: Code) => Code
+  xor: (a: Code, b: Code) => Code
+  rotateRight: (local: number, bits: number) => Code
 }
 
 const PERMUTATION = [2, 6, 3, 10, 7, 0, 4, 13, 1, 11, 12, 5, 9, 14, 15, 8]

@@ -127,7 +127,8 @@ function allLanes(declare: Declare): Code[] {
     set(chain[i]!, v128.select(v128.xor(get(state[i]!), get(state[i + 8]!)), get(chain[i]!), get(running)))
   const storeHashes = each(2, (half) => {
     const rows = chain.slice(4 * half, 4 * half + 4)
-    const store = (lane: number): Code => ifElse(isAtWork(lane), [v128.store(jobWord(lane, 2), 16 * half, get(rows[lane]!))])
+    const store = (lane: number): Code =>
+      ifElse(isAtWork(lane), [v128.store(jobWord(lane, 2), 16 * half, get(rows[lane]!))])
     return [...transpose(rows), ...each(LANES, store)]
   })
 

@@ -84,4 +84,3 @@ export function writeCell(out: Writer, cell: Cell, hashes: DataView): void {
   writeTotals(out.key(cell.key), cell)
   if (inner?.flags) out.sized(inner.flags)
 }
-

@@ -60,3 +60,20 @@ test('snapshots keep their pages while later writes replace them, save them and 
     await grove.close()
   }
 })
+
+test('a journal that is too long to apply at once is applied in steps, across trees that come and grow', async () => {
+  const storage = keptOpen(await memoryStorage())
+  const grove = await Grove.open(storage)
+  for (let n = 0; n < 60; n++) {
+    if (n % 10 === 0) await grove.put([], `t${n / 10}`, tree())
+    const path = [`t${n % (1 + Math.floor(n / 10))}`]
+    const keys = Array.from({ length: 400 }, (_, i) => u32(((n * 400 + i) * 7919) % 5000))
+    await grove.batch(keys.map((key, i) => ({ type: i % 5 ? 'put' : 'delete', path, key, element: item(`${n}`) })))
+  }
+  const journal = (await allRows(storage)).filter(([key]) => key[0] === 'j'.charCodeAt(0))
+  assert.ok(journal.reduce((bytes, [, row]) => bytes + row.length, 0) > 3 * 2 ** 18)
+  const reopened = await Grove.open(storage)
+  assert.deepEqual(await reopened.prove(everything), await grove.prove(everything))
+  await reopened.close()
+  assert.equal((await (await Grove.open(storage)).check()).ok, true)
+})

@@ -28,3 +28,16 @@ test('a ring cache keeps nearly all that fits, through its growth', () => {
   for (const key of keys) cache.set(key, new Uint8Array(100))
   assert.ok(keys.filter((key) => cache.get(key)).length > 0.9 * keys.length)
 })
+
+test('a ring cache gives no old value when its count of laps starts again', () => {
+  const cache = new RingCache(4000, 100)
+  cache.lap = 2 ** 21 - 4
+  for (let n = 0; n < 2000; n++) {
+    cache.set(`${n % 50}`, Uint8Array.of(n >> 8, n))
+    for (let earlier = Math.max(0, n - 49); earlier <= n; earlier++) {
+      const found = cache.get(`${earlier % 50}`)
+      if (found || earlier === n) assert.deepEqual(found, Uint8Array.of(earlier >> 8, earlier))
+    }
+  }
+  assert.ok(cache.lap < 100)
+})

@@ -127,3 +127,13 @@ test('constructors refuse what they would have to guess at', () => {
   ]
   for (const call of calls) assert.throws(call, { code: 'INVALID_ARGUMENT' })
 })
+
+test('an item of any length has the same bytes with and without flags, up to the flags', () => {
+  for (let length = 0; length < 300; length++) {
+    const value = new Uint8Array(length).fill(length)
+    const [plain, flagged] = [encodeElement(item(value)), encodeElement(item(value, { flags: '' }))]
+    assert.equal(hex(plain), `${hex(flagged.subarray(0, -2))}00`)
+    assert.deepEqual(decodeElement(plain), item(value))
+    assert.throws(() => decodeElement(plain.with(-1, 1)), { code: 'INVALID_ELEMENT' })
+  }
+})

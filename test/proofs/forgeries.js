@@ -142,11 +142,7 @@ export const rules = {
     { ...abc, proof: proof(kv('a'), op.kv('aa', fake), kv('b'), op.parent, op.parent, kv('c'), op.child) },
     { ...abc, proof: proof(...three(kv('a'), kv('b'), op.kv('bb', fake)), kv('c'), op.child) },
   ]),
-  'the ops build one tree': malformed(
-    /exactly one tree/,
-    [{ ...abc, proof: proof(...all, op.kv('d', fake)) }],
-    'crashes',
-  ),
+  'the ops build one tree': malformed(/exactly one tree/, [{ ...abc, proof: proof(...all, op.kv('d', fake)) }]),
   'keys are in strict order': malformed(/keys out of order/, [
     chain(['b', 'a']),
     chain(['a', 'a']),
