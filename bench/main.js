@@ -1,13 +1,13 @@
-// npm run bench -- [grovedb] [others] [commits] [history] [--rounds 3] [--keys 100000,1000000] [--chart FILE]
+// npm run bench -- [grovedb] [mpt] [postgres] [commits] [history] [--rounds 3] [--keys 100000,1000000] [--chart FILE]
 import { writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 import { chart } from './chart.js'
 import { commits } from './commits.js'
 import { history } from './history.js'
-import { againstGroveDb, againstOthers } from './trees.js'
+import { againstGroveDb, againstMpt, onPostgres } from './trees.js'
 
-const PARTS = { grovedb: againstGroveDb, others: againstOthers, commits, history }
+const PARTS = { grovedb: againstGroveDb, mpt: againstMpt, postgres: onPostgres, commits, history }
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

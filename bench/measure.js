@@ -1,8 +1,9 @@
-import { execFileSync } from 'node:child_process'
-import { mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs'
+import { execFile } from 'node:child_process'
+import { mkdtempSync, readFileSync, readdirSync, rmSync, statSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { promisify } from 'node:util'
 
 /** Operations a second. */
 export async function rate(count, work) {
@@ -36,9 +37,23 @@ export async function inTempDir(work) {
 export const sizeOnDisk = (directory) =>
   readdirSync(directory, { recursive: true }).reduce((sum, name) => sum + statSync(join(directory, name)).size, 0)
 
-/** Runs a program that prints JSON. */
-export const runForJson = (program, args) =>
-  JSON.parse(execFileSync(program, args.map(String), { stdio: ['ignore', 'pipe', 'inherit'], encoding: 'utf8' }))
+/** The resident memory of a process that is not mapped from files. Only Linux tells. */
+function anonymousMemory(pid) {
+  try {
+    return 1024 * /RssAnon:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'latin1'))[1]
+  } catch {
+    return 0
+  }
+}
+
+/** Runs a program that prints a JSON object, and adds the peak of its anonymous memory to that. */
+export async function runForJson(program, args) {
+  const running = promisify(execFile)(program, args.map(String))
+  let peak = 0
+  const sampler = setInterval(() => (peak = Math.max(peak, anonymousMemory(running.child.pid))), 50)
+  const { stdout } = await running.finally(() => clearInterval(sampler))
+  return { ...JSON.parse(stdout), anonymous: peak || undefined }
+}
 
 export const inBench = (path) => fileURLToPath(new URL(path, import.meta.url))
 

@@ -12,7 +12,9 @@ export const OPERATIONS = {
   range: 'prove a range of 100',
   verify: 'verify one key',
 }
-const SIZES = { memory: 'peak resident memory, MB', anonymous: 'anonymous memory at the end, MB', disk: 'disk, MB' }
+const SIZES = { memory: 'peak resident memory, MB', anonymous: 'peak anonymous memory, MB', disk: 'disk, MB' }
+
+const workOf = (keys) => ({ keys, singles: 20_000, reads: 100_000, ranges: 3000 })
 
 const PEER = process.env.GROVEDB_PEER ?? inBench('grovedb/target/release/grovedb-peer')
 
@@ -29,7 +31,8 @@ async function compare(systems, counts, rounds) {
       for (const [name, run] of Object.entries(systems)) {
         console.error(`${whole(counts.keys)} keys, round ${round}: ${name}`)
         const args = [file, counts.keys, counts.singles, counts.reads, counts.ranges]
-        results[name].push(await inTempDir((place) => ({ ...run(place, args), disk: sizeOnDisk(place) || undefined })))
+        const measure = async (place) => ({ ...(await run(place, args)), disk: sizeOnDisk(place) || undefined })
+        results[name].push(await inTempDir(measure))
       }
     }
   })
@@ -48,6 +51,7 @@ async function compare(systems, counts, rounds) {
   printTable(`${whole(counts.keys)} keys`, [
     ['operations a second', ourName, ...others.flatMap(([name]) => [name, 'ratio'])],
     ...Object.entries(OPERATIONS).map(([figure, title]) => row(title, figure, 1)),
+    row('closing, milliseconds', 'closing', 1),
     ...Object.entries(SIZES).map(([figure, title]) => row(title, figure, 1e6)),
   ])
   return { keys: counts.keys, ours, theirs: others[0]?.[1] }
@@ -58,20 +62,23 @@ export async function againstGroveDb({ rounds, sizes }) {
   if (existsSync(PEER)) systems.GroveDB = (directory, args) => runForJson(PEER, [directory, ...args])
   else console.log('\nGroveDB is left out. To build it: cargo build --release --manifest-path bench/grovedb/Cargo.toml')
   const results = []
-  for (const keys of sizes)
-    results.push(await compare(systems, { keys, singles: 20_000, reads: 100_000, ranges: 3000 }, rounds))
+  for (const keys of sizes) results.push(await compare(systems, workOf(keys), rounds))
   return results
 }
 
-/** These take too long for the full sizes. */
-export async function againstOthers({ rounds }) {
-  const systems = { 'merkle-grove': inNode('grove'), '@ethereumjs/mpt': inNode('mpt') }
-  const server = hasPostgres ? await startPostgres() : undefined
-  if (server) systems['on PostgreSQL'] = inNode('grove', server.url)
-  else console.log('\nPostgreSQL is left out: it is not installed.')
+/** At the first size only, since it is slow. */
+export async function againstMpt({ rounds, sizes }) {
+  await compare({ 'merkle-grove': inNode('grove'), '@ethereumjs/mpt': inNode('mpt') }, workOf(sizes[0]), rounds)
+}
+
+/** With less work, since each call is a round trip. */
+export async function onPostgres({ rounds }) {
+  if (!hasPostgres) return console.log('\nPostgreSQL is left out: it is not installed.')
+  const server = await startPostgres()
+  const systems = { 'on LevelDB': inNode('grove'), 'on PostgreSQL': inNode('grove', server.url) }
   try {
     await compare(systems, { keys: 20_000, singles: 1000, reads: 3000, ranges: 300 }, rounds)
   } finally {
-    await server?.stop()
+    await server.stop()
   }
 }

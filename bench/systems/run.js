@@ -1,6 +1,6 @@
 // One round of the work on one system, in a process of its own: SYSTEM PLACE WORK_FILE KEYS SINGLES READS RANGES.
 // bench/grovedb/src/main.rs does the same for GroveDB.
-import { existsSync, openSync, readFileSync, readSync } from 'node:fs'
+import { openSync, readSync } from 'node:fs'
 import { rate, rateOfEach } from '../measure.js'
 import { BATCH, KEY_BYTES, ROW_BYTES } from '../work.js'
 
@@ -47,9 +47,6 @@ result.verify = await rate(reads, async () => {
   }
 })
 
-// LevelDB maps its files into memory. Linux counts those pages as resident, though it can drop them at any time.
-const status = existsSync('/proc/self/status') ? readFileSync('/proc/self/status', 'latin1') : ''
-result.anonymous = 1024 * /RssAnon:\s*(\d+)/.exec(status)?.[1] || undefined
-await system.close()
+result.closing = 1000 / (await rate(1, () => system.close()))
 result.memory = 1024 * process.resourceUsage().maxRSS
 console.log(JSON.stringify({ ...result, root: Buffer.from(root).toString('hex') }))

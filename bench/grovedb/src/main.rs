@@ -102,8 +102,9 @@ fn main() {
     });
 
     let root: String = root.iter().map(|byte| format!("{byte:02x}")).collect();
+    let closing = 1000.0 / rate(1, || drop(db));
     let memory = peak_memory();
     println!(
-        r#"{{"batch":{batch},"single":{single},"get":{get},"prove":{prove},"range":{range},"verify":{verify},"memory":{memory},"root":"{root}"}}"#
+        r#"{{"batch":{batch},"single":{single},"get":{get},"prove":{prove},"range":{range},"verify":{verify},"closing":{closing},"memory":{memory},"root":"{root}"}}"#
     );
 }
