@@ -4,23 +4,27 @@ import { sha256 } from './platform.js'
 
 export const ID_BYTES = 32
 
-// IDs are converted many times for each entry. These build a string in one piece, and trust what they are given.
+// IDs are converted many times for each entry. These trust what they are given, build a string in one piece, and have
+// no branch on a digit, which a processor could not predict.
+
+const DIGITS = /* @__PURE__ */ Uint8Array.from('0123456789abcdef', (digit) => digit.charCodeAt(0))
 
 export function idFromBytes(bytes: Uint8Array): string {
   if (bytes.length > 4 * ID_BYTES) return toHex(bytes)
   const codes = new Array<number>(2 * bytes.length)
-  for (let i = 0; i < codes.length; i++) {
-    const digit = (bytes[i >> 1]! >> (i & 1 ? 0 : 4)) & 15
-    codes[i] = digit + (digit < 10 ? 48 : 87)
+  for (let i = 0; i < bytes.length; i++) {
+    codes[2 * i] = DIGITS[bytes[i]! >> 4]!
+    codes[2 * i + 1] = DIGITS[bytes[i]! & 15]!
   }
   return String.fromCharCode.apply(null, codes)
 }
 
+const valueOfDigit = (code: number): number => (code & 15) + 9 * (code >> 6)
+
 export function idToBytes(id: string): Uint8Array {
   const bytes = new Uint8Array(ID_BYTES)
-  for (let i = 0; i < 2 * ID_BYTES; i++) {
-    const code = id.charCodeAt(i)
-    bytes[i >> 1] = (bytes[i >> 1]! << 4) | (code - (code < 97 ? 48 : 87))
+  for (let i = 0; i < ID_BYTES; i++) {
+    bytes[i] = (valueOfDigit(id.charCodeAt(2 * i)) << 4) | valueOfDigit(id.charCodeAt(2 * i + 1))
   }
   return bytes
 }
