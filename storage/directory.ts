@@ -2,7 +2,8 @@ import { mkdir, readFile, readdir, realpath, rm, writeFile } from 'node:fs/promi
 import { join } from 'node:path'
 import { ClassicLevel } from 'classic-level'
 import { GroveError } from '../src/errors.js'
-import { ENCODINGS, LevelStorage, failure, toOperations } from './level.js'
+import { BatchWriter, type NativeLevel } from './batch-writer.js'
+import { ENCODINGS, LevelStorage, failure } from './level.js'
 import type { RowChange, Storage } from './storage.js'
 
 // Merely opening a LevelDB rewrites its files, so this one says whose directory it is before that.
@@ -18,8 +19,20 @@ const CLUTTER = new Set(['lost+found', '.DS_Store', 'Thumbs.db', 'desktop.ini', 
  */
 const openLocations = new Set<string>()
 
+/** LevelDB can drop deleted rows only by rewriting all that lie among them. */
+const MAX_REWRITTEN_PER_DELETED = 4
+
 class DirectoryStorage extends LevelStorage {
+  declare protected readonly level: ClassicLevel<Uint8Array, Uint8Array>
   private location: string | undefined
+  private writer: BatchWriter | undefined
+
+  override async open(): Promise<this> {
+    this.writer = undefined
+    await super.open()
+    this.writer = new BatchWriter(this.level as unknown as NativeLevel)
+    return this
+  }
 
   async openAt(location: string): Promise<this> {
     this.location = location
@@ -36,16 +49,14 @@ class DirectoryStorage extends LevelStorage {
     this.location = undefined
   }
 
-  /**
-   * `_batch` is the method that abstract-level defines for its implementers. Its public `batch` copies each operation
-   * twice, and a chained batch frees its native memory only at a full garbage collection.
-   */
   protected override writeBatch(changes: RowChange[], sync: boolean): Promise<void> {
-    const level = this.level as unknown as {
-      status: string
-      _batch(operations: unknown[], options: object): Promise<void>
-    }
-    return level.status === 'open' ? level._batch(toOperations(changes), { sync }) : super.writeBatch(changes, sync)
+    const writer = this.level.status === 'open' ? this.writer : undefined
+    return writer ? writer.write(changes, sync) : super.writeBatch(changes, sync)
+  }
+
+  async reclaim(gte: Uint8Array, lt: Uint8Array, deletedBytes: number): Promise<void> {
+    const isWorthIt = (await this.level.approximateSize(gte, lt)) <= MAX_REWRITTEN_PER_DELETED * deletedBytes
+    if (isWorthIt) await this.level.compactRange(gte, lt)
   }
 }
 

@@ -41,6 +41,8 @@ export interface Storage {
   write(changes: RowChange[], options: WriteOptions): Promise<void>
   /** Waits for this process's turn to write, and answers with the way to end it. It gives fairness, not safety. */
   takeTurn?(): Promise<() => Promise<void>>
+  /** A hint that about so many bytes of a range were deleted. The storage may free their room, in a time in proportion. */
+  reclaim?(gte: Uint8Array, lt: Uint8Array, deletedBytes: number): Promise<void>
   close(): Promise<void>
 }
 

@@ -158,6 +158,7 @@ export class Engine {
     for (const lease of this.leases) lease.release()
     if (!this.storage.shared) await this.savePages()
     this.states.forget()
+    await this.states.reclaim().catch(() => {})
     await this.storage.close()
   }
 }

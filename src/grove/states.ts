@@ -1,5 +1,6 @@
 import { equalBytes } from '../../proofs/bytes.js'
 import { Writer } from '../../proofs/codec.js'
+import { keyAfter } from '../../proofs/spans.js'
 import type { RowChange, Storage } from '../../storage/storage.js'
 import { GroveError, messageOf } from '../errors.js'
 import { describeChanges } from '../merk/journal.js'
@@ -8,7 +9,7 @@ import { type Head, type Top, makeHead } from './head.js'
 import { type PageReader, Pages } from './pages.js'
 import { recover } from './recover.js'
 import { RingCache } from './ring-cache.js'
-import { HEAD_ROW, journalRow, pageRow, toBuffer, withChecksum } from './rows.js'
+import { HEAD_ROW, JOURNAL, PAGES, journalRow, pageRow, toBuffer, withChecksum } from './rows.js'
 import { type Rows, savePages } from './save.js'
 import { type Sealed, cutIntoPages, hashDraft } from './seal.js'
 import { State } from './state.js'
@@ -24,6 +25,9 @@ const MAX_CACHED_ROW_BYTES = 4096
 /** A write of more pages than this adds them to the cache only once it is stored, which spares copying the former ones. */
 const FEW_PAGES = 64
 
+/** Less than this is not worth a slower closing. */
+const MIN_RECLAIMED_BYTES = 32 * 2 ** 20
+
 const HEAD_KEY = toBuffer(HEAD_ROW)
 
 /** The succession of a grove's committed states: hands out the newest, and makes the next from a draft. */
@@ -36,6 +40,8 @@ export class States {
   private newest: State | undefined
   private generation = 0
   private mayHaveLitter = true
+  /** Of pages and journal, in all saves so far. A save deletes about as much as it stores. */
+  private savedBytes = 0
   private readonly pageWriter = new Writer(4096, 2 ** 23)
 
   constructor(
@@ -90,9 +96,17 @@ export class States {
     }
   }
 
+  /** Offers the storage to free the room of what saves have deleted. It has freed all but the latest by itself. */
+  async reclaim(): Promise<void> {
+    if (this.savedBytes < MIN_RECLAIMED_BYTES) return
+    const deletedBytes = Math.min(this.savedBytes, this.pageBytes)
+    await this.storage.reclaim?.(toBuffer(JOURNAL), toBuffer(keyAfter(PAGES)), deletedBytes)
+  }
+
   private async savePagesOf(state: State): Promise<Head> {
     if (state.head.journalLength === 0 && !this.mayHaveLitter) return state.head
     this.mayHaveLitter = true
+    this.savedBytes += state.pages.unsavedBytes + state.pages.journalBytes
     state.pages.beginLoan()
     try {
       const head = await savePages(state, (former, next, rows) => this.write(former, next, rows))
