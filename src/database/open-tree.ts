@@ -3,6 +3,7 @@ import { GroveError } from '../errors.js'
 import { type Draft, encodeForStorage } from '../grove/draft.js'
 import { valueRow } from '../grove/rows.js'
 import type { TreePath } from '../grove/tree-path.js'
+import type { Found } from '../grove/view.js'
 import { type Edit, applyEdits, byKey } from '../merk/avl.js'
 import { PLAIN_TREE, type TreeKind } from '../merk/kinds.js'
 import { Cell, type Tree } from '../merk/node.js'
@@ -19,6 +20,7 @@ export interface UndoLog {
 /** A tree of a database that is being changed. Its ancestors learn of that once, at the end, and not for each entry. */
 export class OpenTree {
   private readonly children = new Map<Key, OpenTree>()
+  private heldRows: Map<Key, { existed: boolean; row: Found }> | undefined
 
   private constructor(
     private readonly draft: Draft,
@@ -41,6 +43,24 @@ export class OpenTree {
 
   async child(key: Key): Promise<OpenTree> {
     return this.children.get(key) ?? (await this.find(key)) ?? missing(this.path.child(key))
+  }
+
+  /** For a tree of short-lived keys: its rows reach the draft only on closing, so one that came and went costs no write. */
+  holdingRows(): this {
+    this.heldRows ??= new Map()
+    return this
+  }
+
+  private setRow(key: Key, row: Found, existed: boolean): void {
+    if (!this.heldRows) return this.draft.setRow(valueRow(this.path, key), row)
+    existed = this.heldRows.get(key)?.existed ?? existed
+    if (row || existed) this.heldRows.set(key, { existed, row })
+    else this.heldRows.delete(key)
+  }
+
+  private releaseRows(): void {
+    this.heldRows?.forEach(({ row }, key) => this.draft.setRow(valueRow(this.path, key), row))
+    for (const child of this.children.values()) child.releaseRows()
   }
 
   /** Where reads are round trips: loads the way to many keys at once. */
@@ -89,7 +109,7 @@ export class OpenTree {
     }
     undo?.trees.push({ path: this.path.keys.slice(undo.base.path.keys.length), keys })
     for (const { key, cell } of edits) {
-      if (cell ? !cell.inner : keys.has(key)) this.draft.setRow(valueRow(this.path, key), cell?.value)
+      if (cell ? !cell.inner : keys.has(key)) this.setRow(key, cell?.value, keys.get(key)!.height > 0)
     }
   }
 
@@ -110,12 +130,12 @@ export class OpenTree {
     for (const [key, { height, value }] of keys) {
       placements.push({ key, height, cell: height > 0 && value ? this.itemCell(key, value) : undefined })
       if (height > 0) {
-        if (value) this.draft.setRow(valueRow(this.path, key), value)
+        if (value) this.setRow(key, value, true)
         continue
       }
       const cell = await this.draft.walk(() => findCell(this.root, key))
       if (cell?.inner) await removed(this, cell)
-      else if (cell) this.draft.setRow(valueRow(this.path, key), undefined)
+      else if (cell) this.setRow(key, undefined, true)
     }
     placements.sort(byKey)
     this.root = await this.draft.walk(() => reshape(this.root, placements))
@@ -123,6 +143,7 @@ export class OpenTree {
 
   /** Carries all changes up to the top of the grove. These trees are not to be used after that. */
   async close(): Promise<void> {
+    this.releaseRows()
     await this.draft.change(() => this.draft.replaceRoot(this.path, () => this.settled()))
   }
 

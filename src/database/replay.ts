@@ -70,7 +70,7 @@ export class Replay {
     const [entries, log, tips, stores] = [
       await database.child(ENTRIES),
       await database.child(LOG),
-      await database.child(TIPS),
+      (await database.child(TIPS)).holdingRows(),
       await database.child(STORES),
     ]
     const run = await this.rewind(MAIN_LANE, database, from, added, (_, cell) => void this.detached.set(cell.key, cell))
@@ -101,7 +101,7 @@ export class Replay {
     const { context } = this
     const store = await (await this.database.child(STORES)).find(toKey(name))
     if (!store) return
-    const [log, tips] = [await store.child(LOG), await store.child(TIPS)]
+    const [log, tips] = [await store.child(LOG), (await store.child(TIPS)).holdingRows()]
     const run = await this.rewind(name, store, from, added, async (directory, { key, inner }) => {
       context.view.setRow(valueRow(directory.path, key), undefined)
       await context.view.erase(directory.path.child(key), inner!)

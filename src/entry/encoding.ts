@@ -1,10 +1,9 @@
-import { equalBytes } from '../../proofs/bytes.js'
 import { GroveError } from '../errors.js'
 import { type Cbor, decodeCbor } from './cbor-reader.js'
 import { encodeCbor, mapOf, unsigned } from './cbor-writer.js'
 import { SIGNATURE_BYTES } from './ed25519.js'
 import { type EntryFields, type SealedEntry, validateFields } from './fields.js'
-import { idFromBytes, idOf, idToBytes } from './ids.js'
+import { idFromBytes, idOf, idToBytes, quote } from './ids.js'
 import { type SigningKey, publicKeyFromBytes, publicKeyToBytes, sign } from './keys.js'
 import { MAX_ENTRY_BYTES } from './limits.js'
 import { Shape } from './shape.js'
@@ -12,7 +11,15 @@ import { Shape } from './shape.js'
 // Deterministic CBOR (RFC 8949, 4.2.1): the fields below stand in the order of their encoded keys. That puts the
 // signature in the last 64 bytes, so what it signs is simply all the bytes before it.
 
-function encode({ root, parents, height, metadata, subtrees, signer }: EntryFields, signature: Uint8Array): Uint8Array {
+const FIELDS = {
+  content: ['tree', 'subtrees', 'signature'],
+  tree: ['root', 'height', 'parents', 'metadata'],
+  subtree: ['data', 'name', 'height', 'parents'],
+  signature: ['key', 'value'],
+}
+
+/** With zeros for the signature. */
+function encode({ root, parents, height, metadata, subtrees, signer }: EntryFields): Uint8Array {
   return encodeCbor(
     mapOf({
       tree: mapOf({
@@ -24,7 +31,7 @@ function encode({ root, parents, height, metadata, subtrees, signer }: EntryFiel
       subtrees: subtrees.map(({ name, parents, data, height }) =>
         mapOf({ data, name, height: height && unsigned(height), parents: parents.map(idToBytes) }),
       ),
-      signature: signer && mapOf({ key: publicKeyToBytes(signer), value: signature }),
+      signature: signer && mapOf({ key: publicKeyToBytes(signer), value: new Uint8Array(SIGNATURE_BYTES) }),
     }),
   )
 }
@@ -44,7 +51,7 @@ function checkSize(size: number): void {
 export function sealEntry(unsignedFields: Omit<EntryFields, 'signer'>, key: SigningKey | undefined): SealedEntry {
   const fields = { ...unsignedFields, signer: key?.publicKey }
   validateFields(fields, 'the new entry')
-  const bytes = encode(fields, new Uint8Array(SIGNATURE_BYTES))
+  const bytes = encode(fields)
   checkSize(bytes.length)
   if (key) bytes.set(sign(key, 'entry', signedPart({ bytes })[0]), bytes.length - SIGNATURE_BYTES)
   return { ...fields, id: idOf(bytes), bytes }
@@ -55,26 +62,22 @@ export function decodeEntry(bytes: Uint8Array): SealedEntry {
   checkSize(bytes.length)
   const id = idOf(bytes)
   const which = `the entry ${id}`
-  const shape = new Shape('MALFORMED_ENTRY', which)
-  const readId = (value: Cbor): string => idFromBytes(shape.bytes(value, 'IDs'))
-  const readBytes = (value: Cbor, name: string): Uint8Array | undefined =>
-    value === undefined ? undefined : shape.bytes(value, name)
-
-  const top = shape.map(decodeCbor(bytes, 'MALFORMED_ENTRY', which), 'content')
-  const tree = shape.map(top.get('tree'), 'tree')
-  const signature = top.has('signature') ? shape.map(top.get('signature'), 'signature') : undefined
+  const shape = new EntryShape('MALFORMED_ENTRY', which)
+  const top = shape.fields(decodeCbor(bytes, 'MALFORMED_ENTRY', which), 'content')
+  const tree = shape.fields(top.get('tree'), 'tree')
+  const signature = top.has('signature') ? shape.fields(top.get('signature'), 'signature') : undefined
   const entry: SealedEntry = {
-    root: tree.has('root') ? readId(tree.get('root')) : undefined,
-    parents: shape.array(tree.get('parents'), 'parents').map(readId),
-    height: shape.count(tree.get('height'), 'height'),
-    metadata: readBytes(tree.get('metadata'), 'metadata'),
+    root: tree.has('root') ? shape.id(tree.get('root')) : undefined,
+    parents: shape.ids(tree.get('parents'), 'parents'),
+    height: shape.height(tree.get('height'), 'height'),
+    metadata: tree.has('metadata') ? shape.bytes(tree.get('metadata'), 'metadata') : undefined,
     subtrees: shape.array(top.get('subtrees'), 'subtrees').map((value) => {
-      const subtree = shape.map(value, 'subtree')
+      const subtree = shape.fields(value, 'subtree')
       return {
         name: shape.text(subtree.get('name'), "subtree's name"),
-        parents: shape.array(subtree.get('parents'), "subtree's parents").map(readId),
-        data: readBytes(subtree.get('data'), "subtree's data"),
-        height: subtree.has('height') ? shape.count(subtree.get('height'), "subtree's height") : undefined,
+        parents: shape.ids(subtree.get('parents'), "subtree's parents"),
+        data: subtree.has('data') ? shape.bytes(subtree.get('data'), "subtree's data") : undefined,
+        height: subtree.has('height') ? shape.height(subtree.get('height'), "subtree's height") : undefined,
       }
     }),
     signer: signature && publicKeyFromBytes(shape.bytes(signature.get('key'), 'key', 32)),
@@ -82,7 +85,32 @@ export function decodeEntry(bytes: Uint8Array): SealedEntry {
     bytes,
   }
   validateFields(entry, which)
-  // This one comparison refuses unknown fields, another order of fields, and integers in more bytes than they need.
-  const again = encode(entry, signature ? shape.bytes(signature.get('value'), 'signature', SIGNATURE_BYTES) : bytes)
-  return equalBytes(again, bytes) ? entry : shape.fail('is not in its one deterministic encoding')
+  if (signature) shape.bytes(signature.get('value'), 'signature', SIGNATURE_BYTES)
+  return entry
+}
+
+/** `decodeCbor` takes each value in one form only. These refuse the other ways of spelling an entry with such values. */
+class EntryShape extends Shape {
+  fields(value: Cbor, name: keyof typeof FIELDS): Map<string, Cbor> {
+    const map = this.map(value, name)
+    let next = 0
+    for (const key of map.keys()) {
+      next = FIELDS[name].indexOf(key, next) + 1
+      if (next === 0) this.fail(`has a field in its ${name}, ${quote(key)}, that is unknown or out of order`)
+    }
+    return map
+  }
+
+  height(value: Cbor, name: string): number {
+    const height = this.count(value, name)
+    return unsigned(height) === value ? height : this.fail(`has a ${name} that is not an integer in its shortest form`)
+  }
+
+  id(value: Cbor): string {
+    return idFromBytes(this.bytes(value, 'IDs'))
+  }
+
+  ids(value: Cbor, name: string): string[] {
+    return this.array(value, name).map((id) => this.id(id))
+  }
 }

@@ -199,3 +199,19 @@ test('an ingest that fails leaves the state of some of its entries, and can be r
   assert.deepEqual(await db.rootHash(), await source.rootHash())
   await assertSound(grove)
 })
+
+test('a run of entries deletes only the tips that were stored before it', async () => {
+  let deletions = 0
+  const storage = intercepted(await memoryStorage(), (name, call, [changes]) => {
+    if (name === 'write') deletions += changes.filter(([, row]) => !row).length
+    return call()
+  })
+  const root = writeRoot()
+  const chain = writeChain(idOf(root), 200)
+  const { grove, db } = await newReplica(idOf(root), {}, storage)
+  await db.ingest([root, chain[0]])
+  deletions = 0
+  await db.ingest(chain.slice(1))
+  assert.equal(deletions, 2)
+  assert.deepEqual((await grove.check()).problems, [])
+})

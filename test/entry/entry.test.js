@@ -5,7 +5,7 @@ import { Entry, GroveError } from 'merkle-grove'
 import { fromHex, hex, utf8 } from '../support/bytes.js'
 import { Raw, decode, encode } from '../support/cbor.js'
 import { failure } from '../support/databases.js'
-import { idOf, keyNumber, writeEntry, writeRoot } from '../support/entries.js'
+import { idOf, keyNumber, readEntry, signed, writeEntry, writeRoot } from '../support/entries.js'
 
 const [ROOT, A, B] = ['00', 'aa', 'bb'].map((byte) => byte.repeat(32))
 const key = await keyNumber(0)
@@ -185,6 +185,40 @@ test('an entry has one encoding', () => {
   assert.throws(() => Entry.decode(withTree({ parents: [fromHex('aa')] })), failure('INVALID_ID_LENGTH', '"aa"'))
   assert.throws(() => Entry.decode(withTree({ root: fromHex('') })), failure('EMPTY_ID', 'database ID'))
   assert.throws(() => Entry.decode(hex(good)), failure('INVALID_ARGUMENT'))
+})
+
+test('no other spelling of an entry is taken, whichever field is moved, added, left out or retyped', () => {
+  const stores = [{ name: 's', parents: [A], height: 2, data: utf8('d') }]
+  const original = decode(writeEntry({ root: ROOT, parents: [A], height: 1, metadata: utf8('m'), stores }, key))
+  const values = [null, -0, true, 0, 7, 7n, -1, 0.5, 2 ** 32, 2n ** 32n, '', 't', new Uint8Array(), [], new Map()]
+  function* spellings(value) {
+    if (Array.isArray(value) && value.length > 0) for (const other of spellings(value[0])) yield [other]
+    if (!(value instanceof Map)) return
+    const fields = [...value]
+    for (const [i, [name, field]] of fields.entries()) {
+      const rest = fields.toSpliced(i, 1)
+      yield new Map(rest)
+      for (const at of fields.keys()) yield new Map(rest.toSpliced(at, 0, fields[i]))
+      for (const at of [i, i + 1]) yield new Map(fields.toSpliced(at, 0, ['more', 1]))
+      for (const other of [...values, ...spellings(field)]) yield new Map(fields.with(i, [name, other]))
+    }
+  }
+  const taken = new Set()
+  for (const spelling of spellings(original)) {
+    const bytes = spelling.has('signature') ? signed(encode(spelling), key) : encode(spelling)
+    try {
+      Entry.decode(bytes)
+    } catch (error) {
+      assert.ok(error instanceof GroveError, error)
+      continue
+    }
+    const { signer, ...fields } = readEntry(bytes)
+    const metadata = spelling.get('tree').get('metadata')
+    assert.equal(hex(writeEntry({ ...fields, metadata }, signer && key)), hex(bytes))
+    taken.add(hex(bytes))
+  }
+  // The original; without one of four optional fields; three other numbers in each height; and five other values.
+  assert.equal(taken.size, 1 + 4 + 2 * 3 + 5)
 })
 
 test('whatever a changed byte makes of an entry is refused, or is in its one encoding', () => {

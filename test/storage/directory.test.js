@@ -1,9 +1,18 @@
 import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
+import { randomBytes } from 'node:crypto'
+import { readdirSync, statSync } from 'node:fs'
+import { join } from 'node:path'
 import { test } from 'node:test'
 import { fileURLToPath } from 'node:url'
-import { Grove } from 'merkle-grove'
-import { tempDir } from '../support/storages.js'
+import { Grove, directoryStorage, item } from 'merkle-grove'
+import { u32, utf8 } from '../support/bytes.js'
+import { allRows, intercepted, tempDir } from '../support/storages.js'
+import { contents, write } from './suite.js'
+
+const MiB = 2 ** 20
+const sizeOf = (directory) =>
+  readdirSync(directory).reduce((sum, name) => sum + statSync(join(directory, name)).size, 0)
 
 function openElsewhere(directory) {
   const script = `
@@ -26,4 +35,58 @@ test('an open that is refused within the process leaves the directory locked aga
   await outcomes.find(({ value }) => value).value.close()
   assert.equal(openElsewhere(directory), 'opened')
   await (await Grove.open(directory)).close()
+})
+
+test('writes store their own rows alone, whether they follow one another, overlap, or are large', async () => {
+  const storage = await directoryStorage(tempDir())
+  const large = 'x'.repeat(5 * MiB)
+  await write(storage, { a: '1', b: '1' })
+  await write(storage, { a: undefined, large })
+  await Promise.all([write(storage, { c: '2' }), write(storage, { d: '2', b: undefined }), write(storage, { e: '2' })])
+  await write(storage, { c: undefined, f: '3' })
+  await write(storage, { g: '4' })
+  assert.deepEqual(await contents(storage), { d: '2', e: '2', f: '3', g: '4', large })
+  await storage.close()
+})
+
+test('the room of deleted rows is freed, unless far more would have to be rewritten', async () => {
+  const directory = tempDir()
+  const keys = Array.from({ length: 1000 }, (_, n) => utf8(`k${n}`))
+  for (const changes of [keys.map((key) => [key, randomBytes(8000)]), keys.slice(100).map((key) => [key, undefined])]) {
+    const storage = await directoryStorage(directory)
+    await storage.write(changes, { sync: false })
+    await storage.close()
+  }
+  const storage = await directoryStorage(directory)
+  await storage.reclaim(utf8('k'), utf8('l'), MiB)
+  assert.ok(sizeOf(directory) > 7 * MiB)
+  await storage.reclaim(utf8('k'), utf8('l'), 7 * MiB)
+  assert.ok(sizeOf(directory) < MiB)
+  assert.equal((await allRows(storage)).length, 100)
+  await storage.close()
+})
+
+test('closing offers to free room only after large writes, and loses nothing if that fails', async () => {
+  const directory = tempDir()
+  for (const [keys, expected] of [
+    [1000, 0],
+    [60_000, 1],
+  ]) {
+    const storage = await directoryStorage(directory)
+    let offers = 0
+    async function reclaim(...args) {
+      offers++
+      await storage.reclaim(...args)
+      throw new Error('no room')
+    }
+    const grove = await Grove.open({ ...intercepted(storage, (_, call) => call()), reclaim }, { durability: 'process' })
+    const put = (n) => ({ type: 'put', path: [], key: Buffer.concat([u32(n), Buffer.alloc(250)]), element: item('v') })
+    for (let at = 0; at < keys; at += 1000) await grove.batch(Array.from({ length: 1000 }, (_, i) => put(at + i)))
+    const root = await grove.rootHash()
+    await grove.close()
+    assert.equal(offers, expected)
+    const reopened = await Grove.open(directory)
+    assert.deepEqual([await reopened.rootHash(), (await reopened.check()).problems], [root, []])
+    await reopened.close()
+  }
 })

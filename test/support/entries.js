@@ -27,7 +27,11 @@ export function writeEntry({ root, parents = [], height, metadata, stores = [] }
     })),
     signature: key && { key: keyBytes(key.publicKey), value: new Uint8Array(64) },
   })
-  if (!key) return encoded
+  return key ? signed(encoded, key) : encoded
+}
+
+/** With a signature in place of the last 64 bytes. */
+export function signed(encoded, key) {
   const der = bytes(fromHex('302e020100300506032b657004220420'), keyBytes(key.save()))
   const body = encoded.subarray(0, -64)
   return bytes(body, sign(null, bytes(LABEL, body), createPrivateKey({ key: der, format: 'der', type: 'pkcs8' })))
