@@ -7,8 +7,8 @@ const place = (name) => fileURLToPath(new URL(`../fixtures/format-1/${name}`, im
 export const fixtureFile = (name) => readFileSync(place(name))
 
 /** Opening a LevelDB rewrites it, so tests open a copy. */
-export function copyOfDirectory() {
+export function copyOfDirectory(name = 'grove') {
   const directory = tempDir()
-  cpSync(place('grove'), directory, { recursive: true })
+  cpSync(place(name), directory, { recursive: true })
   return directory
 }

@@ -12,6 +12,7 @@ const [owner, writer, revoked] = await Promise.all([0, 1, 2].map(keyNumber))
 
 const SOURCES = {
   directory: (directory = copyOfDirectory()) => Grove.open(directory).then((grove) => ({ grove, directory })),
+  'cut-off directory': () => SOURCES.directory(copyOfDirectory('cut-off')),
   backup: (directory = tempDir()) =>
     Grove.restore([fixtureFile('grove.backup')], directory).then((grove) => ({ grove, directory })),
 }
