@@ -12,7 +12,7 @@ const COSTS = {
   read: 'a read',
   prove: 'a proof',
   late: 'an entry five entries late',
-  open: 'opening the database',
+  open: 'Database.open, in an open grove',
 }
 
 const key = await generateKey()

@@ -1,35 +1,50 @@
-// npm run bench -- [grovedb] [mpt] [postgres] [commits] [history] [--rounds 3] [--keys 100000,1000000] [--chart FILE]
 import { writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 import { chart } from './chart.js'
 import { commits } from './commits.js'
 import { history } from './history.js'
-import { againstGroveDb, againstMpt, onPostgres } from './trees.js'
+import { againstGroveDb, againstMpt, hasPeer, onPostgres } from './trees.js'
 
 const PARTS = { grovedb: againstGroveDb, mpt: againstMpt, postgres: onPostgres, commits, history }
 
-const { values, positionals } = parseArgs({
-  allowPositionals: true,
-  options: {
-    rounds: { type: 'string', default: '3' },
-    keys: { type: 'string', default: '100000,1000000' },
-    chart: { type: 'string' },
-  },
-})
-const settings = { rounds: Number(values.rounds), sizes: values.keys.split(',').map(Number) }
-const isValid = settings.rounds >= 1 && settings.sizes.every((keys) => keys > 0 && keys % 1000 === 0)
-if (!isValid || positionals.some((name) => !Object.hasOwn(PARTS, name))) {
-  console.error(
-    `The parts are ${Object.keys(PARTS).join(', ')}. --rounds is 1 or more, and --keys takes multiples of 1000.`,
-  )
+const USAGE = `npm run bench -- [PART...] [--rounds 3] [--keys 100000,1000000] [--chart FILE]
+The parts are ${Object.keys(PARTS).join(', ')}. --rounds is 1 or more, and --keys takes multiples of 1000.`
+
+function refuse(problem) {
+  console.error(`${problem}\n\n${USAGE}`)
   process.exit(2)
 }
 
-console.log(
-  `Node ${process.version} on ${cpus().length} cores of ${cpus()[0].model}; medians of ${settings.rounds} rounds.`,
-)
-for (const name of positionals.length > 0 ? positionals : Object.keys(PARTS)) {
+function readArguments() {
+  const options = {
+    rounds: { type: 'string', default: '3' },
+    keys: { type: 'string', default: '100000,1000000' },
+    chart: { type: 'string' },
+    help: { type: 'boolean' },
+  }
+  try {
+    return parseArgs({ allowPositionals: true, options })
+  } catch (error) {
+    return refuse(error.message)
+  }
+}
+
+const { values, positionals } = readArguments()
+if (values.help) {
+  console.log(USAGE)
+  process.exit()
+}
+const parts = positionals.length > 0 ? positionals : Object.keys(PARTS)
+const settings = { rounds: Number(values.rounds), sizes: values.keys.split(',').map(Number) }
+for (const name of parts) if (!Object.hasOwn(PARTS, name)) refuse(`There is no part ${name}.`)
+if (!(Number.isInteger(settings.rounds) && settings.rounds >= 1)) refuse(`--rounds cannot be ${values.rounds}.`)
+if (!settings.sizes.every((keys) => keys > 0 && keys % 1000 === 0)) refuse(`--keys cannot be ${values.keys}.`)
+if (process.env.GROVEDB_PEER && !hasPeer) refuse(`GROVEDB_PEER names ${process.env.GROVEDB_PEER}, which is missing.`)
+if (values.chart && !(hasPeer && parts.includes('grovedb'))) refuse('--chart needs the part grovedb, and its harness.')
+
+console.log(`Node ${process.version} on ${cpus().length} cores of ${cpus()[0].model}; rounds: ${settings.rounds}.`)
+for (const name of parts) {
   const results = await PARTS[name](settings)
-  if (values.chart && results?.[0].theirs) writeFileSync(values.chart, chart(results))
+  if (values.chart && name === 'grovedb') writeFileSync(values.chart, chart(results))
 }

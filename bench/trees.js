@@ -16,7 +16,8 @@ const SIZES = { memory: 'peak resident memory, MB', anonymous: 'peak anonymous m
 
 const workOf = (keys) => ({ keys, singles: 20_000, reads: 100_000, ranges: 3000 })
 
-const PEER = process.env.GROVEDB_PEER ?? inBench('grovedb/target/release/grovedb-peer')
+const PEER = process.env.GROVEDB_PEER || inBench('grovedb/target/release/grovedb-peer')
+export const hasPeer = existsSync(PEER)
 
 const inNode = (system, url) => (directory, args) =>
   runForJson(process.execPath, [inBench('systems/run.js'), system, url ?? directory, ...args])
@@ -48,9 +49,13 @@ async function compare(systems, counts, rounds) {
       times(ours[figure], theirs[figure]),
     ]),
   ]
-  printTable(`${whole(counts.keys)} keys`, [
-    ['operations a second', ourName, ...others.flatMap(([name]) => [name, 'ratio'])],
+  const header = (title) => [title, ourName, ...others.flatMap(([name]) => [name, 'ratio'])]
+  printTable(`${whole(counts.keys)} keys: rates`, [
+    header('operations a second'),
     ...Object.entries(OPERATIONS).map(([figure, title]) => row(title, figure, 1)),
+  ])
+  printTable(`${whole(counts.keys)} keys: costs`, [
+    header('costs: less is better'),
     row('closing, milliseconds', 'closing', 1),
     ...Object.entries(SIZES).map(([figure, title]) => row(title, figure, 1e6)),
   ])
@@ -59,7 +64,7 @@ async function compare(systems, counts, rounds) {
 
 export async function againstGroveDb({ rounds, sizes }) {
   const systems = { 'merkle-grove': inNode('grove') }
-  if (existsSync(PEER)) systems.GroveDB = (directory, args) => runForJson(PEER, [directory, ...args])
+  if (hasPeer) systems.GroveDB = (directory, args) => runForJson(PEER, [directory, ...args])
   else console.log('\nGroveDB is left out. To build it: cargo build --release --manifest-path bench/grovedb/Cargo.toml')
   const results = []
   for (const keys of sizes) results.push(await compare(systems, workOf(keys), rounds))

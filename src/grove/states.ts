@@ -27,6 +27,8 @@ const FEW_PAGES = 64
 
 /** Less than this is not worth a slower closing. */
 const MIN_RECLAIMED_BYTES = 32 * 2 ** 20
+/** A storage frees deleted rows by itself as more is written, but lags by about this much, or by one save. */
+const RECLAIM_LAG_BYTES = 128 * 2 ** 20
 
 const HEAD_KEY = toBuffer(HEAD_ROW)
 
@@ -40,8 +42,8 @@ export class States {
   private newest: State | undefined
   private generation = 0
   private mayHaveLitter = true
-  /** Of pages and journal, in all saves so far. A save deletes about as much as it stores. */
-  private savedBytes = 0
+  /** Of all pages and records written so far. About as much has been deleted, since they replace one another. */
+  private churnedBytes = 0
   private readonly pageWriter = new Writer(4096, 2 ** 23)
 
   constructor(
@@ -96,17 +98,16 @@ export class States {
     }
   }
 
-  /** Offers the storage to free the room of what saves have deleted. It has freed all but the latest by itself. */
+  /** Offers the storage to free the room of deleted pages and records. */
   async reclaim(): Promise<void> {
-    if (this.savedBytes < MIN_RECLAIMED_BYTES) return
-    const deletedBytes = Math.min(this.savedBytes, this.pageBytes)
+    if (this.churnedBytes < MIN_RECLAIMED_BYTES) return
+    const deletedBytes = Math.min(this.churnedBytes, Math.max(RECLAIM_LAG_BYTES, this.pageBytes))
     await this.storage.reclaim?.(toBuffer(JOURNAL), toBuffer(keyAfter(PAGES)), deletedBytes)
   }
 
   private async savePagesOf(state: State): Promise<Head> {
     if (state.head.journalLength === 0 && !this.mayHaveLitter) return state.head
     this.mayHaveLitter = true
-    this.savedBytes += state.pages.unsavedBytes + state.pages.journalBytes
     state.pages.beginLoan()
     try {
       const head = await savePages(state, (former, next, rows) => this.write(former, next, rows))
@@ -189,7 +190,10 @@ export class States {
   private async write(former: Head, head: Head, rows: Rows, draft?: Draft): Promise<boolean> {
     const changes: RowChange[] = [[HEAD_KEY, head.row]]
     draft?.changes.forEach((row, key) => changes.push([toBuffer(key), row]))
-    for (const [key, row] of rows) changes.push([toBuffer(key), row])
+    for (const [key, row] of rows) {
+      changes.push([toBuffer(key), row])
+      this.churnedBytes += row?.length ?? 0
+    }
     try {
       await this.storage.write(changes, { sync: this.sync, expect: [HEAD_KEY, former.row] })
       return true

@@ -66,25 +66,32 @@ test('the room of deleted rows is freed, unless far more would have to be rewrit
   await storage.close()
 })
 
-test('closing offers to free room only after large writes, and loses nothing if that fails', async () => {
+test('closing offers to free room after large writes alone, with any cache, and loses nothing if that fails', async () => {
   const directory = tempDir()
-  for (const [keys, expected] of [
-    [1000, 0],
-    [60_000, 1],
+  for (const [keys, cacheBytes, expected] of [
+    [1000, undefined, 0],
+    [60_000, undefined, 1],
+    [100_000, MiB, 1],
   ]) {
     const storage = await directoryStorage(directory)
-    let offers = 0
+    const offers = []
     async function reclaim(...args) {
-      offers++
+      offers.push(args[2])
       await storage.reclaim(...args)
       throw new Error('no room')
     }
-    const grove = await Grove.open({ ...intercepted(storage, (_, call) => call()), reclaim }, { durability: 'process' })
+    const grove = await Grove.open(
+      { ...intercepted(storage, (_, call) => call()), reclaim },
+      { durability: 'process', cacheBytes },
+    )
     const put = (n) => ({ type: 'put', path: [], key: Buffer.concat([u32(n), Buffer.alloc(250)]), element: item('v') })
     for (let at = 0; at < keys; at += 1000) await grove.batch(Array.from({ length: 1000 }, (_, i) => put(at + i)))
     const root = await grove.rootHash()
     await grove.close()
-    assert.equal(offers, expected)
+    assert.deepEqual(
+      offers.map((bytes) => bytes >= 32 * MiB),
+      Array(expected).fill(true),
+    )
     const reopened = await Grove.open(directory)
     assert.deepEqual([await reopened.rootHash(), (await reopened.check()).problems], [root, []])
     await reopened.close()
