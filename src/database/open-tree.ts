@@ -58,11 +58,6 @@ export class OpenTree {
     else this.heldRows.delete(key)
   }
 
-  private releaseRows(): void {
-    this.heldRows?.forEach(({ row }, key) => this.draft.setRow(valueRow(this.path, key), row))
-    for (const child of this.children.values()) child.releaseRows()
-  }
-
   /** Where reads are round trips: loads the way to many keys at once. */
   async askAhead(keys: Key[]): Promise<void> {
     if (this.draft.isRemote) await this.draft.walk(() => keys.forEach((key) => peekCell(this.root, key)))
@@ -143,11 +138,11 @@ export class OpenTree {
 
   /** Carries all changes up to the top of the grove. These trees are not to be used after that. */
   async close(): Promise<void> {
-    this.releaseRows()
     await this.draft.change(() => this.draft.replaceRoot(this.path, () => this.settled()))
   }
 
   private settled(): Tree {
+    this.heldRows?.forEach(({ row }, key) => this.draft.setRow(valueRow(this.path, key), row))
     const edits: Edit[] = []
     for (const [key, child] of this.children) {
       const former = findCell(this.root, key)!

@@ -1,6 +1,6 @@
 import { toHex, typeName } from '../../proofs/bytes.js'
 import { GroveError } from '../errors.js'
-import { nodeCrypto, sha256 } from './platform.js'
+import { sha256Hex } from './platform.js'
 
 export const ID_BYTES = 32
 
@@ -30,12 +30,11 @@ export function idToBytes(id: string): Uint8Array {
 }
 
 export function idOf(entryBytes: Uint8Array): string {
-  return nodeCrypto?.hash?.('sha256', entryBytes, 'hex') ?? idFromBytes(sha256(entryBytes))
+  return sha256Hex(entryBytes)
 }
 
 /** A user's text as part of a message: quoted, cut short, and without control characters. */
 export function quote(text: string, length = 80): string {
-  if (text.length <= length && /^[\w -]*$/.test(text)) return `"${text}"`
   const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
   return JSON.stringify(text.length > length ? `${text.slice(0, length)}…` : text).replace(
     /[\p{Cc}\p{Bidi_Control}]/gu,

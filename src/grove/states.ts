@@ -159,24 +159,19 @@ export class States {
     let sealed: Sealed
     try {
       sealed = cutIntoPages(hashed, former.saved.nextPageId, this.pageWriter)
-      if (sealed.changes.length <= FEW_PAGES) pages.add(sealed.changes)
+      if (sealed.changes.length <= FEW_PAGES) pages.add(sealed.changes.splice(0))
     } catch {
       // The write is under way and stands without them. The next call makes them from the journal, or reports why not.
       return writing.then(() => this.forget())
     }
     if (!(await writing)) return
-    const { top, changes } = sealed
+    const { top, changes: notYetAdded } = sealed
     pages.journalBytes += record.length
-    await this.advance(draft, head, top, (finished) => changes.length > FEW_PAGES && pages.add(changes, finished))
+    await this.advance(draft, head, top, (finished) => pages.add(notYetAdded, finished))
   }
 
   /** Makes the state that follows a stored draft. The write has succeeded, whatever happens here. */
-  private async advance(
-    draft: Draft,
-    head: Head,
-    top: Top,
-    addPages: (finished?: PageReader) => unknown,
-  ): Promise<void> {
+  private async advance(draft: Draft, head: Head, top: Top, addPages: (finished?: PageReader) => void): Promise<void> {
     const { state } = draft
     // If this fails, the next call tries again and reports it.
     const snapshot = this.storage.shared ? undefined : await this.storage.snapshot().catch(() => undefined)
