@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process'
-import { mkdtempSync, readFileSync, readdirSync, rmSync, statSync } from 'node:fs'
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -33,9 +33,6 @@ export async function inTempDir(work) {
     rmSync(directory, { recursive: true, force: true })
   }
 }
-
-export const sizeOnDisk = (directory) =>
-  readdirSync(directory, { recursive: true }).reduce((sum, name) => sum + statSync(join(directory, name)).size, 0)
 
 /** The resident memory of a process that is not mapped from files. Only Linux tells. */
 function anonymousMemory(pid) {

@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { hasPostgres, startPostgres } from '../test/support/postgres.js'
-import { inBench, inTempDir, medians, printTable, runForJson, sizeOnDisk, times, whole } from './measure.js'
+import { sizeOnDisk } from '../test/support/storages.js'
+import { inBench, inTempDir, medians, printTable, runForJson, times, whole } from './measure.js'
 import { writeWork } from './work.js'
 
 export const OPERATIONS = {

@@ -5,7 +5,7 @@ import { Database, Entry, Grove, GroveError, memoryStorage } from 'merkle-grove'
 import { utf8 } from '../support/bytes.js'
 import { assertSound, copyOf, failure, historyOf, newDatabase, newReplica, set } from '../support/databases.js'
 import { idOf, writeChain, writeEntry, writeRoot } from '../support/entries.js'
-import { allRows, intercepted, tempDir } from '../support/storages.js'
+import { allRows, inColumn, intercepted, tempDir } from '../support/storages.js'
 
 const DAY = 24 * 60 * 60 * 1000
 const NOTHING = { accepted: [], waiting: [], rejected: [] }
@@ -92,7 +92,7 @@ test('only the latest 10,000 rejections are remembered', async () => {
   const { db, grove } = await newDatabase({}, storage)
   const junk = Array.from({ length: 10_100 }, (_, n) => utf8(`junk ${n}`))
   await db.ingest(junk.slice(0, 10_000))
-  const notes = async () => (await allRows(storage)).filter(([key]) => key[0] === 'n'.charCodeAt(0)).length
+  const notes = async () => inColumn(await allRows(storage), 'n').length
   const before = await notes()
   await db.ingest(junk.slice(10_000))
   assert.equal(await notes(), before)
@@ -213,5 +213,5 @@ test('a run of entries deletes only the tips that were stored before it', async 
   deletions = 0
   await db.ingest(chain.slice(1))
   assert.equal(deletions, 2)
-  assert.deepEqual((await grove.check()).problems, [])
+  await assertSound(grove)
 })

@@ -13,7 +13,7 @@ import {
 } from 'merkle-grove'
 import { pathPrefix } from '../../dist/storage/prefix.js'
 import { hex, text, utf8 } from '../support/bytes.js'
-import { allRows, keptOpen } from '../support/storages.js'
+import { allRows, keptOpen, storageWith } from '../support/storages.js'
 import { step } from './workload.js'
 
 const columnOf = ([key]) => String.fromCharCode(key[0])
@@ -29,12 +29,7 @@ async function rowsOf(fill) {
   return { root, unclosed, rows: await allRows(storage) }
 }
 
-async function storageOf(rows, [key], value) {
-  const storage = await memoryStorage()
-  await storage.write(rows, { sync: false })
-  await storage.write([[key, value]], { sync: false })
-  return storage
-}
+const storageOf = (rows, [key], value) => storageWith(rows, [[key, value]])
 
 const flipped = (value, bit) => value.map((byte, i) => (i === bit >> 3 ? byte ^ (1 << (bit & 7)) : byte))
 

@@ -2,17 +2,11 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { Grove, item, memoryStorage, tree } from 'merkle-grove'
 import { u32 } from '../support/bytes.js'
-import { allRows, keptOpen } from '../support/storages.js'
+import { allRows, inColumn, keptOpen, storageWith } from '../support/storages.js'
 
 const cacheBytes = 100_000
 const everything = { path: [], subquery: {} }
-const inColumn = (rows, column) => rows.filter(([key]) => key[0] === column.charCodeAt(0))
-
-async function storageOf(rows) {
-  const storage = keptOpen(await memoryStorage())
-  await storage.write(rows, { sync: false })
-  return storage
-}
+const storageOf = async (rows) => keptOpen(await storageWith(rows))
 
 /** The rows before a save that takes many writes, and after each of them. */
 async function stagesOfASave() {

@@ -5,7 +5,7 @@ import { Grove, item, memoryStorage, tree, verify } from 'merkle-grove'
 import { pathOf, putTarget, write } from '../support/arbitraries.js'
 import { u32 } from '../support/bytes.js'
 import { Model } from '../support/model.js'
-import { allRows, keptOpen } from '../support/storages.js'
+import { allRows, inColumn, keptOpen } from '../support/storages.js'
 
 const everything = { path: [], subquery: { subquery: {} } }
 
@@ -70,7 +70,7 @@ test('a journal that is too long to apply at once is applied in steps, across tr
     const keys = Array.from({ length: 400 }, (_, i) => u32(((n * 400 + i) * 7919) % 5000))
     await grove.batch(keys.map((key, i) => ({ type: i % 5 ? 'put' : 'delete', path, key, element: item(`${n}`) })))
   }
-  const journal = (await allRows(storage)).filter(([key]) => key[0] === 'j'.charCodeAt(0))
+  const journal = inColumn(await allRows(storage), 'j')
   assert.ok(journal.reduce((bytes, [, row]) => bytes + row.length, 0) > 3 * 2 ** 18)
   const reopened = await Grove.open(storage)
   assert.deepEqual(await reopened.prove(everything), await grove.prove(everything))

@@ -1,18 +1,14 @@
 import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
-import { readdirSync, statSync } from 'node:fs'
-import { join } from 'node:path'
 import { test } from 'node:test'
 import { fileURLToPath } from 'node:url'
 import { Grove, directoryStorage, item } from 'merkle-grove'
 import { u32, utf8 } from '../support/bytes.js'
-import { allRows, intercepted, tempDir } from '../support/storages.js'
+import { allRows, intercepted, sizeOnDisk, tempDir } from '../support/storages.js'
 import { contents, write } from './suite.js'
 
 const MiB = 2 ** 20
-const sizeOf = (directory) =>
-  readdirSync(directory).reduce((sum, name) => sum + statSync(join(directory, name)).size, 0)
 
 function openElsewhere(directory) {
   const script = `
@@ -59,9 +55,9 @@ test('the room of deleted rows is freed, unless far more would have to be rewrit
   }
   const storage = await directoryStorage(directory)
   await storage.reclaim(utf8('k'), utf8('l'), MiB)
-  assert.ok(sizeOf(directory) > 7 * MiB)
+  assert.ok(sizeOnDisk(directory) > 7 * MiB)
   await storage.reclaim(utf8('k'), utf8('l'), 7 * MiB)
-  assert.ok(sizeOf(directory) < MiB)
+  assert.ok(sizeOnDisk(directory) < MiB)
   assert.equal((await allRows(storage)).length, 100)
   await storage.close()
 })

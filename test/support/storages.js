@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs'
+import { mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { memoryStorage } from 'merkle-grove'
@@ -13,6 +13,9 @@ export function tempDir() {
   }
   return mkdtempSync(join(scratch, 'dir-'))
 }
+
+export const sizeOnDisk = (directory) =>
+  readdirSync(directory, { recursive: true }).reduce((sum, name) => sum + statSync(join(directory, name)).size, 0)
 
 /** The storage, with `intercept(name, call, args)` around each call to it and to its snapshots. */
 export function intercepted(storage, intercept, { synchronous = true, shared = storage.shared } = {}) {
@@ -49,6 +52,15 @@ export function keptOpen(storage, intercept = (_, call) => call()) {
 export async function remoteMemoryStorage(intercept = (_, call) => call()) {
   return intercepted(await memoryStorage(), intercept, { synchronous: false, shared: true })
 }
+
+/** Memory that has taken each list of rows as one write. */
+export async function storageWith(...writes) {
+  const storage = await memoryStorage()
+  for (const rows of writes) await storage.write(rows, { sync: false })
+  return storage
+}
+
+export const inColumn = (rows, column) => rows.filter(([key]) => key[0] === column.charCodeAt(0))
 
 /** Every row of a storage, as [key, value]. */
 export async function allRows(storage) {
