@@ -85,10 +85,10 @@ export class GroveError extends Error {
   /** Whether the same call may succeed later, or on another server. */
   readonly retryable: boolean
 
-  constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
+  constructor(code: ErrorCode, message: string, options?: { cause?: unknown; retryable?: boolean }) {
     super(message, options)
     this.code = code
-    this.retryable = RETRYABLE.test(code)
+    this.retryable = options?.retryable ?? RETRYABLE.test(code)
   }
 }
 

@@ -37,7 +37,13 @@ export interface WriteOptions {
 export interface Storage {
   /** Whether other processes may write too, so that no state can be remembered between calls. */
   readonly shared: boolean
-  snapshot(): Promise<StorageSnapshot>
+  /** Makes what writes will need, such as tables. A grove calls it on opening, unless it is read-only. */
+  prepare?(): Promise<void>
+  /**
+   * `inTurn` is for the holder of `takeTurn`, who reads only until it writes. Such a snapshot may fail with `CONFLICT`
+   * once any write has followed it, and the holder then starts again.
+   */
+  snapshot(options?: { inTurn?: boolean }): Promise<StorageSnapshot>
   write(changes: RowChange[], options: WriteOptions): Promise<void>
   /** Waits for this process's turn to write, and answers with the way to end it. It gives fairness, not safety. */
   takeTurn?(): Promise<() => Promise<void>>

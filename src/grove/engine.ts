@@ -44,6 +44,7 @@ export class Engine {
   static async open(storage: Storage, settings: Settings): Promise<Engine> {
     const engine = new Engine(storage, settings)
     try {
+      if (!settings.readOnly) await storage.prepare?.()
       await engine.read(() => {})
       // Only a restore leaves a journal in a shared storage, where every read would have to go through it.
       if (storage.shared) await engine.savePages()

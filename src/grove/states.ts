@@ -57,13 +57,13 @@ export class States {
   }
 
   /** The newest state, which the caller must release. */
-  hold(): State | Promise<State> {
-    return this.newest?.hold() ?? this.load()
+  hold(inTurn = false): State | Promise<State> {
+    return this.newest?.hold() ?? this.load(inTurn)
   }
 
-  private async load(): Promise<State> {
+  private async load(inTurn = false): Promise<State> {
     const { generation } = this
-    const snapshot = await this.storage.snapshot().catch(rethrowAsGroveError)
+    const snapshot = await this.storage.snapshot({ inTurn }).catch(rethrowAsGroveError)
     try {
       const state = await recover(snapshot, this.pageBytes, this.sharedPages)
       if (!this.storage.shared && generation === this.generation) this.remember(state.hold())

@@ -18,6 +18,8 @@ interface Write {
   reject(error: unknown): void
 }
 
+const isConflict = (error: unknown): boolean => error instanceof GroveError && error.code === 'CONFLICT'
+
 /** Applies writes in call order. Those that wait together share one storage write, and so one fsync. */
 export class WriteQueue {
   private waiting: Write[] = []
@@ -59,7 +61,7 @@ export class WriteQueue {
       try {
         return await this.commit(group)
       } catch (error) {
-        if (!(error instanceof GroveError && error.code === 'CONFLICT') || attempt === MAX_ATTEMPTS) throw error
+        if (!isConflict(error) || attempt === MAX_ATTEMPTS) throw error
       } finally {
         if (endTurn) await endTurn().catch(() => {})
       }
@@ -69,7 +71,7 @@ export class WriteQueue {
 
   /** Each write applies as it would alone, and one that fails is rolled back alone. Answers with what to tell them. */
   private async commit(group: Write[]): Promise<(() => void)[]> {
-    const state = await this.states.hold()
+    const state = await this.states.hold(this.storage.shared)
     const draft = new Draft(state)
     draft.beginLoan()
     try {
@@ -80,6 +82,8 @@ export class WriteQueue {
           const result = await write.apply(draft)
           outcomes.push(() => write.resolve(result))
         } catch (error) {
+          // Another process wrote while this one read, so the whole group starts again.
+          if (this.storage.shared && isConflict(error)) throw error
           draft.rollBack(before)
           outcomes.push(() => write.reject(error))
         }
