@@ -78,6 +78,9 @@ export type ErrorCode =
 const RETRYABLE =
   /^(CONFLICT|WAITING_POOL_FULL|NETWORK_FAILED|TIMEOUT|EXPIRED_REQUEST|SERVER_FAILED|NO_CHECKPOINT|STALE_CHECKPOINT|ROLLBACK|FORK)$/
 
+/** It works whatever the damage is, so every `CORRUPT` ends with it, after any lighter remedy. */
+const LAST_RESORT = '. `grove salvage DIR NEW`, or salvage(), copies what is sound and says what is lost'
+
 /** Every failure of this package. Test `code`; the message is for people. */
 export class GroveError extends Error {
   override readonly name = 'GroveError'
@@ -86,7 +89,7 @@ export class GroveError extends Error {
   readonly retryable: boolean
 
   constructor(code: ErrorCode, message: string, options?: { cause?: unknown; retryable?: boolean }) {
-    super(message, options)
+    super(code === 'CORRUPT' ? message.replace(LAST_RESORT, '') + LAST_RESORT : message, options)
     this.code = code
     this.retryable = options?.retryable ?? RETRYABLE.test(code)
   }
@@ -94,4 +97,13 @@ export class GroveError extends Error {
 
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
+}
+
+export function isCorrupt(error: unknown): error is GroveError {
+  return error instanceof GroveError && error.code === 'CORRUPT'
+}
+
+/** The message without the advice to salvage, for a list of problems. */
+export function problemOf(error: unknown): string {
+  return messageOf(error).replace(LAST_RESORT, '')
 }

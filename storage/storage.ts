@@ -37,7 +37,7 @@ export interface WriteOptions {
 export interface Storage {
   /** Whether other processes may write too, so that no state can be remembered between calls. */
   readonly shared: boolean
-  /** Makes what writes will need, such as tables. A grove calls it on opening, unless it is read-only. */
+  /** Makes what writes will need, such as tables. A grove calls it once it has opened, unless it is read-only. */
   prepare?(): Promise<void>
   /**
    * `inTurn` is for the holder of `takeTurn`, who reads only until it writes. Such a snapshot may fail with `CONFLICT`
@@ -49,6 +49,10 @@ export interface Storage {
   takeTurn?(): Promise<() => Promise<void>>
   /** A hint that about so many bytes of a range were deleted. The storage may free their room, in a time in proportion. */
   reclaim?(gte: Uint8Array, lt: Uint8Array, deletedBytes: number): Promise<void>
+  /** Frees the room of all deleted and overwritten rows that no snapshot still shows. */
+  compact?(): Promise<void>
+  /** Reads all that it keeps, and fails with `CORRUPT` if its own checksums find damage. */
+  verify?(): Promise<void>
   close(): Promise<void>
 }
 

@@ -1,7 +1,7 @@
-import { existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs'
+import { existsSync, mkdirSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { dirname, join } from 'node:path'
-import { MARKER_FILE } from '../../storage/directory.js'
+import { holdsGrove, prepareDirectory } from '../../storage/directory/creation.js'
 import { postgresStorage } from '../../storage/postgres.js'
 import { Grove, GroveError, type GroveOptions, type SigningKey, type Storage, generateKey } from '../index.js'
 import { hasCode, refuse, withFile } from './failure.js'
@@ -63,7 +63,7 @@ export class Location {
   /** Runs `work` on the grove. A directory that holds none is left untouched. */
   async withGrove<T>(options: GroveOptions, work: (grove: Grove) => Promise<T>): Promise<T> {
     const { directory } = this
-    if (directory !== undefined && !existsSync(join(directory, MARKER_FILE))) {
+    if (directory !== undefined && !holdsGrove(directory)) {
       const problem = existsSync(directory) ? 'is not a grove' : 'does not exist'
       throw new GroveError('DATABASE_NOT_FOUND', `${directory} ${problem}; \`grove init\` makes a new database`)
     }
@@ -86,18 +86,12 @@ export class Location {
 
   async creating<T>(work: () => Promise<T>, isWorthKeeping = (): boolean => false): Promise<T> {
     const { directory } = this
-    if (directory === undefined || existsSync(join(directory, MARKER_FILE))) return work()
-    const made = withFile(`make the directory ${directory}`, () => mkdirSync(directory, { recursive: true }))
-    const before = new Set(readdirSync(directory))
-    try {
-      return await work()
-    } catch (error) {
-      // Locked, it is the grove of another process that came in between.
-      if (isWorthKeeping() || hasCode(error, 'LOCKED', 'DATABASE_EXISTS')) throw error
-      const added = readdirSync(directory).filter((name) => !before.has(name))
-      for (const path of made ? [made] : added.map((name) => join(directory, name))) rmSync(path, { recursive: true })
+    if (directory === undefined) return work()
+    const undo = withFile(`make the directory ${directory}`, () => prepareDirectory(directory))
+    return work().catch((error: unknown) => {
+      if (!isWorthKeeping() && !hasCode(error, 'DATABASE_EXISTS')) undo(error)
       throw error
-    }
+    })
   }
 
   private async using<T>(options: GroveOptions, work: (grove: Grove) => Promise<T>): Promise<T> {

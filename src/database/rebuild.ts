@@ -62,7 +62,7 @@ async function* valuesOf(draft: Draft, path: TreePath): AsyncGenerator<[Key, Uin
 }
 
 /** Every tree that these entries can have made. */
-function treesOf(path: TreePath, entries: Loaded[]): TreePath[] {
+export function treesOf(path: TreePath, entries: Loaded[]): TreePath[] {
   const trees = new Map<Key, TreePath>()
   const add = (tree: TreePath, children: Key[]): void => {
     for (const each of [tree, ...children.map((key) => tree.child(key))]) trees.set(each.prefix, each)

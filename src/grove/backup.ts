@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { Readable } from 'node:stream'
 import { Reader, Writer } from '../../proofs/codec.js'
 import { type RowChange, type StorageSnapshot, scanRows } from '../../storage/storage.js'
 import { GroveError, messageOf } from '../errors.js'
@@ -42,10 +43,28 @@ export async function* writeBackup(snapshot: StorageSnapshot): AsyncGenerator<Ui
 
 export type BackupSource = AsyncIterable<Uint8Array> | Iterable<Uint8Array>
 
+export function isBackupSource(given: unknown): given is BackupSource {
+  return typeof given === 'object' && given !== null && (Symbol.asyncIterator in given || Symbol.iterator in given)
+}
+
+export function checkBackupSource(backup: BackupSource): BackupSource {
+  if (!isBackupSource(backup))
+    throw new GroveError('INVALID_ARGUMENT', 'a backup must be a stream, or a list, of Uint8Array')
+  // A Node stream that fails to open would otherwise crash the process before anything reads it.
+  if (backup instanceof Readable) backup.on('error', () => {})
+  return backup instanceof Uint8Array ? [backup] : backup
+}
+
 const invalid = (problem: string): GroveError => new GroveError('INVALID_BACKUP', `the backup ${problem}`)
 
-/** The rows of a backup, a block at a time. It throws unless the backup is whole, but only on reaching the fault. */
-export async function* readBackup(source: BackupSource): AsyncGenerator<RowChange[]> {
+/**
+ * The rows of a backup, a block at a time. It throws unless the backup is whole, but only on reaching the fault. With
+ * `onDamage` it goes past a damaged block.
+ */
+export async function* readBackup(
+  source: BackupSource,
+  onDamage?: (problem: string) => void,
+): AsyncGenerator<RowChange[]> {
   const input = new Input(source)
   try {
     let hash: Uint8Array = await input.take(HEADER.length)
@@ -53,8 +72,15 @@ export async function* readBackup(source: BackupSource): AsyncGenerator<RowChang
     for (let number = 1; ; number++) {
       const length = (await input.take(4)).readUInt32BE()
       const block = await input.take(length)
-      hash = chained(hash, block)
-      if (!(await input.take(HASH_BYTES)).equals(hash)) throw invalid(`is damaged in block ${number}`)
+      const stored = await input.take(HASH_BYTES)
+      const isWhole = stored.equals(chained(hash, block))
+      hash = stored
+      if (!isWhole) {
+        const error = invalid(`is damaged in block ${number}`)
+        if (!onDamage) throw error
+        onDamage(error.message)
+        continue
+      }
       if (length === 0) break
       const rows: RowChange[] = []
       for (const reader = new Reader(block, 'INVALID_BACKUP', 'the backup'); !reader.done;)

@@ -2,7 +2,9 @@ import { type Key, bytesOf, equalBytes, showPath, showPlace } from '../../proofs
 import { type Element, encodeElement } from '../../proofs/element.js'
 import { equalHashes, kvHash, linkedValueHash, nodeHash, valueHash } from '../../proofs/hashes.js'
 import { EVERY_KEY } from '../../proofs/spans.js'
-import { type ErrorCode, GroveError } from '../errors.js'
+import { pauseIfBusy } from '../../storage/pause.js'
+import type { Storage, StorageSnapshot } from '../../storage/storage.js'
+import { type ErrorCode, GroveError, problemOf } from '../errors.js'
 import { countWithin, sumWithin } from '../merk/kinds.js'
 import { type Cell, type InnerTree, type Node, type Tree, disposable, heightOf } from '../merk/node.js'
 import { hashOf, isLink, kvHashOf, pageIdOf, valueHashOf } from '../merk/page-reader.js'
@@ -30,31 +32,48 @@ export interface CheckResult {
   problems: Problem[]
 }
 
-const MAX_PROBLEMS = 1000
+export const MAX_PROBLEMS = 1000
 /** A subtree of this height is read in one go. */
 const READ_AHEAD_HEIGHT = 10
+/** Timers and sockets may have a turn before each subtree of this height. */
+const PAUSE_HEIGHT = 3
+
+/** Has the storage check its own files, and then checks the rows. */
+export async function check({ state }: View, storage: Storage): Promise<CheckResult> {
+  return (await storage.verify?.().catch(unreadable)) ?? checkRows(state.snapshot)
+}
 
 /** Compares every stored row with what the rows around it say it must be. It hashes by the verifier's plain path. */
-export async function check({ state: { snapshot } }: View): Promise<CheckResult> {
+export function checkRows(snapshot: StorageSnapshot): Promise<CheckResult> {
   // The grove is seen as opening it would find it, since memory would vouch for rows that have gone bad.
-  const state = await recover(snapshot, 0).catch((error: unknown) => {
-    if (error instanceof GroveError && (error.code === 'CORRUPT' || error.code === 'UNKNOWN_FORMAT')) return error
-    throw error
-  })
-  return state instanceof GroveError
-    ? { ok: false, problems: [{ code: 'CORRUPT', path: [], message: state.message }] }
-    : checkState(state)
+  return recover(snapshot, 0).then(checkState).catch(unreadable)
+}
+
+/** Damage that keeps the check from going on. A storage that merely fails is not a finding. */
+function unreadable(error: unknown): CheckResult {
+  if (!(error instanceof GroveError && (error.code === 'CORRUPT' || error.code === 'UNKNOWN_FORMAT'))) throw error
+  return { ok: false, problems: [{ code: 'CORRUPT', path: [], message: problemOf(error) }] }
+}
+
+/** A reference whose target has changed or gone is a problem, but writes bring that about, and it is not damage. */
+export function firstDamage({ problems }: CheckResult): string | undefined {
+  return problems.find(({ code }) => code === 'CORRUPT')?.message
 }
 
 async function checkState(state: State): Promise<CheckResult> {
   const view = new View(state)
   const problems: Problem[] = []
   const census: Census = new Map()
+  let hasDamage = false
 
   function report(path: TreePath, key: Key | undefined, problem: string | GroveError): void {
-    if (problems.length === MAX_PROBLEMS) return
     const place = key === undefined ? showPath(path.keys) : showPlace(path.keys, key)
-    const { code, message } = typeof problem === 'string' ? new GroveError('CORRUPT', `${place}: ${problem}`) : problem
+    const code = typeof problem === 'string' ? 'CORRUPT' : problem.code
+    // However many references are stale, the list must show that there is damage.
+    if (problems.length === MAX_PROBLEMS && code === 'CORRUPT' && !hasDamage) problems.pop()
+    hasDamage ||= code === 'CORRUPT'
+    if (problems.length === MAX_PROBLEMS) return
+    const message = typeof problem === 'string' ? `${place}: ${problem}` : problemOf(problem)
     problems.push({ code, path: path.keys.map(bytesOf), ...(key !== undefined && { key: bytesOf(key) }), message })
   }
 
@@ -78,6 +97,7 @@ async function checkState(state: State): Promise<CheckResult> {
     async function visit(stored: Tree, parentKey: Key | undefined, parentHeight: number): Promise<void> {
       const node = parentHeight > READ_AHEAD_HEIGHT ? disposable(stored) : stored
       if (!node) return
+      if (node.height === PAUSE_HEIGHT) await pauseIfBusy()
       if (view.isRemote && node.height <= READ_AHEAD_HEIGHT && parentHeight > READ_AHEAD_HEIGHT) await askAhead(node)
       if (isLink(node) && !state.hasUnsaved(pageIdOf(node))) counted.pages++
       if (isLink(node) && pageIdOf(node) >= state.top.nextPageId)
@@ -134,7 +154,7 @@ function agrees(cell: Cell, value: Uint8Array, element: Element, { kind }: Inner
   return cell.tag === value[0] && cell.count === countWithin(kind, element) && cell.sum === sumWithin(kind, element)
 }
 
-function problemOfNode(node: Node, { kind }: InnerTree): string | undefined {
+export function problemOfNode(node: Node, { kind }: InnerTree): string | undefined {
   const { cell, left, right } = node
   if (node.height !== 1 + Math.max(heightOf(left), heightOf(right))) return 'its node has the wrong height'
   if (Math.abs(heightOf(left) - heightOf(right)) > 1) return 'its node is out of balance'

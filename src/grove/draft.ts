@@ -35,6 +35,8 @@ export class Draft extends View {
   bytesChanged = 0
   /** Whether a tree has been deleted. */
   hasErased = false
+  /** Set to have all pages stored with this write, so that it leaves the journal empty. */
+  storesPages = false
 
   constructor(state: State) {
     super(state, true)

@@ -44,8 +44,8 @@ export class Engine {
   static async open(storage: Storage, settings: Settings): Promise<Engine> {
     const engine = new Engine(storage, settings)
     try {
-      if (!settings.readOnly) await storage.prepare?.()
       await engine.read(() => {})
+      if (!settings.readOnly) await storage.prepare?.()
       // Only a restore leaves a journal in a shared storage, where every read would have to go through it.
       if (storage.shared) await engine.savePages()
       return engine
@@ -125,6 +125,15 @@ export class Engine {
     this.checkWritable()
     const outer = currentScope()
     return this.queue.add((draft) => runInScope([this, this.operations], () => apply(draft), outer), true)
+  }
+
+  compact(): Promise<void> {
+    this.checkWritable()
+    return this.keepOpenFor(async () => {
+      // The journal, and the pages that it has replaced, stay until a save.
+      await this.queue.add(async (draft) => void (draft.storesPages = true), true)
+      await this.storage.compact?.()
+    })
   }
 
   /** For work of several reads and writes: once it has begun, closing lets it finish. */

@@ -1,16 +1,16 @@
-import { Readable } from 'node:stream'
 import { checkOptionNames } from '../../proofs/options.js'
 import { type Bytes, isObject } from '../../proofs/bytes.js'
 import type { Element } from '../../proofs/element.js'
-import { directoryStorage, undoerOfCreation } from '../../storage/directory.js'
+import { removingOnFailure } from '../../storage/directory/creation.js'
+import { openDirectory } from '../../storage/directory/open.js'
 import { memoryStorage } from '../../storage/memory.js'
 import type { Storage } from '../../storage/storage.js'
 import { GroveError } from '../errors.js'
-import type { BackupSource } from './backup.js'
+import { type BackupSource, checkBackupSource } from './backup.js'
 import { Engine, type Settings } from './engine.js'
 import type { BatchOperation } from './operations.js'
 import { GroveReader, Snapshot } from './reader.js'
-import { restoreRows } from './restore.js'
+import { restoreBackup } from './restore.js'
 import { type Transaction, runTransaction, writingBatch, writingDelete, writingPut } from './transaction.js'
 
 export interface GroveOptions {
@@ -42,30 +42,24 @@ export class Grove extends GroveReader {
   /** Opens or creates a grove: in a directory, on a storage (which `close` then closes), or else in memory. */
   static async open(location?: string | Storage, options: GroveOptions = {}): Promise<Grove> {
     const settings = parseOptions(options)
-    if (settings.readOnly && typeof location === 'string' && (await undoerOfCreation(location))) {
-      throw new GroveError('READ_ONLY', `there is no grove in ${location}, and a read-only open makes none`)
-    }
-    return new Grove(await Engine.open(await openStorage(location), settings))
+    return new Grove(await Engine.open(await openStorage(location, settings.readOnly), settings))
   }
 
   /** Makes a grove from a backup, in a place that holds nothing yet. A backup that is not whole leaves nothing there. */
   static async restore(backup: BackupSource, location?: string | Storage, options: GroveOptions = {}): Promise<Grove> {
     parseOptions(options)
-    if (typeof backup !== 'object' || !(Symbol.asyncIterator in Object(backup) || Symbol.iterator in Object(backup))) {
-      throw new GroveError('INVALID_ARGUMENT', 'a backup must be a stream, or a list, of Uint8Array')
+    const source = checkBackupSource(backup)
+    const restore = async (): Promise<Storage> => {
+      const storage = await openStorage(location, false)
+      try {
+        await restoreBackup(source, storage)
+        return storage
+      } catch (error) {
+        await storage.close()
+        throw error
+      }
     }
-    // A Node stream that fails to open would otherwise crash the process before anything reads it.
-    if (backup instanceof Readable) backup.on('error', () => {})
-    const removeDirectory = typeof location === 'string' ? await undoerOfCreation(location) : undefined
-    const storage = await openStorage(location)
-    try {
-      await restoreRows(backup instanceof Uint8Array ? [backup] : backup, storage)
-    } catch (error) {
-      await storage.close()
-      await removeDirectory?.()
-      throw error
-    }
-    return Grove.open(storage, options)
+    return Grove.open(await (typeof location === 'string' ? removingOnFailure(location, restore) : restore()), options)
   }
 
   /** The tree at `path` must exist. Anything but a tree may be overwritten. */
@@ -94,15 +88,20 @@ export class Grove extends GroveReader {
     return new Snapshot(this.#engine)
   }
 
+  /** Gives back the room of all that was deleted or overwritten, but for what open snapshots show. Writes may go on. */
+  async compact(): Promise<void> {
+    await this.#engine.compact()
+  }
+
   /** Waits for the reads and writes that have begun. Snapshots and iterators end with the grove. */
   async close(): Promise<void> {
     await this.#engine.close()
   }
 }
 
-async function openStorage(location: string | Storage | undefined): Promise<Storage> {
+export async function openStorage(location: string | Storage | undefined, readOnly: boolean): Promise<Storage> {
   if (location === undefined) return memoryStorage()
-  if (typeof location === 'string') return directoryStorage(location)
+  if (typeof location === 'string') return openDirectory(location, readOnly)
   if (isObject(location) && typeof location.snapshot === 'function') return location
   throw new GroveError('INVALID_ARGUMENT', 'a grove is opened on a directory, on a storage, or on nothing for memory')
 }

@@ -1,12 +1,14 @@
 import { randomInt } from 'node:crypto'
 import { Reader, Writer } from '../../proofs/codec.js'
 import { HASH_BYTES } from '../../proofs/hashes.js'
-import type { StorageSnapshot } from '../../storage/storage.js'
+import type { RowRange, StorageSnapshot } from '../../storage/storage.js'
 import { GroveError } from '../errors.js'
 import { type Extent, extentOf } from '../merk/extent.js'
 import { ID_BYTES, STAMP_BYTES } from '../merk/page-reader.js'
-import { HEAD_ROW, RESTORING_ROW, toBuffer, withChecksum, withoutChecksum } from './rows.js'
+import { HEAD_ROW, PAGES, RESTORING_ROW, VALUES, rowsUnder, toBuffer, withChecksum, withoutChecksum } from './rows.js'
+import { TreePath } from './tree-path.js'
 
+/** Of the rows and of backups. A directory has a format of its own. */
 export const FORMAT = 1
 
 /** Where the trees of one state begin. */
@@ -40,28 +42,32 @@ export function makeHead(stamp: number, rootHash: Uint8Array, saved: Top, journa
 export async function readHead(snapshot: StorageSnapshot): Promise<Head> {
   const [row] = await snapshot.getMany([toBuffer(HEAD_ROW)])
   if (!row) return headOfEmpty(snapshot)
-  if (row[0] !== FORMAT) {
+  const bytes = withoutChecksum(row)
+  // A row that would pass with our own first byte is ours, with that byte damaged.
+  if (row[0] !== FORMAT && !withoutChecksum(Uint8Array.of(FORMAT, ...row.subarray(1, 4096)))) {
     throw new GroveError('UNKNOWN_FORMAT', `the storage has format ${row[0]}, and this release reads format ${FORMAT}`)
   }
-  const bytes = withoutChecksum(row)
   if (!bytes) throw new GroveError('CORRUPT', 'the head row of the storage is damaged')
   const reader = new Reader(bytes, 'CORRUPT', 'the head row', 1 + STAMP_BYTES)
   const [rootHash, journalLength, nextPageId] = [reader.take(HASH_BYTES), reader.uint(4), reader.uint(ID_BYTES)]
   return { rootHash, saved: { link: extentOf(Buffer.from(bytes.subarray(reader.at))), nextPageId }, journalLength, row }
 }
 
+export function emptyHead(): Head {
+  const saved = { link: extentOf(Buffer.alloc(0)), nextPageId: 0 }
+  return { rootHash: new Uint8Array(HASH_BYTES), saved, journalLength: 0, row: undefined }
+}
+
 async function headOfEmpty(snapshot: StorageSnapshot): Promise<Head> {
-  if ((await snapshot.range({ limit: 1 })).length === 0) {
-    return {
-      rootHash: new Uint8Array(HASH_BYTES),
-      saved: { link: extentOf(Buffer.alloc(0)), nextPageId: 0 },
-      journalLength: 0,
-      row: undefined,
-    }
-  }
+  const hasRows = async (range: RowRange): Promise<boolean> => (await snapshot.range({ ...range, limit: 1 })).length > 0
+  if (!(await hasRows({}))) return emptyHead()
   const [restoring] = await snapshot.getMany([toBuffer(RESTORING_ROW)])
-  const problem = restoring
-    ? 'holds a restore that did not finish; restore again'
-    : 'has rows but no head row: it is not a whole grove'
-  throw new GroveError('UNKNOWN_FORMAT', `the storage ${problem}`)
+  if (restoring)
+    throw new GroveError('UNKNOWN_FORMAT', 'the storage holds a restore that did not finish; restore again')
+  // Only a grove has such keys: a column, and the prefix of the top tree.
+  for (const column of [PAGES, VALUES]) {
+    if (await hasRows(rowsUnder(column + TreePath.top.prefix)))
+      throw new GroveError('CORRUPT', 'the head row of the storage is missing')
+  }
+  throw new GroveError('UNKNOWN_FORMAT', 'the storage has rows but no head row: it is not a whole grove')
 }

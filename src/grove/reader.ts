@@ -2,8 +2,9 @@ import type { Bytes } from '../../proofs/bytes.js'
 import type { Element } from '../../proofs/element.js'
 import { Pager } from '../../proofs/pager.js'
 import { type PathQuery, type QueryResult, type Row, parseProvableQuery, parseQuery } from '../../proofs/query.js'
+import { GroveError } from '../errors.js'
 import { writeBackup } from './backup.js'
-import { type CheckResult, check } from './check.js'
+import { type CheckResult, check, firstDamage } from './check.js'
 import type { Engine, Lease } from './engine.js'
 import { type Proved, prove } from './prove.js'
 import { queryRuns } from './query.js'
@@ -52,9 +53,14 @@ export abstract class GroveReader {
     })()
   }
 
-  /** All that is stored, as a stream for `Grove.restore`. Writes may go on meanwhile. */
+  /** All that is stored, as a stream for `Grove.restore`. It checks the grove first. Writes may go on meanwhile. */
   backup(): AsyncGenerator<Uint8Array> {
-    return this.#stream(({ state }) => writeBackup(state.snapshot))
+    const { storage } = this.#engine
+    return this.#stream(async function* (view) {
+      const damage = firstDamage(await check(view, storage))
+      if (damage !== undefined) throw new GroveError('CORRUPT', `a backup would copy damage: ${damage}`)
+      yield* writeBackup(view.state.snapshot)
+    })
   }
 
   /** A proof for `verify`, which gives the rows that `query` would. */
@@ -65,7 +71,7 @@ export abstract class GroveReader {
 
   /** Reads every row and recomputes every hash. */
   async check(): Promise<CheckResult> {
-    return await this.#read(check)
+    return await this.#read((view) => check(view, this.#engine.storage))
   }
 }
 

@@ -1,7 +1,7 @@
 import { equalBytes } from '../../proofs/bytes.js'
 import { bytesOfHash } from '../../proofs/hashes.js'
 import { type StorageSnapshot, scanRows } from '../../storage/storage.js'
-import { GroveError } from '../errors.js'
+import { GroveError, isCorrupt, problemOf } from '../errors.js'
 import { byKey } from '../merk/avl.js'
 import { type Changes, addRecord, noChanges } from '../merk/journal.js'
 import type { InnerTree, Tree } from '../merk/node.js'
@@ -9,9 +9,9 @@ import { hashOf } from '../merk/page-reader.js'
 import { reshape } from '../merk/reshape.js'
 import { findCell } from '../merk/search.js'
 import { Draft } from './draft.js'
-import { readHead } from './head.js'
+import { type Head, emptyHead, readHead } from './head.js'
 import { Pages } from './pages.js'
-import { JOURNAL, asBuffer, rowsUnder, withoutChecksum } from './rows.js'
+import { JOURNAL, asBuffer, fromBuffer, journalRow, rowsUnder, withoutChecksum } from './rows.js'
 import { cutIntoPages, hashDraft } from './seal.js'
 import { State } from './state.js'
 import { TreePath } from './tree-path.js'
@@ -28,25 +28,57 @@ export async function recover(snapshot: StorageSnapshot, pageBytes: number, shar
   const head = await readHead(snapshot)
   const pages = (head.journalLength === 0 && shared) || new Pages(pageBytes, head.saved.nextPageId)
   let state = new State(snapshot, head, head.saved, pages)
-  if (head.journalLength === 0) return state
+  if (head.journalLength > 0) for await (state of replayJournal(state));
+  return state
+}
 
-  const damaged = (problem: string): GroveError => new GroveError('CORRUPT', `the journal of the storage ${problem}`)
+/** `recover` for a salvage: the last state that the journal can still be followed to, or an empty one. */
+export async function recoverRemains(
+  snapshot: StorageSnapshot,
+  pageBytes: number,
+  onDamage: (problem: string) => void,
+): Promise<{ state: State; reachesHead: boolean }> {
+  const stateOf = (head: Head): State =>
+    new State(snapshot, head, head.saved, new Pages(pageBytes, head.saved.nextPageId))
+  let state = stateOf(emptyHead())
+  try {
+    state = stateOf(await readHead(snapshot))
+    if (state.head.journalLength > 0) for await (state of replayJournal(state));
+    return { state, reachesHead: true }
+  } catch (error) {
+    if (!isCorrupt(error)) throw error
+    onDamage(problemOf(error))
+    return { state, reachesHead: false }
+  }
+}
+
+/** Yields ever later states, and throws unless the last is the head's. */
+async function* replayJournal(state: State): AsyncGenerator<State> {
+  const { snapshot, head, pages } = state
+  const damaged = (problem: string): GroveError =>
+    new GroveError(
+      'CORRUPT',
+      `the journal of the storage ${problem}; \`grove rebuild\` mends it if nothing else is lost`,
+    )
   let [records, bytes, count]: [Buffer[], number, number] = [[], 0, 0]
   for await (const rows of scanRows(snapshot, rowsUnder(JOURNAL))) {
-    for (const [, row] of rows) {
-      const record = withoutChecksum(row)
+    for (const [key, row] of rows) {
+      const record = fromBuffer(key) === journalRow(count) ? withoutChecksum(row) : undefined
+      if (record) {
+        records.push(asBuffer(record))
+        pages.journalBytes += row.length
+        bytes += row.length
+        if (++count < head.journalLength && bytes < STEP_BYTES) continue
+      }
+      if (records.length > 0) yield (state = await stateAfter(state, records))
       if (!record) throw damaged(`is damaged at record ${count}`)
-      records.push(asBuffer(record))
-      pages.journalBytes += row.length
-      bytes += row.length
-      if (++count < head.journalLength && bytes < STEP_BYTES) continue
-      state = await stateAfter(state, records)
       ;[records, bytes] = [[], 0]
     }
   }
+  if (records.length > 0) yield (state = await stateAfter(state, records))
   if (count !== head.journalLength) throw damaged(`has ${count} records, and should have ${head.journalLength}`)
-  if (equalBytes(bytesOfHash(hashOf(new View(state).root)), head.rootHash)) return state
-  throw damaged('does not lead to the stored root hash')
+  if (!equalBytes(bytesOfHash(hashOf(new View(state).root)), head.rootHash))
+    throw damaged('does not lead to the stored root hash')
 }
 
 async function stateAfter(state: State, records: Buffer[]): Promise<State> {

@@ -125,10 +125,11 @@ export class States {
 
   /** Stores a draft in one atomic write. It fails with `CONFLICT` if the draft's state is no longer the newest. */
   async commit(draft: Draft): Promise<void> {
-    if (draft.root === draft.formerRoot && draft.changes.size === 0) return
     const { state } = draft
+    if (draft.root === draft.formerRoot && draft.changes.size === 0) return draft.storesPages ? this.save() : undefined
     // Other processes could not see unsaved pages, and a deleted tree must leave nothing in the journal.
-    if (this.storage.shared || draft.hasErased || draft.bytesChanged > state.pages.maxUnsavedBytes / 4) {
+    const isLarge = draft.bytesChanged > state.pages.maxUnsavedBytes / 4
+    if (this.storage.shared || draft.hasErased || draft.storesPages || isLarge) {
       return await this.storeWithPages(draft, await this.savePagesOf(state))
     }
     return await this.storeWithRecord(draft, isSaveDue(state) ? await this.savePagesOf(state) : state.head)
@@ -205,9 +206,10 @@ export class States {
     const state = await this.load().catch(() => undefined)
     state?.release()
     if (state?.head.row && equalBytes(state.head.row, attempted.row!)) return
-    // On a shared storage the write may still be on its way, or another may have followed it.
-    if (state && !this.storage.shared) throw changedNothing(error instanceof GroveError ? error.cause : error)
+    // A storage that says that it cannot tell may show the write after a power cut.
     if (error instanceof GroveError) throw error
+    if (state && !this.storage.shared) throw changedNothing(error)
+    // On a shared storage the write may still be on its way, or another may have followed it.
     throw new GroveError('OUTCOME_UNKNOWN', `the write may or may not be stored: ${messageOf(error)}`, { cause: error })
   }
 }

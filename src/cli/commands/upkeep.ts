@@ -1,9 +1,14 @@
-import { createReadStream, existsSync, openSync, statSync } from 'node:fs'
+import { createReadStream, existsSync, openSync, readdirSync, statSync } from 'node:fs'
+import { join } from 'node:path'
 import type { Command } from 'commander'
 import { toHex } from '../../../proofs/bytes.js'
-import { Database, Grove, GroveError } from '../../index.js'
-import { EXIT, Failure, hasCode, refuse, withFile } from '../failure.js'
+import { mendInPlace } from '../../database/salvage.js'
+import { isCorrupt } from '../../errors.js'
+import { openStorage } from '../../grove/grove.js'
+import { Database, Grove, GroveError, type Problem, salvage } from '../../index.js'
+import { EXIT, Failure, refuse, withFile } from '../failure.js'
 import { formatKey, formatPath } from '../grove-path.js'
+import { writeKeyFile } from '../key-file.js'
 import { Location, type LocationOptions } from '../location.js'
 import { common, databaseOptions, groveCommand, withExamples } from '../options.js'
 import { report, tell, write } from '../output.js'
@@ -32,30 +37,41 @@ export function addUpkeepCommands(program: Command): void {
   withExamples(common(restoreCommand, 'grove'), 'shop.backup shop-again').action(restore)
 
   databaseOptions(groveCommand(program, 'rebuild', 'mend a damaged database from its entries'), 'shop').action(rebuild)
+
+  const salvageCommand = program
+    .command('salvage')
+    .description('copy what is sound in a damaged grove to a new one, and say what is lost')
+    .argument('<dir>', 'the damaged directory, which is left as it is; or a postgres:// URL, or a backup file')
+    .argument('<new>', 'a new or empty directory')
+  withExamples(common(salvageCommand, 'grove'), 'shop shop-saved').action(salvageInto)
+
+  const compactCommand = groveCommand(program, 'compact', 'give back the room of deleted and overwritten data')
+  withExamples(common(compactCommand, 'grove'), 'shop').action(compact)
 }
 
 async function check(dir: string, options: LocationOptions): Promise<void> {
   const location = new Location(dir, options)
-  const advice = '`grove rebuild` mends a database whose entries are whole; otherwise restore a backup'
   const { ok, problems } = await location
     .withGrove({ readOnly: true }, (grove) => whileShowing('Checking', grove.check()))
     .catch((error: unknown) => {
-      throw hasCode(error, 'CORRUPT') ? new Failure(EXIT.unproved, 'CORRUPT', `${error.message}; ${advice}`) : error
+      throw isCorrupt(error) ? new Failure(EXIT.unproved, 'CORRUPT', error.message) : error
     })
-  const listed = problems.map(({ code, path, key, message }) => ({
-    code,
-    path: formatPath(path),
-    key: key && formatKey(key),
-    message,
-  }))
   // Set first, so that it holds even if the reader of the list leaves early.
   if (!ok) process.exitCode = EXIT.unproved
   await report(
     options,
-    { ok, problems: listed },
+    { ok, problems: problems.map(listed) },
     ok ? ['Every hash is right.'] : problems.map(({ message }) => message),
   )
-  if (!ok) throw new Failure(EXIT.unproved, 'CORRUPT', `found ${counted(problems.length, 'problem')}; ${advice}`)
+  if (ok) return
+  const advice =
+    '`grove rebuild` mends a database whose files and entries are whole. ' +
+    `In any case \`grove salvage ${location.word} NEW\` copies what is sound and says what is lost`
+  throw new Failure(EXIT.unproved, 'CORRUPT', `found ${counted(problems.length, 'problem')}; ${advice}`)
+}
+
+function listed({ code, path, key, message }: Problem): object {
+  return { code, path: formatPath(path), key: key && formatKey(key), message }
 }
 
 const megabytes = (bytes: number): string => `${(bytes / 1e6).toFixed(1)} MB`
@@ -111,12 +127,72 @@ async function restore(file: string, dir: string, options: LocationOptions): Pro
 
 async function rebuild(dir: string, options: LocationOptions): Promise<void> {
   const location = new Location(dir, options)
-  await location.withGrove({}, async (grove) => {
-    const db = await whileShowing('Rebuilding', Database.rebuild(grove, await findDatabase(grove, location)))
-    const rootHash = toHex(await db.rootHash())
-    await report(options, { databaseId: db.id, rootHash }, [
-      'Rebuilt the database from its entries.',
-      `Root  ${rootHash}`,
-    ])
+  const rebuildDatabase = (): Promise<{ databaseId: string; rootHash: string }> =>
+    location.withGrove({}, async (grove) => {
+      const db = await Database.rebuild(grove, await findDatabase(grove, location))
+      return { databaseId: db.id, rootHash: toHex(await db.rootHash()) }
+    })
+  const rebuilding = rebuildDatabase().catch(async (error: unknown) => {
+    if (!isCorrupt(error)) throw error
+    // The damage may lie above the database: in the journal, or in the trees that lead to it.
+    const storage = await openStorage(await location.storage(), false)
+    await mendInPlace(storage).finally(() => storage.close())
+    return rebuildDatabase()
   })
+  const result = await whileShowing('Rebuilding', rebuilding)
+  await report(options, result, ['Rebuilt the database from its entries.', `Root  ${result.rootHash}`])
+}
+
+async function salvageInto(dir: string, copy: string, options: LocationOptions): Promise<void> {
+  const [from, to] = [new Location(dir, options), new Location(copy, { ...options, groveName: undefined })]
+  const isBackup = from.directory !== undefined && withFile(`read ${dir}`, () => statSync(dir)).isFile()
+  const damaged = isBackup ? createReadStream(dir) : await from.storage()
+  const { rootHash, complete, damage, lost, unconfirmed } = await to.creating(async () =>
+    whileShowing('Salvaging', salvage(damaged, await to.storage())),
+  )
+  // The copy is made by now, and is worth reporting without its key.
+  const key = from.directory && to.directory && !existsSync(to.keyFile) ? await from.key().catch(() => {}) : undefined
+  if (key) writeKeyFile(to.keyFile, key)
+  const section = (title: string, lines: string[]): string[] =>
+    lines.length > 0 ? [`${title}:`, ...lines.map((line) => `  ${line}`)] : []
+  const messages = (problems: Problem[]): string[] => problems.map(({ message }) => message)
+  const result = {
+    rootHash: toHex(rootHash),
+    complete,
+    damage,
+    lost: lost.map(listed),
+    unconfirmed: unconfirmed.map(listed),
+  }
+  await report(options, { ...result, holdsKey: key !== undefined }, [
+    ...section('Damage', damage),
+    ...section('Lost', messages(lost)),
+    ...section('Copied, but not confirmed', messages(unconfirmed)),
+    complete
+      ? `Nothing is lost: ${to.name} has the root that ${from.name} had.`
+      : `Copied what is sound to ${to.name}. Keep ${from.name} until a backup or a sync has made up for the rest.`,
+    key
+      ? 'The key was copied too.'
+      : `No key was copied. To write, put yours at ${to.keyFile}, or name it with --key-file.`,
+  ])
+}
+
+async function compact(dir: string, options: LocationOptions): Promise<void> {
+  const location = new Location(dir, options)
+  const { directory } = location
+  const size = (): number | undefined => (directory === undefined ? undefined : bytesIn(directory))
+  const bytesBefore = await location.withGrove({}, async (grove) => {
+    const before = size()
+    await whileShowing('Compacting', grove.compact())
+    return before
+  })
+  const bytesAfter = size()
+  await report(options, { bytesBefore, bytesAfter }, [
+    bytesAfter === undefined
+      ? 'PostgreSQL reuses the room of deleted rows by itself, once VACUUM has run.'
+      : `Compacted ${location.name} from ${megabytes(bytesBefore!)} to ${megabytes(bytesAfter)}.`,
+  ])
+}
+
+function bytesIn(directory: string): number {
+  return readdirSync(directory).reduce((sum, name) => sum + statSync(join(directory, name)).size, 0)
 }

@@ -1,0 +1,222 @@
+import { GroveError, isCorrupt } from '../../src/errors.js'
+import type { RowChange, Storage, StorageSnapshot, WriteOptions } from '../storage.js'
+import type { Claim } from './claim.js'
+import { type Contents, readContents } from './contents.js'
+import { failure } from './files.js'
+import { migrate } from './format-1.js'
+import { EVERY_ROW, type KeyRange, bytesWithin, findGarbage } from './garbage.js'
+import { compareKeys } from './keys.js'
+import { HEADER_BYTES, RecordEncoder } from './log-record.js'
+import { LogWriter } from './log-writer.js'
+import { pauseIfBusy } from '../pause.js'
+import { refuseReservedKey } from './position-row.js'
+import { RowStore } from './row-store.js'
+import { getFrom } from './snapshot.js'
+import { Turns } from './turns.js'
+
+// A write is appended to a log of our own, and kept in memory. Now and then a checkpoint hands those writes to LevelDB,
+// and only once they are in its tables is their part of the log dropped. So the directory always holds the tables plus
+// the log, and neither opening nor reading needs LevelDB, or changes a file.
+
+/** A checkpoint begins at this size. Writes wait if the next is due before it has ended. */
+const MEMTABLE_BYTES = 32 * 2 ** 20
+/** Opening LevelDB reads all tables, so closing leaves a log that is smaller than this share of them as it is. */
+const KEPT_LOG_SHARE = 1 / 1024
+/** LevelDB can drop deleted rows only by rewriting all that lie among them. */
+const MAX_REWRITTEN_PER_DELETED = 4
+const TIDY_DELAY_MS = 2000
+/** Looking for garbage takes at most about this share of the time. */
+const TIDY_SHARE = 0.01
+const MAX_TIDYINGS_ON_CLOSING = 4
+
+export class DirectoryStorage implements Storage {
+  readonly shared = false
+  private readonly store: RowStore
+  private readonly encoder = new RecordEncoder()
+  private readonly writeTurns = new Turns()
+  private readonly upkeepTurns = new Turns()
+  /** What the log will go on from. */
+  private readonly found: Pick<Contents, 'segments' | 'progress' | 'inheritance'>
+  private log: LogWriter | undefined
+  /** Until then, closing changes no file either. */
+  private mayChangeFiles = false
+  private tidyTimer: NodeJS.Timeout | undefined
+  private tidyDelay = TIDY_DELAY_MS
+  private closing: Promise<void> | undefined
+
+  constructor(
+    private readonly claim: Claim,
+    contents: Contents,
+  ) {
+    this.store = new RowStore(claim.directory, contents)
+    this.found = { segments: contents.segments, progress: contents.progress, inheritance: contents.inheritance }
+  }
+
+  async prepare(): Promise<void> {
+    this.mayChangeFiles = !this.claim.readOnly
+  }
+
+  async snapshot(): Promise<StorageSnapshot> {
+    this.checkOpen()
+    return this.store.snapshot()
+  }
+
+  async write(changes: RowChange[], options: WriteOptions): Promise<void> {
+    this.checkWritable()
+    await this.writeTurns.run(() => this.append(changes, options)).catch(this.failed('write to'))
+  }
+
+  private async append(changes: RowChange[], { sync, expect }: WriteOptions): Promise<void> {
+    const { store } = this
+    for (const [key] of changes) refuseReservedKey(key)
+    if (expect) this.checkRow(expect)
+    if (store.damage) await store.verifyTables()
+    const log = this.log ?? (await this.openLog())
+    if (store.layers.memtables[0]!.bytes >= MEMTABLE_BYTES) {
+      // This waits for the checkpoint before, or tries it again and says why it fails.
+      await store.checkpoint(log)
+      await this.freeze()
+      store.checkpoint(log).catch(() => {})
+    }
+    const record = this.encoder.encode(this.found.progress.directoryId, store.position + 1, changes)
+    await log.append(record, sync)
+    store.add(record.subarray(HEADER_BYTES))
+    this.tidyLater()
+    if (store.position === 1) await this.firstCheckpoint(log)
+    await pauseIfBusy()
+  }
+
+  /** So that a place where LevelDB cannot work shows with the first write, and not with the one that fills the memory. */
+  private async firstCheckpoint(log: LogWriter): Promise<void> {
+    await this.freeze()
+      .then(() => this.store.checkpoint(log))
+      .catch(this.warn)
+  }
+
+  private checkRow([key, expected]: RowChange): void {
+    const found = getFrom(this.store.layers, key, this.store.position)
+    if (found && expected ? compareKeys(found, expected) === 0 : found === expected) return
+    throw new GroveError('CONFLICT', `${this.claim.directory} changed since it was read`)
+  }
+
+  private async openLog(): Promise<LogWriter> {
+    const { claim, found } = this
+    this.mayChangeFiles = true
+    if (found.inheritance) {
+      found.segments = [await migrate(claim.directory, claim.markerFd, found.inheritance)]
+      found.inheritance = undefined
+      claim.admitLevelDb()
+    }
+    return (this.log = new LogWriter(claim.directory, found.segments, found.progress, this.store.position))
+  }
+
+  /** Within a turn to write, so that a segment of the log ends where a memtable does. */
+  private async freeze(): Promise<LogWriter> {
+    const log = this.log ?? (await this.openLog())
+    await log.endSegment()
+    this.store.freeze()
+    return log
+  }
+
+  private async checkpoint(): Promise<void> {
+    await this.store.checkpoint(await this.writeTurns.run(() => this.freeze()))
+  }
+
+  private async compactRange(range: KeyRange): Promise<void> {
+    await this.checkpoint()
+    await this.store.compact(range)
+  }
+
+  async compact(): Promise<void> {
+    this.checkWritable()
+    const compact = async (): Promise<void> => {
+      await this.store.verifyTables()
+      await this.compactRange(EVERY_ROW)
+    }
+    await this.upkeepTurns.run(compact).catch(this.failed('compact'))
+  }
+
+  async reclaim(low: Uint8Array, high: Uint8Array, deletedBytes: number): Promise<void> {
+    this.checkWritable()
+    const reclaim = async (): Promise<void> => {
+      const isWorthIt = bytesWithin(this.store.layers, { low, high }) <= MAX_REWRITTEN_PER_DELETED * deletedBytes
+      if (isWorthIt) await this.compactRange({ low, high })
+    }
+    await this.upkeepTurns.run(reclaim).catch(this.failed('compact'))
+  }
+
+  private tidyLater(): void {
+    if (this.tidyTimer || this.closing) return
+    const tidy = async (): Promise<void> => {
+      this.tidyTimer = undefined
+      // Under heavy writes LevelDB compacts by itself. After a compaction there may be more to do.
+      if (this.store.hasFrozen || (await this.tidy())) this.tidyLater()
+    }
+    this.tidyTimer = setTimeout(() => void this.upkeepTurns.run(tidy).catch(() => {}), this.tidyDelay).unref()
+  }
+
+  /** Gives back the room of the worst stretch of garbage. Answers whether there was one. */
+  private async tidy(): Promise<boolean> {
+    await this.store.followCompactions()
+    const start = performance.now()
+    const { layers } = this.store
+    layers.tables.hold()
+    const range = await findGarbage(layers).finally(() => layers.tables.release())
+    this.tidyDelay = Math.max(TIDY_DELAY_MS, (performance.now() - start) / TIDY_SHARE)
+    if (range) await this.compactRange(range)
+    return range !== undefined
+  }
+
+  async verify(): Promise<void> {
+    this.checkOpen()
+    const verify = async (): Promise<void> => {
+      // A checkpoint drops segments, and a failed write takes its record back, but neither within this one step.
+      readContents(this.claim.directory, this.claim.readFormat()).tables.release()
+      await this.store.verifyTables()
+    }
+    await verify().catch(this.failed('check'))
+  }
+
+  private checkOpen(): void {
+    if (this.closing) throw new GroveError('CLOSED', `${this.claim.directory} is closed`)
+  }
+
+  private checkWritable(): void {
+    this.checkOpen()
+    if (this.claim.readOnly) throw new GroveError('READ_ONLY', `${this.claim.directory} was opened read-only`)
+  }
+
+  private failed(verb: string): (error: unknown) => never {
+    return (error) => {
+      throw failure(`${verb} ${this.claim.directory}`, error)
+    }
+  }
+
+  /** For work that no caller asked for. The writes stay in the log, so nothing is lost by it. */
+  private readonly warn = (error: unknown): void => {
+    process.emitWarning(failure(`make the tables of ${this.claim.directory}`, error).message, 'GroveWarning')
+  }
+
+  close(): Promise<void> {
+    return (this.closing ??= this.finish())
+  }
+
+  private async finish(): Promise<void> {
+    clearTimeout(this.tidyTimer)
+    await this.writeTurns.idle()
+    await this.upkeepTurns.idle()
+    if (this.mayChangeFiles) await this.settle().catch((error: unknown) => isCorrupt(error) && this.warn(error))
+    await this.store.close()
+    await this.log?.close()
+    this.claim.release()
+  }
+
+  private async settle(): Promise<void> {
+    const { store } = this
+    const logBytes = store.layers.memtables.reduce((sum, { bytes }) => sum + bytes, 0)
+    const isLogWorthKeeping = !store.isLevelOpen && logBytes < KEPT_LOG_SHARE * store.layers.tables.bytes
+    const isDue = store.position > store.checkpointed && !this.found.inheritance
+    if (isDue && (!isLogWorthKeeping || this.log?.isIntact() === false)) await this.checkpoint()
+    for (let n = 0; n < MAX_TIDYINGS_ON_CLOSING && (await this.tidy()); n++);
+  }
+}
