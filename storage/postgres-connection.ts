@@ -10,6 +10,8 @@ interface Result {
 
 /** What is used of `pg.PoolClient`. */
 export interface Client {
+  /** Of the server's process, as told at login. */
+  readonly processID?: number | null
   query(query: { text: string; values?: Parameter[]; rowMode: 'array'; types: object }): Promise<Result | Result[]>
   release(destroy: boolean): void
   on(event: 'error', listener: (error: Error) => void): unknown
@@ -51,6 +53,11 @@ export class Connection {
 
   get isOpen(): boolean {
     return !this.endedBy && !this.rollingBack
+  }
+
+  /** A pooler makes up the process ID that it tells at login, so that is not the one of the `backend` that answers. */
+  isThroughPooler(backend: number): boolean {
+    return this.client.processID !== backend
   }
 
   /** One round trip. Without parameters, `text` may be several statements; the rows are then those of them all. */

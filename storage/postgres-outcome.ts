@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { within } from './postgres-connection.js'
 import type { Connections } from './postgres-pool.js'
-import { type Place, literal } from './postgres-tables.js'
+import { literal } from './postgres-sql.js'
+import type { Place } from './postgres-tables.js'
 
 /** The stamps of a grove's latest writes are kept, in a ring of this many rows. */
 export const REMEMBERED_WRITES = 1024
@@ -46,9 +47,9 @@ async function lookUp(receipt: Receipt, connections: Connections, place: Place):
     BEGIN ISOLATION LEVEL READ COMMITTED;
     SET LOCAL lock_timeout = ${MAX_PATIENCE};
     SELECT CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END;
-    INSERT INTO merkle_groves AS grove (id, name, version) VALUES (${place.sqlId}, ${literal(place.name)}, 0)
+    INSERT INTO ${place.tables.groves} AS grove (id, name, version) VALUES (${place.sqlId}, ${literal(place.name)}, 0)
     ON CONFLICT (id) DO UPDATE SET version = grove.version;
-    SELECT version::text, stamp::text FROM merkle_grove_writes
+    SELECT version::text, stamp::text FROM ${place.tables.writes}
     WHERE id = ${place.sqlId} AND slot = ${receipt.version % BigInt(REMEMBERED_WRITES)};
     COMMIT`)
   if (row?.[1] === receipt.stamp) return 'stored'

@@ -13,11 +13,11 @@ export interface Pool {
 }
 
 /**
- * How the storages on one pool share it. Snapshots and turns hold a connection while they wait for others, so they
- * never get the last one. Turns get under half, so each leaves room for the snapshot that its write reads.
+ * How the storages on one pool share it. Snapshots stay open while their holders make other calls, so they never get
+ * the last connection. Turns get half, which leaves room for what their callbacks read outside the transaction.
  */
 interface Budget {
-  held: Slots
+  snapshots: Slots
   turns: Slots
   storages: number
 }
@@ -46,8 +46,8 @@ export class Connections {
     this.timeout = settings.timeout
     const { max } = pool.options
     this.budget = budgets.get(pool) ?? {
-      held: new Slots(max - 1),
-      turns: new Slots(Math.floor(max / 2) - 1),
+      snapshots: new Slots(max - 1),
+      turns: new Slots(Math.ceil(max / 2)),
       storages: 0,
     }
     budgets.set(pool, this.budget)
@@ -74,9 +74,9 @@ export class Connections {
     return rows
   }
 
-  /** `start`, for a caller that has taken `slots`. They are given back when the connection ends. */
-  async startHolding(slots: Slots[], text: string): Promise<[Connection, Rows]> {
-    const giveBack = (): void => slots.forEach((taken) => taken.give())
+  /** `start`, for a caller that has taken one of `slots`. It is given back when the connection ends. */
+  async startHolding(slots: Slots, text: string): Promise<[Connection, Rows]> {
+    const giveBack = (): void => slots.give()
     try {
       const started = await this.start(text)
       void started[0].ended.then(giveBack)

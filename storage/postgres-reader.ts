@@ -1,5 +1,8 @@
-import type { Connection } from './postgres-connection.js'
-import { type Place, byteaArray } from './postgres-tables.js'
+import { GroveError } from '../src/errors.js'
+import type { Connection, Parameter, Rows } from './postgres-connection.js'
+import { byteaArray, literal } from './postgres-sql.js'
+import type { Place } from './postgres-tables.js'
+import type { Turn } from './postgres-turn.js'
 import type { RowRange, StoredRow } from './storage.js'
 
 type Found = Uint8Array | undefined
@@ -7,10 +10,6 @@ type Found = Uint8Array | undefined
 const KEYS_PER_STATEMENT = 20_000
 const RANGE_ROWS = 4096
 const RANGE_BYTES = 4 * 2 ** 20
-
-const GET_MANY = `
-  SELECT (SELECT encode(value, 'base64') FROM merkle_grove_rows WHERE key = asked.key)
-  FROM unnest($1::bytea[]) WITH ORDINALITY AS asked (key, place) ORDER BY place`
 
 /** A small Buffer lies in a pool, all of which a cache would keep alive. */
 export function fromBase64(text: string): Uint8Array {
@@ -20,7 +19,11 @@ export function fromBase64(text: string): Uint8Array {
     : new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length)
 }
 
-/** One REPEATABLE READ transaction, which several snapshots may share. */
+/**
+ * Reads one state of a grove. Mostly it has a REPEATABLE READ transaction, which several snapshots may share. Or it
+ * borrows that of a turn, which is READ COMMITTED and so would show the write of a process that took no turn. Each
+ * read then fetches the grove's stamp too, and counts only if that is unchanged.
+ */
 export class Reader {
   private holders = 0
   private gathering: { keys: Uint8Array[]; values: Promise<Found[]> } | undefined
@@ -33,6 +36,7 @@ export class Reader {
     readonly stamp: string | null,
     /** A row that came with the start of the transaction. */
     private readonly known: [key: Uint8Array, value: Found] | undefined,
+    private readonly turn?: Turn,
   ) {}
 
   /** Answers false if the transaction has ended. */
@@ -43,7 +47,7 @@ export class Reader {
   }
 
   async release(): Promise<void> {
-    if (--this.holders === 0) await this.connection.rollBack()
+    if (!this.turn && --this.holders === 0) await this.connection.rollBack()
   }
 
   /** Calls that come while the connection is busy share the next round trip. */
@@ -75,32 +79,50 @@ export class Reader {
   }
 
   private async fetch(keys: Uint8Array[]): Promise<Found[]> {
+    const { place, turn } = this
+    const text = `
+      SELECT (SELECT encode(value, 'base64') FROM ${place.tables.rows} WHERE key = asked.key)
+        ${turn ? `, CASE place WHEN 1 THEN ${place.sqlStamp} END` : ''}
+      FROM unnest($1::bytea[]) WITH ORDINALITY AS asked (key, place) ORDER BY place`
     const values: Found[] = []
     while (values.length < keys.length) {
-      const asked = byteaArray(keys.slice(values.length, values.length + KEYS_PER_STATEMENT), this.place.id)
-      for (const [value] of await this.connection.query(GET_MANY, [asked])) {
-        values.push(typeof value === 'string' ? fromBase64(value) : undefined)
-      }
+      const asked = byteaArray(keys.slice(values.length, values.length + KEYS_PER_STATEMENT), place.id)
+      const rows = await this.query(text, [asked])
+      if (turn) this.checkStamp(rows[0]![1])
+      for (const [value] of rows) values.push(typeof value === 'string' ? fromBase64(value) : undefined)
     }
     return values
   }
 
   async range({ gt, gte, lt, lte, reverse, limit = Infinity }: RowRange): Promise<StoredRow[]> {
-    const { place } = this
+    const { place, turn } = this
     // As in abstract-level, an inclusive bound prevails over an exclusive one.
     const low = place.rowKey(gte ?? gt ?? new Uint8Array())
-    const high = lte ?? lt
+    const bound = lte ?? lt
+    const high = bound ? place.rowKey(bound) : place.end
     const order = `ORDER BY key ${reverse ? 'DESC' : 'ASC'}`
     // octet_length does not fetch a large value, so those past the bound cost nothing.
-    const rows = await this.connection.query(
+    const rows = await this.query(
       `SELECT encode(substr(key, ${place.id.length + 1}), 'base64'), encode(value, 'base64') FROM (
          SELECT key, value, sum(octet_length(key) + octet_length(value))
            OVER (${order} ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS bytes_before
-         FROM merkle_grove_rows WHERE key ${gt && !gte ? '>' : '>='} $1 AND key ${lte ? '<=' : '<'} $2
-         ${order} LIMIT $3
-       ) AS run WHERE coalesce(bytes_before, 0) < ${RANGE_BYTES} ${order}`,
-      [low, high ? place.rowKey(high) : place.end, String(Math.min(limit, RANGE_ROWS))],
+         FROM ${place.tables.rows}
+         WHERE key ${gt && !gte ? '>' : '>='} ${literal(low)} AND key ${lte ? '<=' : '<'} ${literal(high)}
+         ${order} LIMIT ${Math.min(limit, RANGE_ROWS)}
+       ) AS run WHERE coalesce(bytes_before, 0) < ${RANGE_BYTES} ${order};
+       ${turn ? `SELECT ${place.sqlStamp}` : ''}`,
     )
+    // Stamps never repeat, so one that is unchanged after the read was unchanged during it.
+    if (turn) this.checkStamp(rows.pop()![0])
     return rows.map(([key, value]) => [fromBase64(key!), fromBase64(value!)])
+  }
+
+  private query(text: string, values?: Parameter[]): Promise<Rows> {
+    if (this.turn?.isOver) throw new GroveError('CONFLICT', 'the turn to write has ended')
+    return this.connection.query(text, values)
+  }
+
+  private checkStamp(stamp: string | null | undefined): void {
+    if (stamp !== this.stamp) throw new GroveError('CONFLICT', 'it changed while it was read')
   }
 }

@@ -3,8 +3,12 @@ export class Slots {
   private free: number
   private readonly waiting = new Set<() => void>()
 
-  constructor(readonly size: number) {
+  constructor(size: number) {
     this.free = size
+  }
+
+  get isFull(): boolean {
+    return this.free === 0
   }
 
   get isWanted(): boolean {
@@ -17,7 +21,7 @@ export class Slots {
       this.free--
       return true
     }
-    if (patience === 0 || this.size === 0) return false
+    if (patience === 0) return false
     return new Promise((resolve) => {
       const answer = (taken: boolean): void => {
         clearTimeout(timer)

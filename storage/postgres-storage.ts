@@ -1,42 +1,40 @@
 import { GroveError, messageOf } from '../src/errors.js'
 import type { Connection } from './postgres-connection.js'
-import { failure } from './postgres-errors.js'
+import { failure, isTransient } from './postgres-errors.js'
+import { Locator } from './postgres-locator.js'
 import { outcomeOf } from './postgres-outcome.js'
 import type { Connections } from './postgres-pool.js'
 import type { Reader } from './postgres-reader.js'
 import { Readers } from './postgres-readers.js'
-import { Place } from './postgres-tables.js'
+import type { Place } from './postgres-tables.js'
+import { type Turn, readOnly, waitForTurn } from './postgres-turn.js'
 import { beginWriting, checkKeys, stage } from './postgres-write.js'
 import type { RowChange, Storage, StorageSnapshot, WriteOptions } from './storage.js'
-
-/** How long a write waits while other groves use all the turns that a pool allows. It then goes without. */
-const TURN_PATIENCE = 1000
-
-const readOnly = (): GroveError => new GroveError('READ_ONLY', 'the server is a standby, or set to be read-only')
 
 /** The storage contract over PostgreSQL. */
 export class PostgresStorage implements Storage {
   readonly shared = true
   private readonly label: string
-  private readonly place: Place
+  private readonly locator: Locator
   private readonly readers: Readers
-  /** The transaction that holds the turn. The next write uses it, and so ends the turn. */
-  private turn: Connection | undefined
+  /** The next write uses its transaction, and so ends it. */
+  private turn: Turn | undefined
   private readonly calls = new Set<Promise<unknown>>()
   private closing: Promise<void> | undefined
 
   constructor(
     private readonly connections: Connections,
     name: string,
+    schema: string | undefined,
   ) {
     this.label = `the PostgreSQL grove ${JSON.stringify(name)}`
-    this.place = new Place(connections, name)
-    this.readers = new Readers(connections, this.place)
+    this.locator = new Locator(connections, name, schema)
+    this.readers = new Readers(connections, () => this.turn)
   }
 
   async open(): Promise<this> {
     try {
-      await this.call('open', () => this.place.prepare())
+      await this.call('open', () => this.locator.find())
       return this
     } catch (error) {
       await this.close()
@@ -44,10 +42,17 @@ export class PostgresStorage implements Storage {
     }
   }
 
-  snapshot(): Promise<StorageSnapshot> {
-    return this.call('read', async () =>
-      this.snapshotOn((await this.place.prepare()) ? await this.readers.hold() : undefined),
-    )
+  /** On a standby it does nothing, and it is the writes that fail. */
+  async prepare(): Promise<void> {
+    await this.call('open', () => this.locator.findOrCreate())
+  }
+
+  snapshot(options?: { inTurn?: boolean }): Promise<StorageSnapshot> {
+    return this.call('read', async () => {
+      if (options?.inTurn && this.turn) return this.snapshotOn(await this.readers.inTurn(this.turn))
+      const place = await this.locator.find()
+      return this.snapshotOn(place && (await this.readers.hold(place)))
+    })
   }
 
   /** Without a reader there are no tables yet, and so no rows. */
@@ -73,41 +78,34 @@ export class PostgresStorage implements Storage {
 
   takeTurn(): Promise<() => Promise<void>> {
     return this.call('take a turn to write to', async () => {
-      const connection = await this.lockTurn()
-      if (connection) this.turn = connection
+      const turn = await waitForTurn(this.connections, await this.placeToWrite())
+      this.turn = turn
       return async () => {
-        if (!connection || this.turn !== connection) return
-        this.turn = undefined
-        await connection.rollBack()
+        if (this.turn === turn) await this.endTurn()?.rollBack()
       }
     })
   }
 
-  /** PostgreSQL grants a lock in the order of asking. One that ends with its transaction passes through poolers. */
-  private async lockTurn(): Promise<Connection | undefined> {
-    const { connections, place } = this
-    const { timeout, budget } = connections
-    if (!(await place.prepare())) throw readOnly()
-    if (!(await budget.turns.take(Math.min(timeout, TURN_PATIENCE)))) return undefined
-    if (!(await budget.held.take(timeout))) {
-      budget.turns.give()
-      throw connections.exhausted()
-    }
-    const [connection, [row]] = await connections.startHolding(
-      [budget.turns, budget.held],
-      `${beginWriting(timeout)}
-       SELECT current_setting('transaction_read_only'), pg_advisory_xact_lock('${place.id.readBigInt64BE()}'::bigint)`,
-    )
-    if (row![0] === 'off') return connection
-    await connection.rollBack()
-    throw readOnly()
+  /** Answers with the turn's transaction, which the caller must end. */
+  private endTurn(): Connection | undefined {
+    const { turn } = this
+    this.turn = undefined
+    if (turn) turn.isOver = true
+    return turn?.connection
+  }
+
+  private async placeToWrite(): Promise<Place> {
+    const place = await this.locator.findOrCreate()
+    if (!place) throw readOnly()
+    return place
   }
 
   write(changes: RowChange[], options: WriteOptions): Promise<void> {
     return this.call('write to', async () => {
       checkKeys(changes)
+      const place = await this.placeToWrite()
       const connection = await this.transaction()
-      const receipt = await stage(connection, this.place, changes, options).catch(async (error: unknown) => {
+      const receipt = await stage(connection, place, changes, options).catch(async (error: unknown) => {
         await connection.rollBack()
         throw error
       })
@@ -115,22 +113,23 @@ export class PostgresStorage implements Storage {
         await connection.query('COMMIT')
         connection.release()
       } catch (error) {
-        const outcome = await outcomeOf(receipt, this.connections, this.place)
+        const outcome = await outcomeOf(receipt, this.connections, place)
         if (outcome === 'stored') return
         const [code, verdict] =
           outcome === 'unknown'
             ? (['OUTCOME_UNKNOWN', 'it may or may not be stored'] as const)
             : (['STORAGE_FAILED', 'nothing was stored'] as const)
-        throw new GroveError(code, `the commit failed (${messageOf(error)}), and ${verdict}`, { cause: error })
+        const retryable = outcome === 'not stored' && isTransient(error)
+        const message = `the commit failed (${messageOf(error)}), and ${verdict}`
+        throw new GroveError(code, message, { cause: error, retryable })
       }
     })
   }
 
   private async transaction(): Promise<Connection> {
-    const { turn, connections } = this
-    this.turn = undefined
-    if (turn?.isOpen) return turn
-    if (!(await this.place.prepare())) throw readOnly()
+    const { connections } = this
+    const ofTurn = this.endTurn()
+    if (ofTurn?.isOpen) return ofTurn
     const [connection] = await connections.start(beginWriting(connections.timeout))
     return connection
   }

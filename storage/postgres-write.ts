@@ -2,7 +2,8 @@ import { randomUUID } from 'node:crypto'
 import { GroveError } from '../src/errors.js'
 import type { Connection, Parameter } from './postgres-connection.js'
 import { type Receipt, REMEMBERED_WRITES } from './postgres-outcome.js'
-import { MAX_ROW_KEY_BYTES, type Place, byteaArray } from './postgres-tables.js'
+import { byteaArray } from './postgres-sql.js'
+import { MAX_ROW_KEY_BYTES, type Place } from './postgres-tables.js'
 import type { RowChange, WriteOptions } from './storage.js'
 
 const STATEMENT_BYTES = 8 * 2 ** 20
@@ -14,35 +15,35 @@ export function beginWriting(timeout: number): string {
     SET LOCAL enable_seqscan = off; SET LOCAL jit = off; SET LOCAL lock_timeout = ${timeout};`
 }
 
-const changeRows = (condition: string): string => `
-  deleted AS (DELETE FROM merkle_grove_rows WHERE key = ANY ($1::bytea[]) AND ${condition}),
+const changeRows = (place: Place, condition: string): string => `
+  deleted AS (DELETE FROM ${place.tables.rows} WHERE key = ANY ($1::bytea[]) AND ${condition}),
   put AS (
-    INSERT INTO merkle_grove_rows (key, value)
+    INSERT INTO ${place.tables.rows} (key, value)
     SELECT * FROM unnest($2::bytea[], $3::bytea[]) WHERE ${condition}
     ON CONFLICT (key) DO UPDATE SET value = excluded.value)`
 
 // The swap locks the grove's row until the transaction ends, which puts all writes in one order. The comparison was
 // made before that lock was had, so the swap happens only if the version is still the one that the statement saw.
-const FIRST_STATEMENT = `
+const firstStatement = (place: Place): string => `
   WITH compared AS (
-    SELECT $7::bytea IS NULL OR (SELECT value FROM merkle_grove_rows WHERE key = $7) IS NOT DISTINCT FROM $8::bytea AS same),
+    SELECT $7::bytea IS NULL OR (SELECT value FROM ${place.tables.rows} WHERE key = $7) IS NOT DISTINCT FROM $8::bytea AS same),
   swapped AS (
-    INSERT INTO merkle_groves AS grove (id, name, version, stamp)
+    INSERT INTO ${place.tables.groves} AS grove (id, name, version, stamp)
     SELECT $4::bytea, $5::bytea, 1, $6::uuid FROM compared WHERE same
     ON CONFLICT (id) DO UPDATE SET version = grove.version + 1, stamp = excluded.stamp
-    WHERE grove.version = (SELECT version FROM merkle_groves WHERE id = $4)
+    WHERE grove.version = (SELECT version FROM ${place.tables.groves} WHERE id = $4)
     RETURNING version, xmin),
   noted AS (
-    INSERT INTO merkle_grove_writes (id, slot, version, stamp)
+    INSERT INTO ${place.tables.writes} (id, slot, version, stamp)
     SELECT $4, version % ${REMEMBERED_WRITES}, version, $6 FROM swapped
     ON CONFLICT (id, slot) DO UPDATE SET version = excluded.version, stamp = excluded.stamp),
-  ${changeRows('EXISTS (SELECT FROM swapped)')}
+  ${changeRows(place, 'EXISTS (SELECT FROM swapped)')}
   SELECT same::text, version::text, swapped.xmin::text, pg_backend_pid()::text,
     CASE WHEN $9::text = 'off' OR current_setting('synchronous_commit') = 'off'
       THEN set_config('synchronous_commit', $9, true) END
   FROM compared LEFT JOIN swapped ON true`
 
-const LATER_STATEMENT = `WITH ${changeRows('true')} SELECT`
+const laterStatement = (place: Place): string => `WITH ${changeRows(place, 'true')} SELECT`
 
 export function checkKeys(changes: RowChange[]): void {
   const long = changes.find(([key]) => key.length > MAX_ROW_KEY_BYTES)
@@ -83,12 +84,12 @@ export async function stage(
   const expected = [expect ? place.rowKey(expect[0]) : null, expect?.[1] ?? null]
   const parameters = [...statements.next().value!, place.id, place.name, stamp, ...expected, sync ? 'on' : 'off']
   for (;;) {
-    const [row] = await connection.query(FIRST_STATEMENT, parameters)
+    const [row] = await connection.query(firstStatement(place), parameters)
     const [same, version, transaction, process] = row!
     if (same !== 'true') throw new GroveError('CONFLICT', 'it changed since it was read')
     // Another write came between. The row is locked all the same, so that cannot happen again.
     if (!version) continue
-    for (const later of statements) await connection.query(LATER_STATEMENT, later)
+    for (const later of statements) await connection.query(laterStatement(place), later)
     return { stamp, version: BigInt(version), transaction: Number(transaction), process: Number(process) }
   }
 }

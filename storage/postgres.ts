@@ -16,33 +16,45 @@ export interface PostgresPool {
 export interface PostgresOptions {
   /** Picks one of the groves in a PostgreSQL database. The default is `'default'`. */
   name?: string
+  /** The schema that holds the tables. It must exist. The default is the first schema of `search_path`. */
+  schema?: string
   /** How many milliseconds to wait for a connection, a turn to write or an answer. The default is 30,000. */
   timeout?: number
 }
 
 const MAX_TIMEOUT = 24 * 60 * 60 * 1000
 
+/** PostgreSQL cuts a longer name short, which could give two tenants one schema. */
+const MAX_SCHEMA_BYTES = 63
+
 const invalid = (problem: string): GroveError => new GroveError('INVALID_ARGUMENT', problem)
 
 /** A storage in PostgreSQL, which any number of processes may share. Closing it leaves a given pool open. */
 export async function postgresStorage(server: string | PostgresPool, options: PostgresOptions = {}): Promise<Storage> {
-  const { name, timeout } = parseOptions(options)
+  const { name, schema, timeout } = parseOptions(options)
   const ownsPool = typeof server === 'string'
   const pool = ownsPool ? await newPool(server, timeout) : checkPool(server)
-  return new PostgresStorage(new Connections(pool, { ownsPool, timeout }), name).open()
+  return new PostgresStorage(new Connections(pool, { ownsPool, timeout }), name, schema).open()
 }
 
-function parseOptions(options: PostgresOptions): Required<PostgresOptions> {
+function parseOptions(options: PostgresOptions): { name: string; schema: string | undefined; timeout: number } {
   if (typeof options !== 'object' || options === null) throw invalid('the options of postgresStorage must be an object')
-  const { name = 'default', timeout = 30_000, ...rest } = options
+  const { name = 'default', schema, timeout = 30_000, ...rest } = options
   // A misspelt `name` would open the wrong grove.
   const [unknown] = Object.keys(rest)
   if (unknown !== undefined) throw invalid(`postgresStorage has no option ${JSON.stringify(unknown)}`)
   if (typeof name !== 'string' || /\p{Surrogate}/u.test(name)) throw invalid('name must be a well-formed string')
+  if (schema !== undefined && !isSchemaName(schema)) {
+    throw invalid(`schema must be a well-formed string of 1 to ${MAX_SCHEMA_BYTES} bytes, without NUL`)
+  }
   if (!Number.isInteger(timeout) || timeout < 1 || timeout > MAX_TIMEOUT) {
     throw invalid(`timeout must be a whole number of milliseconds from 1 to ${MAX_TIMEOUT}`)
   }
-  return { name, timeout }
+  return { name, schema, timeout }
+}
+
+function isSchemaName(name: unknown): boolean {
+  return typeof name === 'string' && /^[^\0\p{Surrogate}]+$/u.test(name) && Buffer.byteLength(name) <= MAX_SCHEMA_BYTES
 }
 
 function checkPool(given: PostgresPool): Pool {
@@ -50,7 +62,7 @@ function checkPool(given: PostgresPool): Pool {
   if (typeof pool?.connect !== 'function' || typeof pool.totalCount !== 'number' || !pool.options) {
     throw invalid('postgresStorage needs a postgres:// URL or a pg.Pool')
   }
-  if (pool.options.max < 2) throw invalid('the pool must allow 2 connections or more: a write reads through a second')
+  if (pool.options.max < 2) throw invalid('the pool must allow 2 connections or more: an open snapshot keeps one')
   return pool as Pool
 }
 

@@ -29,13 +29,13 @@ export const hasPostgres = programs !== undefined
 export const needsPostgres = { skip: !hasPostgres && process.env.GROVE_TEST_EVERYTHING !== '1' && MISSING }
 
 /** PostgreSQL refuses to run as root. */
-function serverAccount() {
+export function serverAccount() {
   if (process.getuid() !== 0) return {}
   const id = (flag) => Number(execFileSync('id', [flag, 'postgres']))
   return { uid: id('-u'), gid: id('-g') }
 }
 
-async function freePort() {
+export async function freePort() {
   const listener = createServer().listen(0, '127.0.0.1')
   await once(listener, 'listening')
   const { port } = listener.address()
@@ -146,6 +146,11 @@ class Server {
   /** A crash: every process of the server quits where it stands, and `start` has to recover. */
   async kill() {
     await this.#run('pg_ctl', 'stop', '-m', 'immediate')
+  }
+
+  /** An orderly shutdown, after which `start` may follow. */
+  async shutDown() {
+    await this.#run('pg_ctl', 'stop', '-m', 'fast')
   }
 
   async start() {
