@@ -15,6 +15,7 @@ export interface LocationOptions extends OutputOptions {
   path?: string
   keyFile?: string
   groveName?: string
+  schema?: string
 }
 
 /** Damage is left for the command to meet, since `check` and `rebuild` are there for it. */
@@ -48,6 +49,7 @@ export class Location {
       )
     }
     if (!isPostgres && options.groveName !== undefined) refuse('--grove-name is only for a PostgreSQL URL')
+    if (!isPostgres && options.schema !== undefined) refuse('--schema is only for a PostgreSQL URL')
     this.directory = isPostgres ? undefined : given
     this.name = isPostgres ? `the PostgreSQL grove "${options.groveName ?? 'default'}"` : given
     this.word = isPostgres ? 'POSTGRES_URL' : shellWord(given)
@@ -57,7 +59,7 @@ export class Location {
   }
 
   async storage(): Promise<string | Storage> {
-    return this.directory ?? postgresStorage(this.given, { name: this.options.groveName })
+    return this.directory ?? postgresStorage(this.given, { name: this.options.groveName, schema: this.options.schema })
   }
 
   /** Runs `work` on the grove. A directory that holds none is left untouched. */

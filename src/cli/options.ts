@@ -22,6 +22,7 @@ const COMMON = {
 export function common(command: Command, ...names: (keyof typeof COMMON)[]): Command {
   command.optionsGroup('Common options:').option('--json', 'print the result as JSON')
   for (const name of names) command.addOption(COMMON[name]())
+  if (names.includes('grove')) command.option('--schema <name>', 'its schema there (default: the first of search_path)')
   return command.helpOption('-h, --help', 'show this help')
 }
 

@@ -52,15 +52,20 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
     hub.inTurn(async () => {
       // Entries whose time has come are taken first, so that listeners do not hear of them as local.
       if (hub.nextDue !== undefined && hub.nextDue <= replica.now()) await replica.takeDue()
+      // Other processes' entries are counted as all entries less this process's own. An ingest of its own that is stored
+      // but not yet counted would spoil that, so those end first, and one that begins meanwhile makes the count void.
+      const { receiving } = hub
+      if (engine.storage.shared) await receiving
       const lease = await engine.lease()
-      // The state may hold a write that is not counted yet, and as many foreign entries would then go unnoticed.
-      if (engine.storage.shared) await hub.receiving
+      const isCountSound = hub.receiving === receiving
       const prepared = await prepare(lease.state, (work) => engine.read(work, lease)).finally(() => lease.release())
       let { entry } = prepared
       const store = async (draft: Draft): Promise<Received> => {
         const context = await replica.contextIn(draft)
         // Another process has committed meanwhile. The callback runs again, this time holding the turn to write.
-        if (engine.storage.shared && !parents && (await context.ancestry.total()) - hub.added !== prepared.foreign) {
+        const isOutdated = async (): Promise<boolean> =>
+          !isCountSound || (await context.ancestry.total()) - hub.added !== prepared.foreign
+        if (engine.storage.shared && !parents && (await isOutdated())) {
           entry = (await prepare(draft.state, (work) => work())).entry
         }
         return storeOwn(context, entry, replica.id, replica.now())

@@ -1,6 +1,7 @@
 import type { Storage } from '../../storage/storage.js'
 import { GroveError } from '../errors.js'
 import type { Draft } from './draft.js'
+import { hasJournalOrLitter } from './save.js'
 import { currentScope, refuseInScope, runInScope } from './scope.js'
 import type { State } from './state.js'
 import { States } from './states.js'
@@ -44,10 +45,10 @@ export class Engine {
   static async open(storage: Storage, settings: Settings): Promise<Engine> {
     const engine = new Engine(storage, settings)
     try {
-      await engine.read(() => {})
+      const hasLeftovers = await engine.read(({ state }) => storage.shared && hasJournalOrLitter(state))
       if (!settings.readOnly) await storage.prepare?.()
       // Only a restore leaves a journal in a shared storage, where every read would have to go through it.
-      if (storage.shared) await engine.savePages()
+      if (hasLeftovers) await engine.savePages()
       return engine
     } catch (error) {
       await storage.close().catch(() => {})
@@ -131,7 +132,7 @@ export class Engine {
     this.checkWritable()
     return this.keepOpenFor(async () => {
       // The journal, and the pages that it has replaced, stay until a save.
-      await this.queue.add(async (draft) => void (draft.storesPages = true), true)
+      await this.queueSave()
       await this.storage.compact?.()
     })
   }
@@ -157,7 +158,11 @@ export class Engine {
 
   /** Nothing is lost if this fails, since the journal stays. */
   private async savePages(): Promise<void> {
-    if (!this.settings.readOnly) await this.states.save().catch(() => {})
+    if (!this.settings.readOnly) await this.queueSave().catch(() => {})
+  }
+
+  private queueSave(): Promise<void> {
+    return this.queue.add(async (draft) => void (draft.storesPages = true), true)
   }
 
   private async finish(): Promise<void> {

@@ -6,12 +6,11 @@ import {
   type StorageSnapshot,
   type StoredRow,
   type WriteOptions,
-  scanRows,
 } from '../../storage/storage.js'
 import { GroveError } from '../errors.js'
 import { type BackupSource, readBackup } from './backup.js'
 import { checkRows, firstDamage } from './check.js'
-import { HEAD_ROW, RESTORING_ROW, fromBuffer, toBuffer } from './rows.js'
+import { HEAD_ROW, RESTORING_ROW, toBuffer } from './rows.js'
 
 /** A backup with sound blocks may still have been made of damaged rows, so the grove is checked before it appears. */
 export function restoreBackup(source: BackupSource, storage: Storage): Promise<void> {
@@ -120,14 +119,13 @@ async function claim(storage: Storage, marker: RowChange): Promise<void> {
   await storage.write([marker], { sync: true, expect: [toBuffer(HEAD_ROW), undefined] })
 }
 
-/** Deletes all rows but the marker. */
+/** Deletes all rows but the marker. No snapshot is open during a write, so one connection to a server is enough. */
 async function clear(storage: Storage, write: (rows: RowChange[]) => Promise<void>): Promise<void> {
-  const snapshot = await storage.snapshot()
-  try {
-    for await (const rows of scanRows(snapshot, {})) {
-      await write(rows.filter(([key]) => fromBuffer(key) !== RESTORING_ROW).map(([key]) => [key, undefined]))
-    }
-  } finally {
-    await snapshot.close()
+  for (let gt: Uint8Array | undefined; ;) {
+    const snapshot = await storage.snapshot()
+    const rows = await snapshot.range({ gt, limit: 1000 }).finally(() => snapshot.close())
+    if (rows.length === 0) return
+    gt = rows.at(-1)![0]
+    await write(rows.filter(([key]) => !isRow(key, RESTORING_ROW)).map(([key]) => [key, undefined]))
   }
 }

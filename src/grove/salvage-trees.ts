@@ -1,4 +1,4 @@
-import { type Key, showPlace } from '../../proofs/bytes.js'
+import { type Key } from '../../proofs/bytes.js'
 import { type Element, type ReferenceElement, isTree } from '../../proofs/element.js'
 import { bytesOfHash, equalHashes, kvHash, valueHash } from '../../proofs/hashes.js'
 import { keyAfter } from '../../proofs/spans.js'
@@ -85,7 +85,7 @@ export class TreeSalvage {
 
   private reportDropped(path: TreePath, { key, node, value, isInGap }: Remnant): void {
     if (!node && !isInGap && this.source.isNewest) {
-      return this.findings.onDamage(`${showPlace(path.keys, key)} has a value but is not in its tree, and was left out`)
+      return this.findings.add('lost', path, key, 'its tree does not have it, so it had most likely been deleted')
     }
     if (value) return this.findings.add('lost', path, key, 'its value is damaged, or is not the newest')
     this.findings.add('lost', path, key, `its value is missing${this.source.isNewest ? '' : ', unless it was deleted'}`)

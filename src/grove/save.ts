@@ -2,7 +2,7 @@ import type { Key } from '../../proofs/bytes.js'
 import { type Head, makeHead, newStamp } from './head.js'
 import { listOfLitter, readLitter } from './litter.js'
 import type { Pages } from './pages.js'
-import { journalRow, litterRow, pageRow } from './rows.js'
+import { LITTER, journalRow, litterRow, pageRow, rowsUnder } from './rows.js'
 import type { State } from './state.js'
 
 /** A storage holds a write in memory two or three times over, so pages go in runs of about this size. */
@@ -14,6 +14,10 @@ export type Rows = [key: Key, row: Uint8Array | undefined][]
 export type WriteRows = (former: Head, next: Head, rows: Rows) => Promise<unknown>
 
 const deletions = (keys: Key[]): Rows => keys.map((key) => [key, undefined])
+
+export async function hasJournalOrLitter({ head, snapshot }: State): Promise<boolean> {
+  return head.journalLength > 0 || (await snapshot.range({ ...rowsUnder(LITTER), limit: 1 })).length > 0
+}
 
 /**
  * Stores the unsaved pages of the newest state, and deletes its journal and all litter. It answers with the new head.

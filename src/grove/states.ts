@@ -87,17 +87,6 @@ export class States {
     this.rows.clear()
   }
 
-  /** Stores the unsaved pages, which leaves the journal empty. */
-  async save(): Promise<void> {
-    const state = await this.hold()
-    try {
-      await this.savePagesOf(state)
-    } finally {
-      state.release()
-      this.forget()
-    }
-  }
-
   /** Offers the storage to free the room of deleted pages and records. */
   async reclaim(): Promise<void> {
     if (this.churnedBytes < MIN_RECLAIMED_BYTES) return
@@ -116,7 +105,8 @@ export class States {
     } catch (error) {
       this.forget()
       // Wherever a save ends, the grove holds the same data.
-      if (error instanceof GroveError && error.code === 'OUTCOME_UNKNOWN') throw changedNothing(error.cause)
+      if (error instanceof GroveError && error.code === 'OUTCOME_UNKNOWN')
+        throw changedNothing(error.cause, this.storage.shared)
       return rethrowAsGroveError(error)
     } finally {
       state.pages.endLoan()
@@ -126,7 +116,10 @@ export class States {
   /** Stores a draft in one atomic write. It fails with `CONFLICT` if the draft's state is no longer the newest. */
   async commit(draft: Draft): Promise<void> {
     const { state } = draft
-    if (draft.root === draft.formerRoot && draft.changes.size === 0) return draft.storesPages ? this.save() : undefined
+    if (draft.root === draft.formerRoot && draft.changes.size === 0) {
+      if (draft.storesPages) await this.savePagesOf(state).finally(() => this.forget())
+      return
+    }
     // Other processes could not see unsaved pages, and a deleted tree must leave nothing in the journal.
     const isLarge = draft.bytesChanged > state.pages.maxUnsavedBytes / 4
     if (this.storage.shared || draft.hasErased || draft.storesPages || isLarge) {
@@ -222,8 +215,11 @@ function isSaveDue({ pages, head }: State): boolean {
   )
 }
 
-function changedNothing(cause: unknown): GroveError {
-  return new GroveError('STORAGE_FAILED', `the write failed, and changed nothing: ${messageOf(cause)}`, { cause })
+function changedNothing(cause: unknown, retryable = false): GroveError {
+  return new GroveError('STORAGE_FAILED', `the write failed, and changed nothing: ${messageOf(cause)}`, {
+    cause,
+    retryable,
+  })
 }
 
 function rethrowAsGroveError(cause: unknown): never {

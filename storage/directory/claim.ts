@@ -64,6 +64,11 @@ export class Claim {
     return formatOf(this.directory, names.includes(MARKER_FILE) ? readMarker(this.markerFd) : undefined, names)
   }
 
+  /** For a writer that has opened a directory of format 1. Until then, not even the file of the lock is made. */
+  keepOutFormat1(): void {
+    this.unlockFormat1 ??= lockAgainstFormat1(this.directory, true)
+  }
+
   /** Once the marker keeps older releases out, LevelDB's lock is left to our own LevelDB. */
   admitLevelDb(): void {
     this.unlockFormat1?.()

@@ -24,6 +24,8 @@ const MEMTABLE_BYTES = 32 * 2 ** 20
 const KEPT_LOG_SHARE = 1 / 1024
 /** LevelDB can drop deleted rows only by rewriting all that lie among them. */
 const MAX_REWRITTEN_PER_DELETED = 4
+/** Up to this size, a grove that has more than doubled is merged into one table on closing, which costs next to nothing. */
+const SMALL_GROVE_BYTES = 2 ** 20
 const TIDY_DELAY_MS = 2000
 /** Looking for garbage takes at most about this share of the time. */
 const TIDY_SHARE = 0.01
@@ -53,6 +55,11 @@ export class DirectoryStorage implements Storage {
   }
 
   async prepare(): Promise<void> {
+    try {
+      if (this.found.inheritance && !this.claim.readOnly) this.claim.keepOutFormat1()
+    } catch (error) {
+      this.failed('open')(error)
+    }
     this.mayChangeFiles = !this.claim.readOnly
   }
 
@@ -103,6 +110,7 @@ export class DirectoryStorage implements Storage {
     const { claim, found } = this
     this.mayChangeFiles = true
     if (found.inheritance) {
+      claim.keepOutFormat1()
       found.segments = [await migrate(claim.directory, claim.markerFd, found.inheritance)]
       found.inheritance = undefined
       claim.admitLevelDb()
@@ -216,7 +224,10 @@ export class DirectoryStorage implements Storage {
     const logBytes = store.layers.memtables.reduce((sum, { bytes }) => sum + bytes, 0)
     const isLogWorthKeeping = !store.isLevelOpen && logBytes < KEPT_LOG_SHARE * store.layers.tables.bytes
     const isDue = store.position > store.checkpointed && !this.found.inheritance
+    const formerBytes = store.layers.tables.bytes
     if (isDue && (!isLogWorthKeeping || this.log?.isIntact() === false)) await this.checkpoint()
+    const { bytes, all } = store.layers.tables
+    if (all.length > 1 && bytes <= SMALL_GROVE_BYTES && bytes > 2 * formerBytes) await store.compact(EVERY_ROW)
     for (let n = 0; n < MAX_TIDYINGS_ON_CLOSING && (await this.tidy()); n++);
   }
 }

@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto'
-import { openSync } from 'node:fs'
+import { constants, openSync } from 'node:fs'
 import { join } from 'node:path'
 import type { RowChange } from '../storage.js'
 import { type OnDamage, closeQuietly, hasErrno, reportDamage, syncData, syncDirectory, writeAt } from './files.js'
@@ -89,11 +89,14 @@ export async function migrate(
   return segment
 }
 
-/** Releases that write format 1 know only LevelDB's lock. This keeps them out, and answers with the way to stop that. */
-export function lockAgainstFormat1(directory: string): (() => void) | undefined {
+/**
+ * Releases that write format 1 know only LevelDB's lock. This keeps them out, and answers with the way to stop that.
+ * A copy of a directory may lack the file, which a writer then makes.
+ */
+export function lockAgainstFormat1(directory: string, makeFile = false): (() => void) | undefined {
   let fd: number
   try {
-    fd = openSync(join(directory, 'LOCK'), 'r')
+    fd = openSync(join(directory, 'LOCK'), constants.O_RDONLY | (makeFile ? constants.O_CREAT : 0))
   } catch (error) {
     if (hasErrno(error, 'ENOENT')) return undefined
     throw error

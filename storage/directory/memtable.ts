@@ -1,10 +1,8 @@
 import { randomInt } from 'node:crypto'
 import { type Bounds, type KeyText, bytesOf, compareKey, firstWhere, isWithin } from './keys.js'
 import { isDeletion, keyEnd, keyStart, rowEnd, viewOf } from './log-record.js'
-import type { RowVersion } from './row-version.js'
+import { LAST_TABLE_SEQUENCE, type RowVersion } from './row-version.js'
 
-/** Above every sequence number that LevelDB will reach. */
-const FIRST_SEQUENCE = 2 ** 52
 const NONE = -1
 const HASH_SEED = randomInt(2 ** 31)
 
@@ -121,7 +119,8 @@ export class Memtable {
         : firstWhere(keys.length, (place) => keys[place]! >= low)
       for (let key; (key = keys[at]) !== undefined && isWithin(key, bounds); at += reverse ? -1 : 1) {
         const row = this.find(bytesOf(key), position)
-        if (row !== undefined) yield { key, sequence: FIRST_SEQUENCE + this.positionOf[row]!, stored: this.stored(row) }
+        if (row !== undefined)
+          yield { key, sequence: LAST_TABLE_SEQUENCE + this.positionOf[row]!, stored: this.stored(row) }
       }
     }
   }

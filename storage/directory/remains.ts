@@ -26,6 +26,7 @@ import { Memtable } from './memtable.js'
 import { checkDirectoryName } from './open.js'
 import { readPosition } from './position-row.js'
 import { PROGRESS_FILE, type Progress, readProgress } from './progress.js'
+import { LAST_TABLE_SEQUENCE } from './row-version.js'
 import { DirectorySnapshot } from './snapshot.js'
 
 export interface DirectoryRemains {
@@ -101,7 +102,7 @@ class Remains {
 
     const manifest = this.manifest()
     const runs = runsOf(this.tables(manifest))
-    const checkpoint = readPosition(new Tables(directory, runs, Infinity, onTableDamage))
+    const checkpoint = readPosition(new Tables(directory, runs, LAST_TABLE_SEQUENCE, onTableDamage))
     const segments = segmentsAmong(directory, names)
     const hasOurFiles = segments.length > 0 || names.includes(PROGRESS_FILE)
     if (!checkpoint && (format === 1 || (format === undefined && !hasOurFiles))) {
@@ -113,7 +114,7 @@ class Remains {
       })
       const memtable = new Memtable()
       memtable.add(record.subarray(HEADER_BYTES), 1)
-      return { memtable, tables: new Tables(directory, runs, Infinity, onTableDamage), reachesEnd }
+      return { memtable, tables: new Tables(directory, runs, LAST_TABLE_SEQUENCE, onTableDamage), reachesEnd }
     }
 
     let progress: Progress | undefined = this.attempt(() => readProgress(directory))
@@ -126,7 +127,7 @@ class Remains {
       position: checkpoint?.position ?? 0,
       acknowledged: progress?.acknowledged,
     }
-    const inheritedSequence = checkpoint?.inheritedSequence ?? progress?.inherited.sequence ?? Infinity
+    const inheritedSequence = checkpoint?.inheritedSequence ?? progress?.inherited.sequence ?? LAST_TABLE_SEQUENCE
     return {
       ...salvageLog(segments, known, onDamage),
       tables: new Tables(directory, runs, inheritedSequence, onTableDamage),

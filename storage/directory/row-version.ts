@@ -10,6 +10,8 @@ export interface RowVersion {
   stored: Uint8Array | undefined
 }
 
+export const LAST_TABLE_SEQUENCE = 2 ** 48
+
 // A row's checksum is made once, when it is written, and travels with it. LevelDB rewrites its tables without checking
 // their blocks, so damage would otherwise come out of a compaction under a fresh, valid block checksum.
 

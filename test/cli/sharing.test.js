@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict'
 import { existsSync, readFileSync, readdirSync, statSync } from 'node:fs'
 import { test } from 'node:test'
-import { ClassicLevel } from 'classic-level'
+import { directoryStorage } from 'merkle-grove'
 import { needsPostgres, sharedPostgres } from '../support/postgres.js'
+import { allRows } from '../support/storages.js'
 import { SAMPLE, needsShell, shop, workspace } from './run.js'
 
 test('a private database is cloned with a granted key, and synced both ways', needsShell, async (t) => {
@@ -65,13 +66,13 @@ test('check finds a row that was edited on disk, and rebuild mends it', async ()
   const grove = await shop()
   assert.deepEqual(await grove.json('check db'), { ok: true, problems: [] })
   const root = await grove.ok('root db')
-  const level = new ClassicLevel(grove.path('db'), { keyEncoding: 'buffer', valueEncoding: 'buffer' })
-  const [key, value] = (await level.iterator().all()).find(
-    ([each, row]) => each.includes('TEA-01') && row.includes('Smoked'),
-  )
+  const storage = await directoryStorage(grove.path('db'))
+  const [key, value] = (await allRows(storage))
+    .map((row) => row.map((bytes) => Buffer.from(bytes)))
+    .find(([each, row]) => each.includes('TEA-01') && row.includes('Smoked'))
   value.write('Soaked', value.indexOf('Smoked'))
-  await level.put(key, value)
-  await level.close()
+  await storage.write([[key, value]], { sync: false })
+  await storage.close()
   assert.match((await grove.fails(1, /grove rebuild/, 'check db')).stdout, /"products".*does not match/)
   await grove.ok('rebuild db')
   await grove.ok('check db')

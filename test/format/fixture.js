@@ -2,13 +2,13 @@ import { cpSync, readFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { tempDir } from '../support/storages.js'
 
-const place = (name) => fileURLToPath(new URL(`../fixtures/format-1/${name}`, import.meta.url))
+const place = (name, format = 1) => fileURLToPath(new URL(`../fixtures/format-${format}/${name}`, import.meta.url))
 
 export const fixtureFile = (name) => readFileSync(place(name))
 
-/** Opening a LevelDB rewrites it, so tests open a copy. */
-export function copyOfDirectory(name = 'grove') {
+/** Writing changes a directory, so tests open a copy. */
+export function copyOfDirectory(name = 'grove', format = 1) {
   const directory = tempDir()
-  cpSync(place(name), directory, { recursive: true })
+  cpSync(place(name, format), directory, { recursive: true })
   return directory
 }

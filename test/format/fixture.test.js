@@ -13,6 +13,8 @@ const [owner, writer, revoked] = await Promise.all([0, 1, 2].map(keyNumber))
 const SOURCES = {
   directory: (directory = copyOfDirectory()) => Grove.open(directory).then((grove) => ({ grove, directory })),
   'cut-off directory': () => SOURCES.directory(copyOfDirectory('cut-off')),
+  'directory of format 2': () => SOURCES.directory(copyOfDirectory('grove', 2)),
+  'migrated directory': () => SOURCES.directory(copyOfDirectory('migrated', 2)),
   backup: (directory = tempDir()) =>
     Grove.restore([fixtureFile('grove.backup')], directory).then((grove) => ({ grove, directory })),
 }
@@ -33,7 +35,7 @@ for (const [source, make] of Object.entries(SOURCES)) {
     return { grove, directory, db: await Database.open(grove, ['db'], { key: owner }) }
   }
 
-  test(`the ${source} of format 1 has its root, and proves every kind of element`, async (t) => {
+  test(`the ${source} has its root, and proves every kind of element`, async (t) => {
     const { grove } = await open(t)
     assert.equal(hex(await grove.rootHash()), HASHES.grove)
     await assertSound(grove)

@@ -144,7 +144,10 @@ async function rebuild(dir: string, options: LocationOptions): Promise<void> {
 }
 
 async function salvageInto(dir: string, copy: string, options: LocationOptions): Promise<void> {
-  const [from, to] = [new Location(dir, options), new Location(copy, { ...options, groveName: undefined })]
+  const [from, to] = [
+    new Location(dir, options),
+    new Location(copy, { ...options, groveName: undefined, schema: undefined }),
+  ]
   const isBackup = from.directory !== undefined && withFile(`read ${dir}`, () => statSync(dir)).isFile()
   const damaged = isBackup ? createReadStream(dir) : await from.storage()
   const { rootHash, complete, damage, lost, unconfirmed } = await to.creating(async () =>

@@ -10,6 +10,8 @@ export interface BlockPlace {
 
 /** Where the data blocks of a table lie. Each has a limit: no key in it is higher, and none in a later block is lower. */
 export class BlockIndex {
+  private lastFound = 0
+
   private constructor(
     private readonly limits: Buffer,
     /** Four for each block: the start and the end of its limit, its offset and its size. */
@@ -61,13 +63,26 @@ export class BlockIndex {
 
   /** The first block that can hold this key or a higher one; `length` if there is none. */
   find(key: Uint8Array): number {
-    const { limits, numbers } = this
-    let [low, high] = [0, this.length]
+    const { limits, numbers, lastFound, length } = this
+    const isBelow = (n: number): boolean => compareKey(limits, numbers[4 * n]!, numbers[4 * n + 1]!, key) < 0
+    // Keys are often asked for in order.
+    if (lastFound < length && !isBelow(lastFound) && (lastFound === 0 || isBelow(lastFound - 1))) return lastFound
+    // The keys of a tree begin alike. What both ends of the search share with the key, all between them do too.
+    let [low, high, sharedLow, sharedHigh] = [0, length, 0, 0]
     while (low < high) {
       const middle = (low + high) >>> 1
-      if (compareKey(limits, numbers[4 * middle]!, numbers[4 * middle + 1]!, key) < 0) low = middle + 1
-      else high = middle
+      const start = numbers[4 * middle]!
+      const size = numbers[4 * middle + 1]! - start
+      let shared = Math.min(sharedLow, sharedHigh)
+      while (shared < size && shared < key.length && limits[start + shared] === key[shared]) shared++
+      if (shared < key.length && (shared === size || limits[start + shared]! < key[shared]!)) {
+        low = middle + 1
+        sharedLow = shared
+      } else {
+        high = middle
+        sharedHigh = shared
+      }
     }
-    return low
+    return (this.lastFound = low)
   }
 }

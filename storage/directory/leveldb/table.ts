@@ -1,4 +1,4 @@
-import { fstatSync } from 'node:fs'
+import { close, fstatSync } from 'node:fs'
 import { messageOf, problemOf } from '../../../src/errors.js'
 import { type OnDamage, closeQuietly, damagedFile, openNeeded, readAt, readNeeded } from '../files.js'
 import { type Bounds, bytesOf, isWithin } from '../keys.js'
@@ -51,7 +51,8 @@ export class Table {
   }
 
   release(): void {
-    if (--this.holders === 0) closeQuietly(this.fd)
+    // If LevelDB has deleted the file, closing is what frees its room, and that takes a while.
+    if (--this.holders === 0) close(this.fd, () => {})
   }
 
   get index(): BlockIndex {

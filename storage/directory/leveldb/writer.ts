@@ -1,11 +1,13 @@
 import { readdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import type { ClassicLevel } from 'classic-level'
 import type { RowChange } from '../../storage.js'
 import { CURRENT_FILE, isLogName, isTableName } from './manifest.js'
 
 /** Gathering this much for one batch keeps the event loop for a few milliseconds. */
 const BATCH_BYTES = 2 ** 20
+const POLL_MS = 10
 /** No row has this key. */
 const UNUSED_KEY = Buffer.from('\0\0merkle-grove unused')
 /** It sorts before the keys of every table, so compacting from here to here merges nothing. */
@@ -24,7 +26,12 @@ export class TableWriter {
   /** Only a full garbage collection frees a native batch, so the same one serves write after write. */
   private batch: NativeBatch
 
-  private constructor(private readonly level: ClassicLevel<Uint8Array, Uint8Array>) {
+  private flushing: Promise<unknown> | undefined
+
+  private constructor(
+    private readonly level: ClassicLevel<Uint8Array, Uint8Array>,
+    private readonly directory: string,
+  ) {
     this.batch = this.newBatch()
   }
 
@@ -43,12 +50,14 @@ export class TableWriter {
       // A checkpoint should become one table. Pages are rewritten all over their range, so each costs a compaction.
       writeBufferSize: 64 * 2 ** 20,
       maxFileSize: 8 * 2 ** 20,
+      // A lookup reads, checks and searches a whole block.
+      blockSize: 2048,
       // It reads tables only to compact them. The fewest it allows keeps the fewest mapped.
       maxOpenFiles: 74,
       cacheSize: 0,
     })
     await level.open().catch((error: Error) => Promise.reject(error.cause instanceof Error ? error.cause : error))
-    return new TableWriter(level)
+    return new TableWriter(level, directory)
   }
 
   private newBatch(): NativeBatch {
@@ -76,9 +85,16 @@ export class TableWriter {
     else this.batch._clear()
   }
 
-  /** Has all that was written put into tables, and those synced. Any compaction begins with that. */
+  /** Has all that was written put into tables, and those synced. */
   async flush(): Promise<void> {
-    await this.compact(BEFORE_ALL, BEFORE_ALL)
+    await this.flushing
+    const logs = readdirSync(this.directory).filter(isLogName)
+    // Only a compaction asks for a flush, and it then waits for any other that is running, which may take seconds.
+    // LevelDB deletes its log as soon as the tables are safe, so that is the moment to go on.
+    const compacting = this.compact(BEFORE_ALL, BEFORE_ALL).then(() => true)
+    this.flushing = compacting.catch(() => {})
+    const isFlushed = (): boolean => !readdirSync(this.directory).some((name) => logs.includes(name))
+    while (!(await Promise.race([compacting, sleep(POLL_MS, false)])) && !(logs.length > 0 && isFlushed()));
   }
 
   /** Merges the tables from `low` to `high` into the lowest level that has any. */
