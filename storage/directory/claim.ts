@@ -64,7 +64,7 @@ export class Claim {
     return formatOf(this.directory, names.includes(MARKER_FILE) ? readMarker(this.markerFd) : undefined, names)
   }
 
-  /** For a writer that has opened a directory of format 1. Until then, not even the file of the lock is made. */
+  /** For a writer that is about to migrate a directory of format 1. */
   keepOutFormat1(): void {
     this.unlockFormat1 ??= lockAgainstFormat1(this.directory, true)
   }

@@ -55,11 +55,6 @@ export class DirectoryStorage implements Storage {
   }
 
   async prepare(): Promise<void> {
-    try {
-      if (this.found.inheritance && !this.claim.readOnly) this.claim.keepOutFormat1()
-    } catch (error) {
-      this.failed('open')(error)
-    }
     this.mayChangeFiles = !this.claim.readOnly
   }
 
@@ -110,6 +105,8 @@ export class DirectoryStorage implements Storage {
     const { claim, found } = this
     this.mayChangeFiles = true
     if (found.inheritance) {
+      // A damaged directory stays as the former release left it.
+      await this.store.verifyTables()
       claim.keepOutFormat1()
       found.segments = [await migrate(claim.directory, claim.markerFd, found.inheritance)]
       found.inheritance = undefined

@@ -1,6 +1,7 @@
 import { randomInt } from 'node:crypto'
 import { constants, openSync } from 'node:fs'
 import { join } from 'node:path'
+import { GroveError } from '../../src/errors.js'
 import type { RowChange } from '../storage.js'
 import { type OnDamage, closeQuietly, hasErrno, reportDamage, syncData, syncDirectory, writeAt } from './files.js'
 import { textOf } from './keys.js'
@@ -91,15 +92,16 @@ export async function migrate(
 
 /**
  * Releases that write format 1 know only LevelDB's lock. This keeps them out, and answers with the way to stop that.
- * A copy of a directory may lack the file, which a writer then makes.
+ * A copy of a directory may lack the file. It is made only for the migration, and must not have appeared by then.
  */
 export function lockAgainstFormat1(directory: string, makeFile = false): (() => void) | undefined {
   let fd: number
   try {
-    fd = openSync(join(directory, 'LOCK'), constants.O_RDONLY | (makeFile ? constants.O_CREAT : 0))
+    fd = openSync(join(directory, 'LOCK'), constants.O_RDONLY | (makeFile ? constants.O_CREAT | constants.O_EXCL : 0))
   } catch (error) {
-    if (hasErrno(error, 'ENOENT')) return undefined
-    throw error
+    if (hasErrno(error, 'ENOENT') && !makeFile) return undefined
+    if (!hasErrno(error, 'EEXIST')) throw error
+    throw new GroveError('LOCKED', `${directory} is locked: an older release has opened it meanwhile; open it again`)
   }
   return lockFile(fd, directory, true)
 }

@@ -1,6 +1,7 @@
 // Each system call of an open, two writes and a close fails once, or is the last that the process makes.
 import assert from 'node:assert/strict'
-import { rmSync } from 'node:fs'
+import { rmSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { test } from 'node:test'
 import { Grove, item } from 'merkle-grove'
 import { copyOfDirectory } from '../format/fixture.js'
@@ -31,7 +32,14 @@ async function inspect(directory) {
   return { present, rows }
 }
 
-const ORIGINALS = { new: tempDir, killed: killedGrove, 'format 1': copyOfDirectory }
+/** With the file LOCK, as LevelDB leaves it. */
+function format1() {
+  const directory = copyOfDirectory()
+  writeFileSync(join(directory, 'LOCK'), '')
+  return directory
+}
+
+const ORIGINALS = { new: tempDir, killed: killedGrove, 'format 1': format1 }
 
 for (const [kind, make] of Object.entries(ORIGINALS)) {
   test(

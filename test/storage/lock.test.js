@@ -84,12 +84,16 @@ test("a directory of format 1 is shared with nobody who knows only LevelDB's loc
   await level.open()
   assert.equal(inProcess(directory), 'LOCKED')
   await level.close()
-  for (const isLockFileGone of [false, true]) {
-    const copy = isLockFileGone ? copyOfDirectory() : directory
-    const grove = await Grove.open(copy)
-    await assert.rejects(new ClassicLevel(copy).open(), ({ cause }) => cause.code === 'LEVEL_LOCKED')
-    await grove.close()
-  }
+  const grove = await Grove.open(directory)
+  await assert.rejects(new ClassicLevel(directory).open(), ({ cause }) => cause.code === 'LEVEL_LOCKED')
+  await grove.close()
+
+  // This copy has no file LOCK, so nothing can keep the other out.
+  const copy = copyOfDirectory()
+  const overtaken = await Grove.open(copy)
+  await new ClassicLevel(copy).put('a', 'row')
+  await assert.rejects(overtaken.put([], 'k', item('v')), { code: 'LOCKED' })
+  await overtaken.close()
 })
 
 test(
