@@ -5,7 +5,7 @@ import { hasErrno, syncDirectory } from './files.js'
 import { establish, lockAgainstFormat1, newProgress } from './format-1.js'
 import { lockFile } from './lock.js'
 import { MARKER_FILE, formatOf, isClutter, readMarker } from './marker.js'
-import { PROGRESS_FILE, readProgress } from './progress.js'
+import { PROGRESS_FILE, readProgress } from './wal/progress.js'
 
 /** The hold of one storage on its directory: a writer's alone, or shared among readers. */
 export class Claim {

@@ -12,12 +12,12 @@ import {
   readCurrentManifest,
 } from './leveldb/manifest.js'
 import { Tables } from './leveldb/tables.js'
-import { type Replayed, type Segment, lostWrites, replayLog, segmentsAmong } from './log-reader.js'
-import { HEADER_BYTES } from './log-record.js'
+import { type Replayed, type Segment, lostWrites, replayLog, segmentsAmong } from './wal/reader.js'
+import { HEADER_BYTES } from './wal/record.js'
 import { MARKER_FILE } from './marker.js'
 import { Memtable } from './memtable.js'
 import { POSITION_KEY, readPosition } from './position-row.js'
-import { PROGRESS_FILE, type Progress, leastPosition, readProgress } from './progress.js'
+import { PROGRESS_FILE, type Progress, leastPosition, readProgress } from './wal/progress.js'
 
 const MAX_LOOKS = 10
 

@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto'
 import { type Bounds, type KeyText, bytesOf, compareKey, firstWhere, isWithin } from './keys.js'
-import { isDeletion, keyEnd, keyStart, rowEnd, viewOf } from './log-record.js'
+import { isDeletion, keyEnd, keyStart, rowEnd, viewOf } from './wal/record.js'
 import { LAST_TABLE_SEQUENCE, type RowVersion } from './row-version.js'
 
 const NONE = -1

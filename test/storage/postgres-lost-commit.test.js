@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { describe, test } from 'node:test'
 import { item } from 'merkle-grove'
-import { REMEMBERED_WRITES } from '../../dist/storage/postgres-outcome.js'
+import { REMEMBERED_WRITES } from '../../dist/storage/postgres/outcome.js'
 import { needsPostgres } from '../support/postgres.js'
 import { setUp } from './setup.js'
 import { contents, failsWith, write } from './suite.js'

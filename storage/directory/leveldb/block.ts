@@ -1,6 +1,6 @@
 import { snappyUncompressor } from 'hysnappy'
 import { asBuffer, compareKey, firstWhere } from '../keys.js'
-import { viewOf } from '../log-record.js'
+import { viewOf } from '../wal/record.js'
 import type { RowVersion } from '../row-version.js'
 import { Cursor, KEY_TRAILER_BYTES, extendChecksum, isStoredChecksum } from './bytes.js'
 

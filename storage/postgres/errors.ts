@@ -1,4 +1,4 @@
-import { type ErrorCode, GroveError, messageOf } from '../src/errors.js'
+import { type ErrorCode, GroveError, messageOf } from '../../src/errors.js'
 
 /** By SQLSTATE. */
 const CODES: Record<string, ErrorCode> = {

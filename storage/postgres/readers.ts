@@ -1,9 +1,9 @@
-import type { Connection, Rows } from './postgres-connection.js'
-import type { Connections } from './postgres-pool.js'
-import { Reader, fromBase64 } from './postgres-reader.js'
-import { literal } from './postgres-sql.js'
-import type { Place } from './postgres-tables.js'
-import type { Turn } from './postgres-turn.js'
+import type { Connection, Rows } from './connection.js'
+import type { Connections } from './pool.js'
+import { Reader, fromBase64 } from './reader.js'
+import { literal } from './sql.js'
+import type { Place } from './tables.js'
+import type { Turn } from './turn.js'
 
 /** How long to leave an open transaction unjoined, so that it can end and let another grove have its connection. */
 const YIELD_TIME = 100

@@ -1,4 +1,4 @@
-import { GroveError } from '../src/errors.js'
+import { GroveError } from '../../src/errors.js'
 
 /** Every column that is asked for is text. */
 export type Rows = (string | null)[][]

@@ -1,6 +1,6 @@
-import { GroveError } from '../../src/errors.js'
-import type { RowChange } from '../storage.js'
-import { CHECKSUM_BYTES, checksumOf } from './row-version.js'
+import { GroveError } from '../../../src/errors.js'
+import type { RowChange } from '../../storage.js'
+import { CHECKSUM_BYTES, checksumOf } from '../row-version.js'
 
 // One write, as the log holds it. The memtable points into the same bytes. docs/formats.md has the layout.
 

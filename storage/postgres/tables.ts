@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import { identifier, literal, textLiteral } from './postgres-sql.js'
+import { identifier, literal, textLiteral } from './sql.js'
 
 /** Well within the third of a page that a B-tree entry may take. */
 export const MAX_ROW_KEY_BYTES = 2048

@@ -1,7 +1,7 @@
 import { fstatSync, ftruncateSync, openSync, rmSync } from 'node:fs'
-import { GroveError, messageOf } from '../../src/errors.js'
-import { closeQuietly, damagedFile, openNeeded, syncData, syncDirectory, writeAt } from './files.js'
-import { type Segment, segmentAt } from './log-reader.js'
+import { GroveError, messageOf } from '../../../src/errors.js'
+import { closeQuietly, damagedFile, openNeeded, syncData, syncDirectory, writeAt } from '../files.js'
+import { type Segment, segmentAt } from './reader.js'
 import { type Progress, ProgressFile, bootTime } from './progress.js'
 
 /** Without syncs, the segment is looked at after this many writes, to notice that somebody has removed or cut it. */

@@ -1,10 +1,10 @@
-import { GroveError, messageOf } from '../src/errors.js'
-import { Connections, type Pool } from './postgres-pool.js'
-import { PostgresStorage } from './postgres-storage.js'
-import type { Storage } from './storage.js'
+import { GroveError, messageOf } from '../../src/errors.js'
+import { Connections, type Pool } from './pool.js'
+import { PostgresStorage } from './storage.js'
+import type { Storage } from '../storage.js'
 
 export { GroveError }
-export type { ErrorCode } from '../src/errors.js'
+export type { ErrorCode } from '../../src/errors.js'
 export type { Storage }
 
 /** A `pg.Pool`, described so that its types need not be installed. */

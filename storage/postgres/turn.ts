@@ -2,12 +2,12 @@
 // no other connection. PostgreSQL grants the lock in the order of asking, but each waiter takes up a connection, which
 // the holder's callback or another grove may need. Where that can be so, a waiter soon lets go of it and asks again.
 
-import { GroveError } from '../src/errors.js'
-import type { Connection } from './postgres-connection.js'
-import { sqlStateOf } from './postgres-errors.js'
-import type { Connections } from './postgres-pool.js'
-import type { Place } from './postgres-tables.js'
-import { beginWriting } from './postgres-write.js'
+import { GroveError } from '../../src/errors.js'
+import type { Connection } from './connection.js'
+import { sqlStateOf } from './errors.js'
+import type { Connections } from './pool.js'
+import type { Place } from './tables.js'
+import { beginWriting } from './write.js'
 
 /** It counts from the asking, so nobody is kept longer than this in a pooler's queue, however many waiters are ahead. */
 const SHORT_WAIT = 250

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { within } from './postgres-connection.js'
-import type { Connections } from './postgres-pool.js'
-import { literal } from './postgres-sql.js'
-import type { Place } from './postgres-tables.js'
+import { within } from './connection.js'
+import type { Connections } from './pool.js'
+import { literal } from './sql.js'
+import type { Place } from './tables.js'
 
 /** The stamps of a grove's latest writes are kept, in a ring of this many rows. */
 export const REMEMBERED_WRITES = 1024

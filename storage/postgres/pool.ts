@@ -1,7 +1,7 @@
-import { GroveError } from '../src/errors.js'
-import { type Client, Connection, type Rows, within } from './postgres-connection.js'
-import { isDisconnection } from './postgres-errors.js'
-import { Slots } from './postgres-slots.js'
+import { GroveError } from '../../src/errors.js'
+import { type Client, Connection, type Rows, within } from './connection.js'
+import { isDisconnection } from './errors.js'
+import { Slots } from './slots.js'
 
 /** What is used of `pg.Pool`. */
 export interface Pool {

@@ -2,11 +2,11 @@
 // on the path, so a grove may lie further down, and must not then open as an empty one. If its tables are from such a
 // release, it is used there. If they are newer, it may just as well be another tenant's, so the caller has to choose.
 
-import { GroveError, messageOf } from '../src/errors.js'
-import { sqlStateOf } from './postgres-errors.js'
-import type { Connections } from './postgres-pool.js'
-import { identifier, literal, textLiteral } from './postgres-sql.js'
-import { MARK, Place, createTables } from './postgres-tables.js'
+import { GroveError, messageOf } from '../../src/errors.js'
+import { sqlStateOf } from './errors.js'
+import type { Connections } from './pool.js'
+import { identifier, literal, textLiteral } from './sql.js'
+import { MARK, Place, createTables } from './tables.js'
 
 const ADVICE_BY_SQLSTATE: Record<string, string> = {
   '3F000': 'create that schema', // invalid_schema_name
