@@ -1,8 +1,8 @@
 import type { Key } from '../../proofs/bytes.js'
 import { type Entry, publicEntry } from '../entry/entry.js'
 import { messageOf } from '../errors.js'
-import type { Engine } from '../grove/engine.js'
-import { runOutsideScopes } from '../grove/scope.js'
+import type { Engine } from '../grove/engine/engine.js'
+import { runOutsideScopes } from '../grove/engine/reentry.js'
 import type { TreePath } from '../grove/tree-path.js'
 import type { Received } from './receive.js'
 

@@ -1,7 +1,7 @@
 import { type Bytes, showPlace, toPath } from '../../proofs/bytes.js'
 import { MAX_PATH_LENGTH } from '../../proofs/limits.js'
 import { GroveError } from '../errors.js'
-import type { Draft } from '../grove/draft.js'
+import type { Draft } from '../grove/write/draft.js'
 import { TreePath } from '../grove/tree-path.js'
 import { applyEdits } from '../merk/avl.js'
 import { PLAIN_TREE, PROVABLE_COUNT_TREE } from '../merk/kinds.js'

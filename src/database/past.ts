@@ -1,6 +1,6 @@
 import { bytesOf, toKey } from '../../proofs/bytes.js'
 import { EVERY_KEY } from '../../proofs/spans.js'
-import type { Draft } from '../grove/draft.js'
+import type { Draft } from '../grove/write/draft.js'
 import { LOG, type Position, STORES, byPosition, textOfKey } from '../reads/layout.js'
 import type { Context } from './context.js'
 import type { Cut } from './cut.js'

@@ -1,7 +1,7 @@
 import { bytesOfHash } from '../../proofs/hashes.js'
 import { type PathQuery, parseQuery } from '../../proofs/query.js'
 import { GroveError } from '../errors.js'
-import { type Proved, prove } from '../grove/prove.js'
+import { type Proved, prove } from '../grove/proof/prove.js'
 import type { InnerTree } from '../merk/node.js'
 import { hashOf } from '../merk/page-reader.js'
 import type { Checkpoint } from '../reads/checkpoint.js'

@@ -1,7 +1,7 @@
 import { checkStoreName } from '../entry/fields.js'
 import { STORE_INDEX } from '../entry/payload.js'
 import type { Value } from '../entry/values.js'
-import { Draft } from '../grove/draft.js'
+import { Draft } from '../grove/write/draft.js'
 import { planRead } from '../reads/plan.js'
 import type { Read, ReadResult } from '../reads/read.js'
 import { Context } from './context.js'

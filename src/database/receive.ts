@@ -1,6 +1,6 @@
 import { decodeEntry } from '../entry/encoding.js'
 import { GroveError } from '../errors.js'
-import type { Draft } from '../grove/draft.js'
+import type { Draft } from '../grove/write/draft.js'
 import { type Position, byPosition } from '../reads/layout.js'
 import { admit, checkAlone } from './admit.js'
 import type { Place } from './ancestry.js'

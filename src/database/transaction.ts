@@ -8,7 +8,7 @@ import { type Change, type KeyPath, type Permission, SETTINGS, isSystemStore } f
 import { checkGrant, checkGrantee, checkKeyPath, checkName } from '../entry/payload.js'
 import { type Value, valueToCbor } from '../entry/values.js'
 import { GroveError } from '../errors.js'
-import { CallQueue } from '../grove/call-queue.js'
+import { CallQueue } from '../grove/write/call-queue.js'
 import type { Staging, StoreSettings } from './staging.js'
 import { DOCUMENT, type DocReader, type StoreAccess, type StoreType, TABLE, type TableReader } from './stores.js'
 import { docReader, tableReader } from './stores.js'

@@ -6,12 +6,12 @@ import { openDirectory } from '../../storage/directory/open.js'
 import { memoryStorage } from '../../storage/memory.js'
 import type { Storage } from '../../storage/storage.js'
 import { GroveError } from '../errors.js'
-import { type BackupSource, checkBackupSource } from './backup.js'
-import { Engine, type Settings } from './engine.js'
-import type { BatchOperation } from './operations.js'
+import { type BackupSource, checkBackupSource } from './upkeep/backup.js'
+import { Engine, type Settings } from './engine/engine.js'
+import type { BatchOperation } from './write/operations.js'
 import { GroveReader, Snapshot } from './reader.js'
-import { restoreBackup } from './restore.js'
-import { type Transaction, runTransaction, writingBatch, writingDelete, writingPut } from './transaction.js'
+import { restoreBackup } from './upkeep/restore.js'
+import { type Transaction, runTransaction, writingBatch, writingDelete, writingPut } from './write/transaction.js'
 
 export interface GroveOptions {
   /** With `'process'` a write survives the death of the process, but not a power cut. The default is `'fsync'`. */

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { Database, Grove, verifyRead } from 'merkle-grove'
-import { readBackup, writeBackup } from '../../dist/src/grove/backup.js'
+import { readBackup, writeBackup } from '../../dist/src/grove/upkeep/backup.js'
 
 test('a value that entries have built up beyond what a proof carries is kept, and prove says so', async () => {
   const db = await Database.create(await Grove.open(), ['db'])

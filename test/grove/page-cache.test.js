@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
-import { PageCache } from '../../dist/src/grove/page-cache.js'
+import { PageCache } from '../../dist/src/grove/cache/page-cache.js'
 
 const bytesOf = (extent) => extent && Buffer.from(extent.bytes.subarray(extent.start, extent.end))
 const page = fc.tuple(fc.oneof(fc.integer({ min: 8, max: 90 }), fc.integer({ min: 8, max: 5000 })), fc.nat(8))

@@ -4,8 +4,8 @@ import fc from 'fast-check'
 import { Grove, countTree, item, itemWithSumItem, provableCountTree, reference, sumTree, tree } from 'merkle-grove'
 import { parseQuery } from '../../dist/proofs/query.js'
 import { engineOf } from '../../dist/src/grove/grove.js'
-import { proveItems } from '../../dist/src/grove/prove-items.js'
-import { proveAny } from '../../dist/src/grove/prove.js'
+import { proveItems } from '../../dist/src/grove/proof/prove-items.js'
+import { proveAny } from '../../dist/src/grove/proof/prove.js'
 import { TreePath } from '../../dist/src/grove/tree-path.js'
 
 const kind = fc.constantFrom(tree, sumTree, countTree, provableCountTree)

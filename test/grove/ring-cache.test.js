@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
-import { RingCache } from '../../dist/src/grove/ring-cache.js'
+import { RingCache } from '../../dist/src/grove/cache/ring-cache.js'
 
 const key = fc.oneof(fc.constantFrom('', 'a', 'a\0', 'a\0\0\0\0', '\xff'.repeat(300)), fc.nat(40).map(String))
 const step = fc.record({ key, value: fc.option(fc.uint8Array({ maxLength: 120, size: 'max' }), { nil: undefined }) })

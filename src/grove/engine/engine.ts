@@ -1,0 +1,179 @@
+import type { Storage } from '../../../storage/storage.js'
+import { GroveError } from '../../errors.js'
+import type { Draft } from '../write/draft.js'
+import { hasJournalOrLitter } from '../journal/save.js'
+import { currentScope, refuseInScope, runInScope } from './reentry.js'
+import type { State } from '../read/version.js'
+import { States } from './versions.js'
+import { View } from '../read/view.js'
+import { WriteQueue } from './write-queue.js'
+
+export interface Settings {
+  sync: boolean
+  cacheBytes: number
+  readOnly: boolean
+}
+
+/** A state that stays open until it is released, or the grove is closed. */
+export interface Lease {
+  readonly state: State
+  /** Throws once the lease has ended. */
+  check(): void
+  release(): void
+}
+
+/** An open grove, as the layers above it use it: reads of one state, and writes to a draft. */
+export class Engine {
+  private readonly states: States
+  private readonly queue: WriteQueue
+  private readonly leases = new Set<Lease>()
+  private readers = 0
+  private lastReaderLeft: (() => void) | undefined
+  private readonly operations = new Set<Promise<unknown>>()
+  private closing: Promise<void> | undefined
+  private closed = false
+
+  private constructor(
+    readonly storage: Storage,
+    readonly settings: Settings,
+  ) {
+    this.states = new States(storage, settings.sync, settings.cacheBytes)
+    this.queue = new WriteQueue(storage, this.states)
+  }
+
+  /** The engine owns the storage from here on, and closes it if it is not a grove's. */
+  static async open(storage: Storage, settings: Settings): Promise<Engine> {
+    const engine = new Engine(storage, settings)
+    try {
+      const hasLeftovers = await engine.read(({ state }) => storage.shared && hasJournalOrLitter(state))
+      if (!settings.readOnly) await storage.prepare?.()
+      // Only a restore leaves a journal in a shared storage, where every read would have to go through it.
+      if (hasLeftovers) await engine.savePages()
+      return engine
+    } catch (error) {
+      await storage.close().catch(() => {})
+      throw error
+    }
+  }
+
+  checkOpen(): void {
+    if (this.closed) throw new GroveError('CLOSED', 'the grove is closed')
+  }
+
+  /** Runs `work` on the newest state, or on a leased one. Closing waits for it. */
+  async read<T>(work: (view: View) => T | Promise<T>, lease?: Lease): Promise<T> {
+    this.checkOpen()
+    lease?.check()
+    this.readers++
+    let state: State | undefined
+    try {
+      const held = lease?.state.hold() ?? this.states.hold()
+      state = held instanceof Promise ? await held : held
+      const result = work(new View(state))
+      return result instanceof Promise ? await result : result
+    } finally {
+      state?.release()
+      if (--this.readers === 0) this.lastReaderLeft?.()
+    }
+  }
+
+  /** For reads whose end is up to the caller. Closing does not wait for those. */
+  lease(): Promise<Lease> {
+    return this.read(({ state }) => {
+      const lease: Lease = {
+        state: state.hold(),
+        check: () => {
+          this.checkOpen()
+          if (!this.leases.has(lease)) throw new GroveError('CLOSED', 'the snapshot is closed')
+        },
+        release: () => {
+          if (this.leases.delete(lease)) state.release()
+        },
+      }
+      this.leases.add(lease)
+      return lease
+    })
+  }
+
+  /** Yields what `produce` makes from one state. */
+  async *stream<T>(produce: (view: View) => AsyncIterable<T>, given?: Lease): AsyncGenerator<T> {
+    const lease = given ?? (await this.lease())
+    try {
+      const source = produce(new View(lease.state))[Symbol.asyncIterator]()
+      for (;;) {
+        const step = await this.read(() => source.next(), lease)
+        if (step.done) return
+        yield step.value
+      }
+    } finally {
+      if (!given) lease.release()
+    }
+  }
+
+  checkWritable(): void {
+    this.checkOpen()
+    if (this.settings.readOnly) throw new GroveError('READ_ONLY', 'the grove was opened read-only')
+    refuseInScope(this, 'this write was started inside a transaction, which it would wait for; write through tx')
+  }
+
+  write<T>(apply: (draft: Draft) => Promise<T>): Promise<T> {
+    this.checkWritable()
+    return this.queue.add(apply, false)
+  }
+
+  /** `write`, where `apply` runs a caller's code. */
+  transact<T>(apply: (draft: Draft) => Promise<T>): Promise<T> {
+    this.checkWritable()
+    const outer = currentScope()
+    return this.queue.add((draft) => runInScope([this, this.operations], () => apply(draft), outer), true)
+  }
+
+  compact(): Promise<void> {
+    this.checkWritable()
+    return this.keepOpenFor(async () => {
+      // The journal, and the pages that it has replaced, stay until a save.
+      await this.queueSave()
+      await this.storage.compact?.()
+    })
+  }
+
+  /** For work of several reads and writes: once it has begun, closing lets it finish. */
+  keepOpenFor<T>(operation: () => Promise<T>): Promise<T> {
+    if (this.closing) throw new GroveError('CLOSED', 'the grove is closed')
+    const result = operation()
+    const settled: Promise<unknown> = result.catch(() => {}).then(() => this.operations.delete(settled))
+    this.operations.add(settled)
+    return result
+  }
+
+  /** Runs a caller's code that is part of such an operation, and holds `turn` against others. */
+  callBack<T>(turn: object, callback: () => Promise<T>): Promise<T> {
+    return runInScope([turn, this.operations], callback)
+  }
+
+  close(): Promise<void> {
+    refuseInScope(this.operations, 'a grove cannot be closed from inside one of its transactions')
+    return (this.closing ??= this.finish())
+  }
+
+  /** Nothing is lost if this fails, since the journal stays. */
+  private async savePages(): Promise<void> {
+    if (!this.settings.readOnly) await this.queueSave().catch(() => {})
+  }
+
+  private queueSave(): Promise<void> {
+    return this.queue.add(async (draft) => void (draft.storesPages = true), true)
+  }
+
+  private async finish(): Promise<void> {
+    if (this.operations.size > 0) await Promise.all(this.operations)
+    this.closed = true
+    await this.queue.idle()
+    if (this.readers > 0) await new Promise<void>((resolve) => (this.lastReaderLeft = resolve))
+    for (const lease of this.leases) lease.release()
+    if (!this.storage.shared) await this.savePages()
+    this.states.forget()
+    await this.states.reclaim().catch(() => {})
+    await this.storage.close()
+  }
+}

@@ -1,0 +1,106 @@
+import { equalBytes } from '../../../proofs/bytes.js'
+import { bytesOfHash } from '../../../proofs/hashes.js'
+import { type StorageSnapshot, scanRows } from '../../../storage/storage.js'
+import { GroveError, isCorrupt, problemOf } from '../../errors.js'
+import { byKey } from '../../merk/avl.js'
+import { type Changes, addRecord, noChanges } from '../../merk/journal.js'
+import type { InnerTree, Tree } from '../../merk/node.js'
+import { hashOf } from '../../merk/page-reader.js'
+import { reshape } from '../../merk/reshape.js'
+import { findCell } from '../../merk/search.js'
+import { Draft } from '../write/draft.js'
+import { type Head, emptyHead, readHead } from '../disk/head.js'
+import { Pages } from '../cache/pages.js'
+import { JOURNAL, asBuffer, fromBuffer, journalRow, rowsUnder, withoutChecksum } from '../disk/rows.js'
+import { cutIntoPages, hashDraft } from '../write/hash-draft.js'
+import { State } from '../read/version.js'
+import { TreePath } from '../tree-path.js'
+import { TreePages, View } from '../read/view.js'
+
+/** Records are applied this many bytes at a time, since their nodes take some fifty times as much memory. */
+const STEP_BYTES = 2 ** 18
+
+/**
+ * The state that a snapshot holds. If the grove was not closed, its last pages are made again from the journal.
+ * Otherwise it may share its pages with other states.
+ */
+export async function recover(snapshot: StorageSnapshot, pageBytes: number, shared?: Pages): Promise<State> {
+  const head = await readHead(snapshot)
+  const pages = (head.journalLength === 0 && shared) || new Pages(pageBytes, head.saved.nextPageId)
+  let state = new State(snapshot, head, head.saved, pages)
+  if (head.journalLength > 0) for await (state of replayJournal(state));
+  return state
+}
+
+/** `recover` for a salvage: the last state that the journal can still be followed to, or an empty one. */
+export async function recoverRemains(
+  snapshot: StorageSnapshot,
+  pageBytes: number,
+  onDamage: (problem: string) => void,
+): Promise<{ state: State; reachesHead: boolean }> {
+  const stateOf = (head: Head): State =>
+    new State(snapshot, head, head.saved, new Pages(pageBytes, head.saved.nextPageId))
+  let state = stateOf(emptyHead())
+  try {
+    state = stateOf(await readHead(snapshot))
+    if (state.head.journalLength > 0) for await (state of replayJournal(state));
+    return { state, reachesHead: true }
+  } catch (error) {
+    if (!isCorrupt(error)) throw error
+    onDamage(problemOf(error))
+    return { state, reachesHead: false }
+  }
+}
+
+/** Yields ever later states, and throws unless the last is the head's. */
+async function* replayJournal(state: State): AsyncGenerator<State> {
+  const { snapshot, head, pages } = state
+  const damaged = (problem: string): GroveError =>
+    new GroveError(
+      'CORRUPT',
+      `the journal of the storage ${problem}; \`grove rebuild\` mends it if nothing else is lost`,
+    )
+  let [records, bytes, count]: [Buffer[], number, number] = [[], 0, 0]
+  for await (const rows of scanRows(snapshot, rowsUnder(JOURNAL))) {
+    for (const [key, row] of rows) {
+      const record = fromBuffer(key) === journalRow(count) ? withoutChecksum(row) : undefined
+      if (record) {
+        records.push(asBuffer(record))
+        pages.journalBytes += row.length
+        bytes += row.length
+        if (++count < head.journalLength && bytes < STEP_BYTES) continue
+      }
+      if (records.length > 0) yield (state = await stateAfter(state, records))
+      if (!record) throw damaged(`is damaged at record ${count}`)
+      ;[records, bytes] = [[], 0]
+    }
+  }
+  if (records.length > 0) yield (state = await stateAfter(state, records))
+  if (count !== head.journalLength) throw damaged(`has ${count} records, and should have ${head.journalLength}`)
+  if (!equalBytes(bytesOfHash(hashOf(new View(state).root)), head.rootHash))
+    throw damaged('does not lead to the stored root hash')
+}
+
+async function stateAfter(state: State, records: Buffer[]): Promise<State> {
+  const { snapshot, head, pages } = state
+  const draft = new Draft(state)
+  const journalled = noChanges()
+  for (const record of records) addRecord(journalled, record, new TreePages(draft, TreePath.top))
+  await draft.change(() => (draft.root = redo(draft, TreePath.top, draft.top, journalled)))
+  const { top, changes } = cutIntoPages(hashDraft(draft), head.saved.nextPageId)
+  // The next state takes over the snapshot, so this one is not released.
+  pages.readers.delete(state)
+  pages.add(changes)
+  return new State(snapshot, head, top, pages)
+}
+
+/** The deletion of a tree is never journalled, so a tree that has a new cell goes on from the one that is stored. */
+function redo(draft: Draft, path: TreePath, { kind, root }: InnerTree, changes: Changes | undefined): Tree {
+  const placements = [...(changes?.placements.values() ?? [])].map(({ key, height, cell }) => {
+    if (!cell?.inner) return { key, height, cell }
+    const former = { ...cell.inner, root: findCell(root, key)?.inner?.root }
+    const inner = { ...former, root: redo(draft, path.child(key), former, changes!.inside.get(key)) }
+    return { key, height, cell: draft.treeCell(path, kind, key, inner) }
+  })
+  return reshape(root, placements.sort(byKey))
+}

@@ -1,0 +1,145 @@
+import type { Hash } from '../../../proofs/blake3.js'
+import { showPlace } from '../../../proofs/bytes.js'
+import { Writer } from '../../../proofs/codec.js'
+import { isItemTag } from '../../../proofs/element.js'
+import { type Layer, checkProofSize, writeEnvelope } from '../../../proofs/envelope.js'
+import { bytesOfHash, combineHash, equalHashes, valueHash } from '../../../proofs/hashes.js'
+import { MAX_ELEMENT_BYTES, MAX_PROOF_BYTES } from '../../../proofs/limits.js'
+import { NODES, type NodeKind, type ProofNode, writeOp } from '../../../proofs/ops.js'
+import { Pager } from '../../../proofs/pager.js'
+import { type Role, proveLayer } from '../../../proofs/prove-layer.js'
+import type { Level, ParsedQuery } from '../../../proofs/query.js'
+import { GroveError } from '../../errors.js'
+import type { TreeKind } from '../../merk/kinds.js'
+import type { InnerTree, Node } from '../../merk/node.js'
+import { hashOf, kvHashOf, valueHashOf } from '../../merk/page-reader.js'
+import { askAheadBelow } from '../read/prefetch.js'
+import { proveItems } from './prove-items.js'
+import { followAll, staleReference } from '../read/references.js'
+import { finishPooled } from '../disk/rows.js'
+import { TreePath } from '../tree-path.js'
+import { type View, decodeStored } from '../read/view.js'
+
+export interface Proved {
+  proof: Uint8Array
+  /** The root of the state that was proved. A verifier needs it from a source that it trusts. */
+  rootHash: Uint8Array
+}
+
+const writer = new Writer(4096)
+
+/** A GroveDB V1 proof of a query, whose path starts from the given tree. */
+export async function prove(
+  view: View,
+  query: ParsedQuery,
+  from = TreePath.top,
+  tree = view.top,
+  maxBytes = MAX_PROOF_BYTES,
+): Promise<Proved> {
+  const proof = proveItems(view, query, from, tree) ?? (await proveAny(view, query, from, tree, maxBytes))
+  return { proof, rootHash: bytesOfHash(hashOf(tree.root)) }
+}
+
+export async function proveAny(
+  view: View,
+  query: ParsedQuery,
+  from: TreePath,
+  tree: InnerTree,
+  maxBytes: number,
+): Promise<Uint8Array> {
+  const pager = new Pager(query)
+  let bytes = 0
+  let layers = 0
+
+  async function proveTree(path: TreePath, { root, kind }: InnerTree, level: Level): Promise<Layer> {
+    if (view.isRemote) await view.cells(root, level.spans, level.reverse, pager.remaining + 1)
+    const steps = await view.walk(() => proveLayer(root, level, pager.remaining))
+
+    // Steps become nodes at once, but some of those need their values, which are then read together.
+    const results: [Node, ProofNode][] = []
+    const unhashed: [Node, ProofNode][] = []
+    const ops = steps.map((step) => {
+      if (typeof step === 'string') return step
+      const shown = showNode(step.node, step.role, kind)
+      if (step.role === 'result') results.push([step.node, shown])
+      else if (!shown.hash) unhashed.push([step.node, shown])
+      return shown
+    })
+    const cells = [...results, ...unhashed].map(([node]) => node.cell)
+    const values = await view.values(path, cells, maxBytes - bytes)
+    unhashed.forEach(([, shown], i) => (shown.hash = valueHash(values[results.length + i]!)))
+    results.forEach(([, shown], i) => (shown.value = values[i]))
+    // Only a database's value can be so large, when several entries have built it up.
+    const tooLarge = results.find(([, { value }]) => value!.length > MAX_ELEMENT_BYTES)
+    if (tooLarge) {
+      throw new GroveError(
+        'LIMIT_EXCEEDED',
+        `${showPlace(path.keys, tooLarge[0].key)} has over ${MAX_ELEMENT_BYTES} bytes, which no proof can carry`,
+      )
+    }
+
+    // The limit rule treats all items alike, so they need not be decoded.
+    const elements = results.map((_, i) =>
+      isItemTag(cells[i]!.tag) ? ANY_ITEM : decodeStored(values[i]!, path, cells[i]!.key),
+    )
+    const targets = await followAll(view, path, cells, elements)
+    if (view.isRemote) await askAheadBelow(view, path, level, cells.slice(0, results.length), pager.remaining + 1)
+
+    let children: Layer['children']
+    if (results.length === 0) pager.noMatch(path.keys)
+    for (let i = 0; i < results.length && pager.remaining > 0; i++) {
+      const [, shown] = results[i]!
+      const { key, inner } = cells[i]!
+      const outcome = pager.match(level, path.keys, key, elements[i]!)
+      const target = targets[i]
+      if (target) {
+        if (!showTarget(shown, (await target).value)) throw staleReference(path, key)
+      } else if (typeof outcome === 'object' && inner) {
+        ;(children ??= new Map()).set(key, await proveTree(path.child(key), inner, outcome))
+      } else if (inner?.root) {
+        shown.kind = NODES.withChild
+        shown.childRoot = hashOf(inner.root)
+      }
+    }
+
+    writer.clear()
+    for (const op of ops) writeOp(writer, op, level.reverse)
+    checkProofSize((bytes += writer.at), ++layers, 0)
+    return { kind: 0, ops: finishPooled(writer), children }
+  }
+
+  const top = await proveTree(from, tree, query.top)
+  writer.clear()
+  const proof = writeEnvelope(writer, top).finish()
+  checkProofSize(proof.length, layers, 0)
+  return proof
+}
+
+const ANY_ITEM = { type: 'sumItem', sum: 0n } as const
+
+function showNode(node: Node, role: Role, { provable, sumBound }: TreeKind): ProofNode {
+  const shown = (kind: NodeKind, hash: Hash | undefined): ProofNode => ({
+    kind,
+    key: kind.key ? node.key : undefined,
+    value: undefined,
+    hash,
+    count: provable ? BigInt(node.count) : undefined,
+    sum: provable && sumBound !== undefined ? node.sum : undefined,
+    childRoot: undefined,
+  })
+  if (role === 'subtree') return shown(NODES.hash, hashOf(node))
+  const { cell } = node
+  if (role === 'filler') return shown(provable ? NODES.kvHashCount : NODES.kvHash, kvHashOf(cell))
+  if (role === 'boundary') return shown(provable ? NODES.digestCount : NODES.digest, valueHashOf(cell))
+  if (isItemTag(cell.tag)) return shown(provable ? NODES.itemCount : NODES.item, undefined)
+  return shown(provable ? NODES.linkedCount : NODES.linked, valueHashOf(cell))
+}
+
+/** Shows a reference's target in its place. Answers false if that is not the target which its hash was made from. */
+function showTarget(shown: ProofNode, target: Uint8Array): boolean {
+  const stored = shown.hash!
+  shown.kind = shown.count === undefined ? NODES.reference : NODES.referenceCount
+  shown.hash = valueHash(shown.value!)
+  shown.value = target
+  return equalHashes(combineHash(shown.hash, valueHash(target)), stored)
+}

@@ -1,0 +1,51 @@
+import { readRemains } from '../../../storage/directory/remains.js'
+import { memoryStorage } from '../../../storage/memory.js'
+import type { Storage, StorageSnapshot } from '../../../storage/storage.js'
+import { GroveError } from '../../errors.js'
+import { type BackupSource, checkBackupSource, isBackupSource, readBackup } from './backup.js'
+import { openStorage } from '../grove.js'
+import { HEAD_ROW, toBuffer } from '../disk/rows.js'
+
+/** The rows that can still be read of a damaged grove. */
+export interface Remains {
+  snapshot: StorageSnapshot
+  /** Whether no later head row can have been lost. */
+  hasLastHead: boolean
+  close(): Promise<void>
+}
+
+export async function openRemains(
+  damaged: string | Storage | BackupSource,
+  onDamage: (problem: string) => void,
+): Promise<Remains> {
+  if (damaged === undefined)
+    throw new GroveError('INVALID_ARGUMENT', 'salvage needs a directory, a storage or a backup')
+  if (typeof damaged === 'string') {
+    const { snapshot, isNewest } = readRemains(damaged, onDamage)
+    return { snapshot, hasLastHead: isNewest(toBuffer(HEAD_ROW)), close: () => snapshot.close() }
+  }
+  const storage = isBackupSource(damaged) ? await loadBackup(damaged, onDamage) : await openStorage(damaged, true)
+  try {
+    const snapshot = await storage.snapshot()
+    return { snapshot, hasLastHead: true, close: () => snapshot.close().finally(() => storage.close()) }
+  } catch (error) {
+    await storage.close()
+    throw error
+  }
+}
+
+/** Into memory, as far as it can be read. */
+async function loadBackup(backup: BackupSource, onDamage: (problem: string) => void): Promise<Storage> {
+  const storage = await memoryStorage()
+  let hasRows = false
+  try {
+    for await (const rows of readBackup(checkBackupSource(backup), onDamage)) {
+      hasRows = true
+      await storage.write(rows, { sync: false })
+    }
+  } catch (error) {
+    if (!hasRows || !(error instanceof GroveError && error.code === 'INVALID_BACKUP')) throw error
+    onDamage(error.message)
+  }
+  return storage
+}

@@ -1,0 +1,89 @@
+import { type Key, showKey } from '../../../proofs/bytes.js'
+import { scanRows } from '../../../storage/storage.js'
+import { GroveError } from '../../errors.js'
+import { type InnerTree, disposable } from '../../merk/node.js'
+import { findCell } from '../../merk/search.js'
+import { readLitter } from '../disk/orphan-pages.js'
+import {
+  HEAD_ROW,
+  JOURNAL,
+  LITTER,
+  NOTES,
+  NOTE_COUNT,
+  PAGES,
+  PAGE_KEY_BYTES,
+  VALUES,
+  fromBuffer,
+  noteRow,
+  pageRow,
+  rowsUnder,
+  valueRow,
+  withoutChecksum,
+} from '../disk/rows.js'
+import { TreePath } from '../tree-path.js'
+import type { View } from '../read/view.js'
+
+/** The trees that a check reached, by prefix, with the rows that each accounts for. Some of a tree may be unreadable. */
+export type Census = Map<Key, { path: TreePath; tree: InnerTree; values: number; pages: number; whole: boolean }>
+
+type Report = (path: TreePath, key: Key | undefined, problem: string | GroveError) => void
+
+/** Goes through all rows of the storage, for those that no tree accounts for, and for damaged notes. */
+export async function findStrayRows(view: View, census: Census, report: Report): Promise<void> {
+  const allReached = [...census.values()].every(({ whole }) => whole)
+  const notesUnseen = new Map<Key, number>()
+  const { snapshot, head } = view.state
+  const unlinked = await unlinkedPages(view, report)
+  let lastStranger: Key | undefined
+  for await (const rows of scanRows(snapshot, {})) {
+    for (const [bytes, row] of rows) {
+      const key = fromBuffer(bytes)
+      const [column, prefix] = [key[0], key.slice(1, 33)]
+      if (key === HEAD_ROW || column === LITTER || unlinked.has(key) || (column === JOURNAL && head.journalLength > 0))
+        continue
+      const owner = census.get(prefix)
+      if (owner && column === VALUES) owner.values--
+      else if (owner && column === PAGES && key.length === PAGE_KEY_BYTES) owner.pages--
+      else if (owner?.tree.reserved && column === NOTES) {
+        const name = key.slice(noteRow(owner.path, '').length)
+        const note = withoutChecksum(row)
+        if (!note) report(owner.path, undefined, `the database's note ${showKey(name)} is damaged`)
+        // The count sorts first.
+        if (name !== NOTE_COUNT) notesUnseen.set(prefix, (notesUnseen.get(prefix) ?? NaN) - 1)
+        else if (note) notesUnseen.set(prefix, Number(fromBuffer(note)))
+      } else if (allReached && prefix !== lastStranger) {
+        lastStranger = prefix
+        report(TreePath.top, undefined, new GroveError('CORRUPT', `the row ${showKey(key)} belongs to no tree`))
+      }
+    }
+  }
+  for (const { path, tree, values, pages, whole } of census.values()) {
+    if (tree.reserved && notesUnseen.get(path.prefix) !== 0) {
+      report(path, undefined, 'the database does not have as many notes as it has counted')
+    }
+    if (whole && pages < 0) report(path, undefined, `${-pages} of its pages are linked from nowhere`)
+    if (whole && values < 0) await nameStrayValues(view, path, tree, report)
+  }
+}
+
+/** The rows of the pages that the journal has replaced, which are still needed, and of litter. */
+async function unlinkedPages({ state }: View, report: Report): Promise<Set<Key>> {
+  const keys = new Set<Key>()
+  for (const [path, ids] of state.pages.replaced) for (const id of ids) keys.add(pageRow(path, id))
+  for await (const { key, pageRows } of readLitter(state.snapshot)) {
+    if (!pageRows) report(TreePath.top, undefined, new GroveError('CORRUPT', `the row ${showKey(key)} is damaged`))
+    for (const listed of pageRows ?? []) keys.add(listed)
+  }
+  return keys
+}
+
+async function nameStrayValues(view: View, path: TreePath, tree: InnerTree, report: Report): Promise<void> {
+  const prefix = valueRow(path, '')
+  for await (const rows of scanRows(view.state.snapshot, rowsUnder(prefix))) {
+    const root = disposable(tree.root)
+    for (const [bytes] of rows) {
+      const key = fromBuffer(bytes).slice(prefix.length)
+      if (!(await view.walk(() => findCell(root, key)))) report(path, key, 'it has a value, but no node')
+    }
+  }
+}

@@ -1,0 +1,85 @@
+import type { Key } from '../../../proofs/bytes.js'
+import { Writer } from '../../../proofs/codec.js'
+import { HASH_BYTES } from '../../../proofs/hashes.js'
+import { type Extent, extentOf } from '../../merk/extent.js'
+import { hashTree } from '../../merk/hash-tree.js'
+import { type Page, type PageSource, type Stored, pageIdOf } from '../../merk/page-reader.js'
+import { writePages } from '../../merk/page-writer.js'
+import { type Unused, findUnused } from '../../merk/unused.js'
+import type { Draft } from './draft.js'
+import { type Top, newStamp } from '../disk/head.js'
+import type { PageChange } from '../cache/pages.js'
+import { asBuffer } from '../disk/rows.js'
+import { TreePath } from '../tree-path.js'
+import { TreePages, View } from '../read/view.js'
+
+/** A draft that takes no more changes. This is good until the next draft is hashed. */
+export interface Hashed {
+  draft: Draft
+  rootHash: Uint8Array
+  stamp: number
+  /** The memory that the draft's nodes point into for their hashes. */
+  hashes: DataView
+  unused: Unused
+}
+
+export interface Sealed {
+  top: Top
+  /** The pages are views of the writer. */
+  changes: PageChange[]
+}
+
+const pathOf = (source: PageSource): TreePath => (source as TreePages).path
+
+/** Hashes all that a draft has changed, once. */
+export function hashDraft(draft: Draft): Hashed {
+  const hashes = hashTree(draft.root)
+  const rootHash = new Uint8Array(new Uint8Array(hashes.buffer, 0, HASH_BYTES))
+  return { draft, rootHash, stamp: newStamp(), hashes, unused: findUnused(draft.formerRoot) }
+}
+
+/** A tree's new pages take the IDs of those that they replace, from `firstReusableId` on. */
+export function cutIntoPages(
+  { draft, stamp, hashes, unused }: Hashed,
+  firstReusableId: number,
+  writer = new Writer(4096),
+): Sealed {
+  const changes: PageChange[] = []
+  const reusable = new Map<Key, { path: TreePath; ids: number[] }>()
+  for (const link of unused.links) {
+    const [path, id] = [pathOf((link.page as Page).source), pageIdOf(link)]
+    if (id < firstReusableId) changes.push({ path, id, page: undefined })
+    else if (reusable.get(path.prefix)?.ids.push(id) === undefined) reusable.set(path.prefix, { path, ids: [id] })
+  }
+
+  const written: [TreePath, number, number, number][] = []
+  let { nextPageId } = draft.state.top
+  const link = writePages(draft.root, new TreePages(draft, TreePath.top), hashes, {
+    stamp,
+    writer,
+    newId: (source) => reusable.get(pathOf(source).prefix)?.ids.pop() ?? nextPageId++,
+    put: (source, id, start, end) => written.push([pathOf(source), id, start, end]),
+  })
+  const { buffer } = writer.buffer
+  for (const { path, ids } of reusable.values()) for (const id of ids) changes.push({ path, id, page: undefined })
+  for (const [path, id, start, end] of written)
+    changes.push({ path, id, page: new Uint8Array(buffer, start, end - start) })
+  return { top: { link: extentOf(link), nextPageId }, changes }
+}
+
+/** A draft with its hashes, to prove from without storing it. It is good while the draft's own state is held. */
+export class Preview extends View {
+  private readonly pages: Map<number, Extent | undefined>
+
+  constructor(draft: Draft) {
+    super(draft.state)
+    const { top, changes } = cutIntoPages(hashDraft(draft), 0)
+    this.pages = new Map(changes.map(({ id, page }) => [id, page && extentOf(asBuffer(page))]))
+    this.changes = draft.changes
+    this.root = this.treeOfLink(top.link)
+  }
+
+  protected override pageInMemory(link: Stored): Extent | undefined {
+    return this.pages.get(pageIdOf(link)) ?? super.pageInMemory(link)
+  }
+}

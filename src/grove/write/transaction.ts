@@ -1,0 +1,59 @@
+import type { Bytes } from '../../../proofs/bytes.js'
+import type { Element } from '../../../proofs/element.js'
+import type { PathQuery, QueryResult } from '../../../proofs/query.js'
+import { CallQueue } from './call-queue.js'
+import type { Draft } from './draft.js'
+import { type BatchOperation, planBatch } from './operations.js'
+import { type Reading, readingKey, readingQuery } from '../read/readings.js'
+import { applyPlan } from './apply-plan.js'
+
+/** Calls apply as they would on the grove, and see those before them. One that fails changes nothing. */
+export interface Transaction {
+  get(path: Bytes[], key: Bytes): Promise<Element | undefined>
+  query(query: PathQuery): Promise<QueryResult>
+  put(path: Bytes[], key: Bytes, element: Element): Promise<void>
+  delete(path: Bytes[], key: Bytes, options?: { recursive?: boolean }): Promise<boolean>
+  batch(operations: BatchOperation[]): Promise<void>
+}
+
+type Writing<T> = (draft: Draft) => Promise<T>
+
+// Like reads, writes check and copy their arguments at once.
+
+export function writingPut(path: Bytes[], key: Bytes, element: Element): Writing<unknown> {
+  const plan = planBatch([{ type: 'put', path, key, element }])
+  return (draft) => applyPlan(draft, plan, 'single')
+}
+
+export function writingDelete(path: Bytes[], key: Bytes, options?: { recursive?: boolean }): Writing<boolean> {
+  const plan = planBatch([{ type: 'delete', path, key, recursive: options?.recursive }])
+  return async (draft) => (await applyPlan(draft, plan, 'single')) > 0
+}
+
+export function writingBatch(operations: BatchOperation[]): Writing<unknown> {
+  const plan = planBatch(operations)
+  return (draft) => applyPlan(draft, plan, 'batch')
+}
+
+export function runTransaction<T>(draft: Draft, callback: (tx: Transaction) => T | Promise<T>): Promise<T> {
+  const calls = new CallQueue()
+  const call = <R>(work: Writing<R>): Promise<R> =>
+    calls.add(async () => {
+      const before = draft.savepoint()
+      try {
+        return await work(draft)
+      } catch (error) {
+        draft.rollBack(before)
+        throw error
+      }
+    })
+  const read = <R>(reading: Reading<R>): Promise<R> => calls.addRead(async () => reading(draft))
+  const tx: Transaction = {
+    get: async (path, key) => read(readingKey(path, key)),
+    query: async (query) => read(readingQuery(query)),
+    put: async (path, key, element) => void (await call(writingPut(path, key, element))),
+    delete: async (path, key, options) => call(writingDelete(path, key, options)),
+    batch: async (operations) => void (await call(writingBatch(operations))),
+  }
+  return calls.during(() => callback(tx))
+}
