@@ -10,16 +10,23 @@ export type { Proved } from './grove/proof/prove.js'
 export type { Snapshot } from './grove/reader.js'
 export type { Transaction } from './grove/write/transaction.js'
 export * from './client/index.js'
-export type { Grant } from './database/authority.js'
-export type { TransactionOptions } from './database/commit.js'
+export type { Grant } from './database/access/authority.js'
+export type { TransactionOptions } from './database/transaction/commit.js'
 export { type CreateOptions, Database } from './database/database.js'
-export type { ChangeEvent } from './database/hub.js'
-export type { IngestResult } from './database/ingest.js'
+export type { ChangeEvent } from './database/events.js'
+export type { IngestResult } from './database/intake/ingest.js'
 export type { DatabaseReader } from './database/reader.js'
 export type { OpenOptions } from './database/replica.js'
-export { type SalvageResult, salvage } from './database/salvage.js'
-export type { DocReader, TableReader } from './database/stores.js'
-export type { DatabaseTransaction, Doc, DocOptions, Settings, Table, TableOptions } from './database/transaction.js'
+export { type SalvageResult, salvage } from './database/upkeep/salvage.js'
+export type { DocReader, TableReader } from './database/view/stores.js'
+export type {
+  DatabaseTransaction,
+  Doc,
+  DocOptions,
+  Settings,
+  Table,
+  TableOptions,
+} from './database/transaction/transaction.js'
 export { Entry, type EntryBuilder } from './entry/entry.js'
 export type { HeightStrategy } from './entry/heights.js'
 export { type HandlerOptions, createHandler } from './sync/handler.js'

@@ -1,6 +1,6 @@
 import { quote } from '../entry/ids.js'
 import { STORE_INDEX, isSystemStore } from '../entry/payload.js'
-import { DOCUMENT } from '../database/stores.js'
+import { DOCUMENT } from '../database/view/stores.js'
 import { Database, type Grove, GroveError, type SigningKey, tree } from '../index.js'
 import { INDEX, STORES } from '../reads/layout.js'
 import { hasCode, refuse } from './failure.js'

@@ -4,12 +4,12 @@ import type { Value } from '../entry/values.js'
 import { Draft } from '../grove/write/draft.js'
 import { planRead } from '../reads/plan.js'
 import type { Read, ReadResult } from '../reads/read.js'
-import { Context } from './context.js'
-import { MAIN_LANE } from './notes.js'
-import { Past } from './past.js'
+import { Context } from './view/database-view.js'
+import { MAIN_LANE } from './bookkeeping/bookkeeping.js'
+import { Past } from './apply/past.js'
 import type { Replica } from './replica.js'
-import { DOCUMENT, type DocReader, type StoreAccess, type StoreType, TABLE, type TableReader } from './stores.js'
-import { checkStoreType, docReader, tableReader, typeOfStore } from './stores.js'
+import { DOCUMENT, type DocReader, type StoreAccess, type StoreType, TABLE, type TableReader } from './view/stores.js'
+import { checkStoreType, docReader, tableReader, typeOfStore } from './view/stores.js'
 
 /** The values of a database: as they are now, or as they were at some tips. */
 export class DatabaseReader {

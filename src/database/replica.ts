@@ -5,11 +5,11 @@ import type { Draft } from '../grove/write/draft.js'
 import type { Engine, Lease } from '../grove/engine/engine.js'
 import type { TreePath } from '../grove/tree-path.js'
 import type { View } from '../grove/read/view.js'
-import { Context } from './context.js'
-import { type ChangeEvent, Hub } from './hub.js'
-import { Pool } from './pool.js'
-import { type Received, type Refused, receive } from './receive.js'
-import type { Loaded } from './replay.js'
+import { Context } from './view/database-view.js'
+import { type ChangeEvent, Hub } from './events.js'
+import { Pool } from './intake/waiting-pool.js'
+import { type Received, type Refused, receive } from './intake/receive.js'
+import type { Loaded } from './apply/replay.js'
 
 export interface OpenOptions {
   /** Signs this handle's entries, checkpoints and requests. */

@@ -1,7 +1,7 @@
-import type { Member } from '../database/ancestry.js'
-import type { Context } from '../database/context.js'
-import type { Cut } from '../database/cut.js'
-import { MAIN_LANE } from '../database/notes.js'
+import type { Member } from '../database/dag/ancestry.js'
+import type { Context } from '../database/view/database-view.js'
+import type { Cut } from '../database/dag/vector-clock.js'
+import { MAIN_LANE } from '../database/bookkeeping/bookkeeping.js'
 
 // What two replicas share is a cut of each one's chains, and along a chain the peer has a first part. So a few probes
 // find that cut exactly, and what lies outside it is what must travel.

@@ -1,6 +1,6 @@
 import type { Connection } from '../client/connection.js'
-import type { Context } from '../database/context.js'
-import { ingest } from '../database/ingest.js'
+import type { Context } from '../database/view/database-view.js'
+import { ingest } from '../database/intake/ingest.js'
 import type { Replica } from '../database/replica.js'
 import { decodeEntry } from '../entry/encoding.js'
 import { type Entry, publicEntry } from '../entry/entry.js'

@@ -2,7 +2,7 @@ import { createReadStream, existsSync, openSync, readdirSync, statSync } from 'n
 import { join } from 'node:path'
 import type { Command } from 'commander'
 import { toHex } from '../../../proofs/bytes.js'
-import { mendInPlace } from '../../database/salvage.js'
+import { mendInPlace } from '../../database/upkeep/salvage.js'
 import { isCorrupt } from '../../errors.js'
 import { openStorage } from '../../grove/grove.js'
 import { Database, Grove, GroveError, type Problem, salvage } from '../../index.js'

@@ -1,13 +1,13 @@
-import { decodeEntry } from '../entry/encoding.js'
-import { GroveError } from '../errors.js'
-import type { Draft } from '../grove/write/draft.js'
-import { type Position, byPosition } from '../reads/layout.js'
+import { decodeEntry } from '../../entry/encoding.js'
+import { GroveError } from '../../errors.js'
+import type { Draft } from '../../grove/write/draft.js'
+import { type Position, byPosition } from '../../reads/layout.js'
 import { admit, checkAlone } from './admit.js'
-import type { Place } from './ancestry.js'
-import type { Context } from './context.js'
-import { type Awaited, MAX_WAITING_BYTES, MAX_WAITING_ENTRIES, Pool } from './pool.js'
-import { type Loaded, Replay, positionIn } from './replay.js'
-import { type StatusChange, updateVoids } from './voids.js'
+import type { Place } from '../dag/ancestry.js'
+import type { Context } from '../view/database-view.js'
+import { type Awaited, MAX_WAITING_BYTES, MAX_WAITING_ENTRIES, Pool } from './waiting-pool.js'
+import { type Loaded, Replay, positionIn } from '../apply/replay.js'
+import { type StatusChange, updateVoids } from '../apply/voiding.js'
 
 export interface Refused {
   id: string

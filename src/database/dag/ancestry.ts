@@ -1,8 +1,8 @@
-import type { Key } from '../../proofs/bytes.js'
-import { GroveError } from '../errors.js'
-import { type Position, byPosition, idKey } from '../reads/layout.js'
-import { Cut, type Dot } from './cut.js'
-import { MAIN_LANE, NOTE, type Notes, laneKey } from './notes.js'
+import type { Key } from '../../../proofs/bytes.js'
+import { GroveError } from '../../errors.js'
+import { type Position, byPosition, idKey } from '../../reads/layout.js'
+import { Cut, type Dot } from './vector-clock.js'
+import { MAIN_LANE, NOTE, type Notes, laneKey } from '../bookkeeping/bookkeeping.js'
 
 /** An entry in a lane: `height` is the one that it has there. */
 export interface Member extends Dot, Position {}

@@ -1,9 +1,9 @@
-import { type Key, toKey } from '../../proofs/bytes.js'
-import { GroveError } from '../errors.js'
-import type { Draft } from '../grove/write/draft.js'
-import { NOTE_COUNT, fromBuffer, toBuffer } from '../grove/disk/rows.js'
-import type { TreePath } from '../grove/tree-path.js'
-import type { View } from '../grove/read/view.js'
+import { type Key, toKey } from '../../../proofs/bytes.js'
+import { GroveError } from '../../errors.js'
+import type { Draft } from '../../grove/write/draft.js'
+import { NOTE_COUNT, fromBuffer, toBuffer } from '../../grove/disk/rows.js'
+import type { TreePath } from '../../grove/tree-path.js'
+import type { View } from '../../grove/read/view.js'
 
 /** The first byte of each kind of note. docs/formats.md says what they hold. */
 export const NOTE = {

@@ -1,5 +1,5 @@
-import type { SealedEntry } from '../entry/fields.js'
-import { NOTE, type Notes } from './notes.js'
+import type { SealedEntry } from '../../entry/fields.js'
+import { NOTE, type Notes } from '../bookkeeping/bookkeeping.js'
 
 export const MAX_WAITING_ENTRIES = 10_000
 export const MAX_WAITING_BYTES = 64 * 2 ** 20

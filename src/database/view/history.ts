@@ -1,8 +1,8 @@
-import { type SealedEntry, subtreeOf } from '../entry/fields.js'
-import { type Position, byPosition } from '../reads/layout.js'
-import type { Read } from '../reads/read.js'
-import type { Context } from './context.js'
-import { positionIn } from './replay.js'
+import { type SealedEntry, subtreeOf } from '../../entry/fields.js'
+import { type Position, byPosition } from '../../reads/layout.js'
+import type { Read } from '../../reads/read.js'
+import type { Context } from './database-view.js'
+import { positionIn } from '../apply/replay.js'
 
 const HISTORY_RUN = 128
 

@@ -1,6 +1,6 @@
-import { SETTINGS } from '../entry/payload.js'
-import type { Context } from './context.js'
-import { MAIN_LANE, NOTE } from './notes.js'
+import { SETTINGS } from '../../entry/payload.js'
+import type { Context } from '../view/database-view.js'
+import { MAIN_LANE, NOTE } from '../bookkeeping/bookkeeping.js'
 import { type Loaded, loadStored, payloadOf } from './replay.js'
 
 export interface StatusChange {

@@ -1,10 +1,10 @@
-import type { Cbor } from '../entry/cbor-reader.js'
-import type { SealedEntry } from '../entry/fields.js'
-import { type Change, EVERYONE, type Permission } from '../entry/payload.js'
-import { GroveError } from '../errors.js'
-import type { Ancestry, Member } from './ancestry.js'
-import type { Cut } from './cut.js'
-import { NOTE, type Notes } from './notes.js'
+import type { Cbor } from '../../entry/cbor-reader.js'
+import type { SealedEntry } from '../../entry/fields.js'
+import { type Change, EVERYONE, type Permission } from '../../entry/payload.js'
+import { GroveError } from '../../errors.js'
+import type { Ancestry, Member } from '../dag/ancestry.js'
+import type { Cut } from '../dag/vector-clock.js'
+import { NOTE, type Notes } from '../bookkeeping/bookkeeping.js'
 
 export interface Grant {
   publicKey: string

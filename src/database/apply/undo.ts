@@ -1,5 +1,5 @@
-import type { Key } from '../../proofs/bytes.js'
-import { Reader, Writer } from '../../proofs/codec.js'
+import type { Key } from '../../../proofs/bytes.js'
+import { Reader, Writer } from '../../../proofs/codec.js'
 
 /** How one key stood before an entry was applied. */
 export interface Former {

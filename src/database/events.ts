@@ -4,7 +4,7 @@ import { messageOf } from '../errors.js'
 import type { Engine } from '../grove/engine/engine.js'
 import { runOutsideScopes } from '../grove/engine/reentry.js'
 import type { TreePath } from '../grove/tree-path.js'
-import type { Received } from './receive.js'
+import type { Received } from './intake/receive.js'
 
 /** What one durable write did to a database. */
 export interface ChangeEvent {

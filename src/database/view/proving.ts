@@ -1,11 +1,11 @@
-import { bytesOfHash } from '../../proofs/hashes.js'
-import { type PathQuery, parseQuery } from '../../proofs/query.js'
-import { GroveError } from '../errors.js'
-import { type Proved, prove } from '../grove/proof/prove.js'
-import type { InnerTree } from '../merk/node.js'
-import { hashOf } from '../merk/page-reader.js'
-import type { Checkpoint } from '../reads/checkpoint.js'
-import type { Context } from './context.js'
+import { bytesOfHash } from '../../../proofs/hashes.js'
+import { type PathQuery, parseQuery } from '../../../proofs/query.js'
+import { GroveError } from '../../errors.js'
+import { type Proved, prove } from '../../grove/proof/prove.js'
+import type { InnerTree } from '../../merk/node.js'
+import { hashOf } from '../../merk/page-reader.js'
+import type { Checkpoint } from '../../reads/checkpoint.js'
+import type { Context } from './database-view.js'
 
 async function treeOf({ view, path }: Context): Promise<InnerTree> {
   const tree = await view.walk(() => view.findTree(path))

@@ -1,12 +1,12 @@
-import type { SealedEntry, Subtree } from '../entry/fields.js'
-import { acceptableFrom, highestOf } from '../entry/heights.js'
-import { quote } from '../entry/ids.js'
-import { MAX_ITEMS } from '../entry/limits.js'
-import { SETTINGS, decodePayload, isSystemStore } from '../entry/payload.js'
-import { GroveError } from '../errors.js'
-import type { Place, StoreTips } from './ancestry.js'
-import type { Context } from './context.js'
-import type { Loaded } from './replay.js'
+import type { SealedEntry, Subtree } from '../../entry/fields.js'
+import { acceptableFrom, highestOf } from '../../entry/heights.js'
+import { quote } from '../../entry/ids.js'
+import { MAX_ITEMS } from '../../entry/limits.js'
+import { SETTINGS, decodePayload, isSystemStore } from '../../entry/payload.js'
+import { GroveError } from '../../errors.js'
+import type { Place, StoreTips } from '../dag/ancestry.js'
+import type { Context } from '../view/database-view.js'
+import type { Loaded } from '../apply/replay.js'
 
 // Whether an entry is accepted depends on it and its ancestors alone, so that all replicas agree.
 

@@ -1,13 +1,13 @@
-import { bytesOf, toKey } from '../../proofs/bytes.js'
-import { EVERY_KEY } from '../../proofs/spans.js'
-import type { Draft } from '../grove/write/draft.js'
-import { LOG, type Position, STORES, byPosition, textOfKey } from '../reads/layout.js'
-import type { Context } from './context.js'
-import type { Cut } from './cut.js'
-import { MAIN_LANE, NOTE } from './notes.js'
+import { bytesOf, toKey } from '../../../proofs/bytes.js'
+import { EVERY_KEY } from '../../../proofs/spans.js'
+import type { Draft } from '../../grove/write/draft.js'
+import { LOG, type Position, STORES, byPosition, textOfKey } from '../../reads/layout.js'
+import type { Context } from '../view/database-view.js'
+import type { Cut } from '../dag/vector-clock.js'
+import { MAIN_LANE, NOTE } from '../bookkeeping/bookkeeping.js'
 import { OpenTree } from './open-tree.js'
 import { type Loaded, Replay, type Selection, loadStored, positionIn } from './replay.js'
-import { listsSettings } from './voids.js'
+import { listsSettings } from './voiding.js'
 
 const START: Position = { height: 0, id: '0'.repeat(64) }
 
