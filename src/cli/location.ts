@@ -5,9 +5,9 @@ import { holdsGrove, prepareDirectory } from '../../storage/directory/creation.j
 import { postgresStorage } from '../../storage/postgres/index.js'
 import { Grove, GroveError, type GroveOptions, type SigningKey, type Storage, generateKey } from '../index.js'
 import { hasCode, refuse, withFile } from './failure.js'
-import { readKeyFile, writeKeyFile } from './key-file.js'
-import type { OutputOptions } from './output.js'
-import { shellWord } from './text.js'
+import { readKeyFile, writeKeyFile } from './files/key-file.js'
+import type { OutputOptions } from './output/output.js'
+import { shellWord } from './output/text.js'
 
 const KEY_FILE = 'grove.key'
 

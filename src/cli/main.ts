@@ -14,10 +14,10 @@ import { addServeCommand } from './commands/serve.js'
 import { addSyncCommands } from './commands/sync.js'
 import { addUpkeepCommands } from './commands/upkeep.js'
 import { EXIT, Failure, exitCodeOf, hasCode } from './failure.js'
-import { tell } from './output.js'
-import { clearProgress } from './progress.js'
+import { tell } from './output/output.js'
+import { clearProgress } from './output/progress.js'
 import { handleSignals } from './signals.js'
-import { toJson } from './text.js'
+import { toJson } from './output/text.js'
 
 const GROUPS = {
   'Start:': [addInitCommand, addImportCommand, addExportCommand],

@@ -4,7 +4,7 @@ import { DOCUMENT } from '../database/view/stores.js'
 import { Database, type Grove, GroveError, type SigningKey, tree } from '../index.js'
 import { INDEX, STORES } from '../reads/layout.js'
 import { hasCode, refuse } from './failure.js'
-import { formatPath, parsePath } from './grove-path.js'
+import { formatPath, parsePath } from './arguments/grove-path.js'
 import { Location, type LocationOptions } from './location.js'
 
 const DEFAULT_PATH = 'db'

@@ -1,5 +1,5 @@
 import { svg } from './dom.js'
-import { type Edge, layOut } from './lanes.js'
+import { type Edge, layOut } from './dag-columns.js'
 
 /** As the height of `.entries li` in style.css. */
 const ROW = 52

@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises'
 import { baseOf } from '../client/http.js'
 import { checkId } from '../entry/ids.js'
 import { checkPublicKey } from '../entry/keys.js'
-import type { Handler } from '../sync/handler.js'
+import type { Handler } from '../sync/server/handler.js'
 import { type Source, fragmentOf } from './link.js'
 
 /** Where scripts/build-explorer.js puts the page. */

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
-import { Graph } from '../../dist/src/cli/graph.js'
+import { Graph } from '../../dist/src/cli/output/graph.js'
 
 /** Each entry is a letter, and then its parents. */
 function draw(entries) {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
-import { layOut } from '../../dist/src/explorer/lanes.js'
+import { layOut } from '../../dist/src/explorer/dag-columns.js'
 import { descentsOf, entryCountOf } from '../../dist/src/explorer/proof-path.js'
 import { plainLabel } from '../../dist/src/explorer/text.js'
 import { createDatabase, fill } from './setup.js'

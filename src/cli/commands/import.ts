@@ -3,11 +3,11 @@ import { toHex } from '../../../proofs/bytes.js'
 import { type ImportResult, importFile } from '../import/import-file.js'
 import type { ImportOptions } from '../import/source.js'
 import type { LocationOptions } from '../location.js'
-import { databaseOptions, groveCommand, integer, repeatable } from '../options.js'
-import { report } from '../output.js'
+import { databaseOptions, groveCommand, integer, repeatable } from '../arguments/options.js'
+import { report } from '../output/output.js'
 import { withDatabase } from '../session.js'
-import { aligned } from '../table.js'
-import { counted, showName } from '../text.js'
+import { aligned } from '../output/table.js'
+import { counted, showName } from '../output/text.js'
 
 export function addImportCommand(program: Command): void {
   const choice = (flags: string, help: string, ...values: string[]): Option => new Option(flags, help).choices(values)

@@ -2,10 +2,10 @@ import type { Command } from 'commander'
 import { EVERYONE } from '../../entry/payload.js'
 import { Database } from '../../index.js'
 import { Location, type LocationOptions } from '../location.js'
-import { databaseOptions, groveCommand } from '../options.js'
-import { report } from '../output.js'
+import { databaseOptions, groveCommand } from '../arguments/options.js'
+import { report } from '../output/output.js'
 import { preparePath } from '../session.js'
-import { aligned } from '../table.js'
+import { aligned } from '../output/table.js'
 
 interface InitOptions extends LocationOptions {
   name?: string

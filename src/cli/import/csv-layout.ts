@@ -1,6 +1,6 @@
 import { quote } from '../../entry/ids.js'
 import { refuse } from '../failure.js'
-import { counted } from '../text.js'
+import { counted } from '../output/text.js'
 import { type CsvRecord, type Dialect, isBlank, sampleRecords } from './csv-records.js'
 import type { ImportOptions } from './source.js'
 import { LINE_END, type TextFile } from './text-file.js'

@@ -1,8 +1,8 @@
 import { readFileSync, statSync, writeFileSync } from 'node:fs'
-import { messageOf } from '../errors.js'
-import { GroveError, type SigningKey, loadKey } from '../index.js'
-import { withFile } from './failure.js'
-import { tell } from './output.js'
+import { messageOf } from '../../errors.js'
+import { GroveError, type SigningKey, loadKey } from '../../index.js'
+import { withFile } from '../failure.js'
+import { tell } from '../output/output.js'
 
 export async function readKeyFile(file: string): Promise<SigningKey> {
   const text = withFile(`read the key file ${file}`, () => readFileSync(file, 'utf8'))

@@ -2,8 +2,8 @@ import { once } from 'node:events'
 import { createServer } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { getRequestListener } from '@hono/node-server'
-import type { Database } from '../database/database.js'
-import { GroveError, messageOf } from '../errors.js'
+import type { Database } from '../../database/database.js'
+import { GroveError, messageOf } from '../../errors.js'
 import { type Handler, type HandlerOptions, createHandler } from './handler.js'
 
 export interface ServeOptions extends HandlerOptions {

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
-import type { Verb } from '../client/protocol.js'
-import { type Claim, readClaim } from '../client/signed-request.js'
-import { GroveError } from '../errors.js'
+import type { Verb } from '../../client/protocol.js'
+import { type Claim, readClaim } from '../../client/signed-request.js'
+import { GroveError } from '../../errors.js'
 
 /** How far a request's time may be from the server's. */
 const WINDOW_MS = 60_000

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { checkOptionNames } from '../../proofs/options.js'
-import { Connection } from '../client/connection.js'
-import { type NetworkOptions, checkSignal } from '../client/http.js'
-import { MAX_WAIT_MS } from '../client/protocol.js'
-import { type Database, replicaOf } from '../database/database.js'
-import type { Replica } from '../database/replica.js'
-import { GroveError } from '../errors.js'
+import { checkOptionNames } from '../../../proofs/options.js'
+import { Connection } from '../../client/connection.js'
+import { type NetworkOptions, checkSignal } from '../../client/http.js'
+import { MAX_WAIT_MS } from '../../client/protocol.js'
+import { type Database, replicaOf } from '../../database/database.js'
+import type { Replica } from '../../database/replica.js'
+import { GroveError } from '../../errors.js'
 import { Round } from './round.js'
 
 /** Numbers of entries. */

@@ -1,5 +1,5 @@
-import { isSystemStore } from '../entry/payload.js'
-import type { Change, EntryRow } from '../index.js'
+import { isSystemStore } from '../../entry/payload.js'
+import type { Change, EntryRow } from '../../index.js'
 import { counted, showName } from './text.js'
 
 /** An entry with more changes of one kind in a store has them counted, not named. */

@@ -1,5 +1,5 @@
-import { toHex } from '../../proofs/bytes.js'
-import { printable } from './text.js'
+import { toHex } from '../../../proofs/bytes.js'
+import { printable } from '../output/text.js'
 
 const HEX = /^0x([\da-f]{2})*$/i
 

@@ -1,6 +1,6 @@
-import { quote } from '../entry/ids.js'
-import type { Bounds, Scalar } from '../index.js'
-import { EVERY_NUMBER } from './numbers.js'
+import { quote } from '../../entry/ids.js'
+import type { Bounds, Scalar } from '../../index.js'
+import { EVERY_NUMBER } from '../values/numbers.js'
 
 /** Such as 6, 1,5 or $12.00. */
 const AMOUNT = /^[\p{Sc}\s+-]*[.,]?\d[\d.,]*[\p{Sc}\s%]*$/u

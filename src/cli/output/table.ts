@@ -1,4 +1,4 @@
-import type { ValueRow } from '../index.js'
+import type { ValueRow } from '../../index.js'
 import { isRecord, showName, showValue } from './text.js'
 
 /** A longer cell is shown whole, but does not widen its column. */

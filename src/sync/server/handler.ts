@@ -1,21 +1,21 @@
 import { Hono } from 'hono'
 import { cors } from 'hono/cors'
-import { checkOptionNames } from '../../proofs/options.js'
-import { isArray } from '../../proofs/bytes.js'
-import { readBody } from '../client/body.js'
-import { baseOf } from '../client/http.js'
+import { checkOptionNames } from '../../../proofs/options.js'
+import { isArray } from '../../../proofs/bytes.js'
+import { readBody } from '../../client/body.js'
+import { baseOf } from '../../client/http.js'
 import {
   CONTENT_TYPE,
   MAX_ANSWER_BYTES,
   MAX_PUSH_BYTES,
   MAX_REQUEST_BYTES,
   PROTOCOL_VERSION,
-} from '../client/protocol.js'
-import { STATUS_OF, VERBS, type Verb, decodeMessage, encodeMessage } from '../client/protocol.js'
-import { SIGNATURE_HEADER, hashOfBody } from '../client/signed-request.js'
-import { type Database, replicaOf } from '../database/database.js'
-import type { Replica } from '../database/replica.js'
-import { GroveError, messageOf } from '../errors.js'
+} from '../../client/protocol.js'
+import { STATUS_OF, VERBS, type Verb, decodeMessage, encodeMessage } from '../../client/protocol.js'
+import { SIGNATURE_HEADER, hashOfBody } from '../../client/signed-request.js'
+import { type Database, replicaOf } from '../../database/database.js'
+import type { Replica } from '../../database/replica.js'
+import { GroveError, messageOf } from '../../errors.js'
 import { Gate } from './gate.js'
 import { SERVICE, requirePermission } from './service.js'
 

@@ -1,4 +1,4 @@
-import { toHex } from '../../proofs/bytes.js'
+import { toHex } from '../../../proofs/bytes.js'
 
 /** What a terminal would obey, or what would reorder the text around it. */
 const CONTROLS = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu
