@@ -15,12 +15,12 @@ import { planRead } from '../reads/plan.js'
 import type { Read } from '../reads/read.js'
 import type { Grant } from './access/authority.js'
 import { type TransactionOptions, commit, storeOwn } from './transaction/commit.js'
-import { Context } from './view/database-view.js'
+import { DatabaseView } from './view/database-view.js'
 import { history, mergeBase } from './view/history.js'
 import type { Listener } from './events.js'
 import { type Entries, type IngestResult, ingest } from './intake/ingest.js'
 import { checkDatabasePath, mount } from './apply/mount.js'
-import { MAIN_LANE, NOTE } from './bookkeeping/bookkeeping.js'
+import { MAIN_LOG, NOTE } from './bookkeeping/bookkeeping.js'
 import { describeState, proveWithin, rootHashOf } from './view/proving.js'
 import { DatabaseReader } from './reader.js'
 import { rebuild } from './upkeep/rebuild.js'
@@ -83,7 +83,7 @@ export class Database extends DatabaseReader {
 
   static async open(grove: Grove, path: Bytes[], given: OpenOptions = {}): Promise<Database> {
     const [engine, at, options] = [engineOf(grove), checkDatabasePath(path), checkOptions(given)]
-    const id = await engine.read((view) => new Context(view, at).databaseId())
+    const id = await engine.read((view) => new DatabaseView(view, at).databaseId())
     if (!id) throw new GroveError('DATABASE_NOT_FOUND', `there is no database at ${at.toString()}`)
     const replica = new Replica(engine, at, id, options)
     await replica.takeDue()
@@ -94,7 +94,7 @@ export class Database extends DatabaseReader {
   static async join(grove: Grove, path: Bytes[], id: string, given: OpenOptions = {}): Promise<Database> {
     const [engine, at, options] = [engineOf(grove), checkDatabasePath(path), checkOptions(given)]
     checkId(id, 'the ID of the database to join')
-    await engine.write(async (draft) => (await new Context(draft, at).databaseId()) === id || mount(draft, at, id))
+    await engine.write(async (draft) => (await new DatabaseView(draft, at).databaseId()) === id || mount(draft, at, id))
     return Database.open(grove, path, options)
   }
 
@@ -117,7 +117,7 @@ export class Database extends DatabaseReader {
   /** Hears of changes made through this process once they are durable. Answers with the way to stop. */
   subscribe(listener: Listener): () => void {
     if (typeof listener !== 'function') throw new GroveError('INVALID_ARGUMENT', 'a listener must be a function')
-    return this.#replica.hub.subscribe(listener)
+    return this.#replica.events.subscribe(listener)
   }
 
   /** The state that these entries and their ancestors make. A read of it costs the store's entries since then. */
@@ -133,12 +133,12 @@ export class Database extends DatabaseReader {
   /** The entries without children, sorted: of the database or a store, now or among `upTo` and their ancestors. */
   async tips(store?: string, options: { upTo?: readonly string[] } = {}): Promise<string[]> {
     checkOptionNames(options, 'tips', ['upTo'])
-    const lane = store === undefined ? MAIN_LANE : checkStoreName(store)
+    const logName = store === undefined ? MAIN_LOG : checkStoreName(store)
     const upTo = options.upTo === undefined ? undefined : checkIds(options.upTo, 'a member of upTo')
-    return this.#replica.read(async (context) => {
-      if (!upTo) return context.tips(store)
-      const { ancestry } = context
-      return (await ancestry.tips(lane, await ancestry.cutOfIds(upTo))).tips.map(({ id }) => id)
+    return this.#replica.read(async (database) => {
+      if (!upTo) return database.tips(store)
+      const { ancestry } = database
+      return (await ancestry.tips(logName, await ancestry.clockOfIds(upTo))).tips.map(({ id }) => id)
     })
   }
 
@@ -146,7 +146,7 @@ export class Database extends DatabaseReader {
   async *history(store?: string): AsyncGenerator<Entry> {
     const replica = this.#replica
     const entries = replica.engine.stream(async function* (view) {
-      yield* history(await replica.contextIn(view), store)
+      yield* history(await replica.viewIn(view), store)
     })
     for await (const entry of entries) yield publicEntry(entry)
   }
@@ -154,17 +154,17 @@ export class Database extends DatabaseReader {
   /** The highest entry that lies on every path of the store down from each of `ids`, if there is one. */
   async mergeBase(store: string, ids: readonly string[]): Promise<string | undefined> {
     const [name, checked] = [checkStoreName(store), checkIds(ids, 'an entry to merge')]
-    return this.#replica.read((context) => mergeBase(context, name, checked))
+    return this.#replica.read((database) => mergeBase(database, name, checked))
   }
 
   /** The IDs of the entries that are stored but not applied, because of a revocation. Sorted. */
   async voided(): Promise<string[]> {
-    return this.#replica.read(async ({ notes }) => (await notes.keys(NOTE.voided)).sort())
+    return this.#replica.read(async ({ bookkeeping }) => (await bookkeeping.keys(NOTE.voided)).sort())
   }
 
   /** The grants that are live now. */
   async grants(): Promise<Grant[]> {
-    return this.#replica.read((context) => context.authority().allLive())
+    return this.#replica.read((database) => database.authority().allLive())
   }
 
   async rootHash(): Promise<Uint8Array> {
@@ -176,8 +176,8 @@ export class Database extends DatabaseReader {
     checkOptionNames(options ?? {}, 'a proof', ['fromGroveRoot'])
     const fromTop = options?.fromGroveRoot === true
     const { query } = planRead(read, fromTop ? this.#replica.path.keys : [])
-    return this.#replica.read((context) =>
-      fromTop ? prove(context.view, parseQuery(query)) : proveWithin(context, query),
+    return this.#replica.read((database) =>
+      fromTop ? prove(database.view, parseQuery(query)) : proveWithin(database, query),
     )
   }
 
@@ -185,6 +185,9 @@ export class Database extends DatabaseReader {
   async checkpoint(): Promise<Checkpoint> {
     const replica = this.#replica
     if (!replica.key) throw new GroveError('KEY_REQUIRED', 'a checkpoint is signed; open the database with { key }')
-    return signCheckpoint(await replica.read((context) => describeState(context, this.id, replica.now())), replica.key)
+    return signCheckpoint(
+      await replica.read((database) => describeState(database, this.id, replica.now())),
+      replica.key,
+    )
   }
 }

@@ -2,7 +2,7 @@ import type { Key } from '../../proofs/bytes.js'
 import { type Entry, publicEntry } from '../entry/entry.js'
 import { messageOf } from '../errors.js'
 import type { Engine } from '../grove/engine/engine.js'
-import { runOutsideScopes } from '../grove/engine/reentry.js'
+import { runDetached } from '../grove/engine/reentry.js'
 import type { TreePath } from '../grove/tree-path.js'
 import type { Received } from './intake/receive.js'
 
@@ -19,10 +19,10 @@ export interface ChangeEvent {
 
 export type Listener = (event: ChangeEvent) => unknown
 
-const hubs = new WeakMap<Engine, Map<Key, Hub>>()
+const eventsByEngine = new WeakMap<Engine, Map<Key, Events>>()
 
 /** What all the handles of one database share within a process. */
-export class Hub {
+export class Events {
   /** How many entries this process has added. */
   added = 0
   /** Settles once all that this process has begun to receive is counted in `added`. */
@@ -31,11 +31,11 @@ export class Hub {
   private lastTransaction: Promise<unknown> = Promise.resolve()
   private alarm: { at: number; timer: NodeJS.Timeout } | undefined
 
-  static of(engine: Engine, path: TreePath, databaseId: string): Hub {
-    if (!hubs.has(engine)) hubs.set(engine, new Map())
-    const ofEngine = hubs.get(engine)!
+  static of(engine: Engine, path: TreePath, databaseId: string): Events {
+    if (!eventsByEngine.has(engine)) eventsByEngine.set(engine, new Map())
+    const ofEngine = eventsByEngine.get(engine)!
     const key = path.prefix + databaseId
-    if (!ofEngine.has(key)) ofEngine.set(key, new Hub())
+    if (!ofEngine.has(key)) ofEngine.set(key, new Events())
     return ofEngine.get(key)!
   }
 
@@ -67,7 +67,7 @@ export class Hub {
         voided: withStatus(true),
         restored: withStatus(false),
       }
-      runOutsideScopes(async () => await listener(event)).catch((error: unknown) => {
+      runDetached(async () => await listener(event)).catch((error: unknown) => {
         process.emitWarning(`a listener of a database failed: ${messageOf(error)}`, 'GroveWarning')
       })
     }
@@ -86,7 +86,7 @@ export class Hub {
       wake()
     }
     const start = (delay: number): NodeJS.Timeout =>
-      runOutsideScopes(() => setTimeout(ring, Math.min(delay, 2 ** 31 - 1)).unref())
+      runDetached(() => setTimeout(ring, Math.min(delay, 2 ** 31 - 1)).unref())
     this.alarm = at === undefined ? undefined : { at, timer: start(Math.max(at - now, 1)) }
   }
 }

@@ -4,8 +4,8 @@ import type { Value } from '../entry/values.js'
 import { Draft } from '../grove/write/draft.js'
 import { planRead } from '../reads/plan.js'
 import type { Read, ReadResult } from '../reads/read.js'
-import { Context } from './view/database-view.js'
-import { MAIN_LANE } from './bookkeeping/bookkeeping.js'
+import { DatabaseView } from './view/database-view.js'
+import { MAIN_LOG } from './bookkeeping/bookkeeping.js'
 import { Past } from './apply/past.js'
 import type { Replica } from './replica.js'
 import { DOCUMENT, type DocReader, type StoreAccess, type StoreType, TABLE, type TableReader } from './view/stores.js'
@@ -23,23 +23,23 @@ export class DatabaseReader {
   }
 
   /** `lanes` are those that `work` reads. */
-  #show<T>(lanes: string[], work: (context: Context) => Promise<T>): Promise<T> {
+  #show<T>(logNames: string[], work: (database: DatabaseView) => Promise<T>): Promise<T> {
     const tips = this.#tips
     if (!tips) return this.#replica.read(work)
     return this.#replica.read(async ({ view, path, ancestry }) => {
-      const context = new Context(new Draft(view.state), path)
-      const past = new Past(context, await ancestry.cutOfIds(tips))
-      for (const lane of lanes) await past.lane(lane)
-      return work(context)
+      const database = new DatabaseView(new Draft(view.version), path)
+      const past = new Past(database, await ancestry.clockOfIds(tips))
+      for (const logName of logNames) await past.logName(logName)
+      return work(database)
     })
   }
 
   #access(store: string, type: StoreType): StoreAccess {
     checkStoreName(store)
     return (work) =>
-      this.#show([STORE_INDEX, store], async (context) => {
-        checkStoreType(store, await typeOfStore(context, store), type)
-        return work(context)
+      this.#show([STORE_INDEX, store], async (database) => {
+        checkStoreType(store, await typeOfStore(database, store), type)
+        return work(database)
       })
   }
 
@@ -54,6 +54,6 @@ export class DatabaseReader {
   /** The answer that `verifyRead` gives for a proof of the same read. */
   async read<R extends Read>(read: R): Promise<ReadResult<R>> {
     const plan = planRead(read, this.#replica.path.keys)
-    return this.#show([('store' in read ? read.store : undefined) ?? MAIN_LANE], (context) => context.run(plan))
+    return this.#show([('store' in read ? read.store : undefined) ?? MAIN_LOG], (database) => database.run(plan))
   }
 }

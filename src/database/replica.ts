@@ -5,11 +5,11 @@ import type { Draft } from '../grove/write/draft.js'
 import type { Engine, Lease } from '../grove/engine/engine.js'
 import type { TreePath } from '../grove/tree-path.js'
 import type { View } from '../grove/read/view.js'
-import { Context } from './view/database-view.js'
-import { type ChangeEvent, Hub } from './events.js'
-import { Pool } from './intake/waiting-pool.js'
+import { DatabaseView } from './view/database-view.js'
+import { type ChangeEvent, Events } from './events.js'
+import { WaitingPool } from './intake/waiting-pool.js'
 import { type Received, type Refused, receive } from './intake/receive.js'
-import type { Loaded } from './apply/replay.js'
+import type { LoadedEntry } from './apply/replay.js'
 
 export interface OpenOptions {
   /** Signs this handle's entries, checkpoints and requests. */
@@ -35,7 +35,7 @@ export function readClock({ clock = Date.now }: OpenOptions): number {
 
 /** A handle on a database, as the package uses it. */
 export class Replica {
-  readonly hub: Hub
+  readonly events: Events
 
   constructor(
     readonly engine: Engine,
@@ -43,7 +43,7 @@ export class Replica {
     readonly id: string,
     private readonly options: OpenOptions,
   ) {
-    this.hub = Hub.of(engine, path, id)
+    this.events = Events.of(engine, path, id)
   }
 
   get key(): SigningKey | undefined {
@@ -55,38 +55,38 @@ export class Replica {
   }
 
   /** The database may have been deleted since the handle was made, and another put in its place. */
-  async contextIn<V extends View>(view: V): Promise<Context<V>> {
-    const context = new Context(view, this.path)
-    if ((await context.databaseId()) === this.id) return context
+  async viewIn<V extends View>(view: V): Promise<DatabaseView<V>> {
+    const database = new DatabaseView(view, this.path)
+    if ((await database.databaseId()) === this.id) return database
     throw new GroveError('DATABASE_NOT_FOUND', `the database ${this.id} is no longer at ${this.path.toString()}`)
   }
 
-  read<T>(work: (context: Context) => T | Promise<T>, lease?: Lease): Promise<T> {
-    return this.engine.read(async (view) => work(await this.contextIn(view)), lease)
+  read<T>(work: (database: DatabaseView) => T | Promise<T>, lease?: Lease): Promise<T> {
+    return this.engine.read(async (view) => work(await this.viewIn(view)), lease)
   }
 
-  write<T>(work: (context: Context<Draft>) => Promise<T>): Promise<T> {
-    return this.engine.write(async (draft) => work(await this.contextIn(draft)))
+  write<T>(work: (database: DatabaseView<Draft>) => Promise<T>): Promise<T> {
+    return this.engine.write(async (draft) => work(await this.viewIn(draft)))
   }
 
-  async receive(entries: Loaded[], refused: Refused[]): Promise<Received> {
-    const writing = this.write((context) => receive(context, entries, refused, this.now()))
+  async receive(entries: LoadedEntry[], refused: Refused[]): Promise<Received> {
+    const writing = this.write((database) => receive(database, entries, refused, this.now()))
     const finished = writing.then((received) => this.finish('received', received))
-    this.hub.receiving = Promise.allSettled([finished]).then(() => {})
+    this.events.receiving = Promise.allSettled([finished]).then(() => {})
     return finished
   }
 
   /** What follows a durable write. */
   finish(source: ChangeEvent['source'], received: Received): Received {
-    this.hub.announce(source, received)
+    this.events.announce(source, received)
     this.wakeAt(received.nextDue)
     return received
   }
 
   /** Takes the entries whose time has come, and sets the alarm for the rest. */
   async takeDue(): Promise<void> {
-    const due = await this.read(async ({ notes }) => (await Pool.open(notes)).nextDue)
-    if (due === undefined || this.engine.settings.readOnly) return
+    const due = await this.read(async ({ bookkeeping }) => (await WaitingPool.open(bookkeeping)).nextDue)
+    if (due === undefined || this.engine.options.readOnly) return
     if (due > this.now()) return this.wakeAt(due)
     await this.receive([], []).catch((error: unknown) => {
       // On a standby, the primary takes them.
@@ -96,6 +96,6 @@ export class Replica {
 
   private wakeAt(due: number | undefined): void {
     // If this fails the entries go on waiting, and the next write takes them.
-    this.hub.wakeAt(due, this.now(), () => void this.takeDue().catch(() => {}))
+    this.events.wakeAt(due, this.now(), () => void this.takeDue().catch(() => {}))
   }
 }

@@ -98,7 +98,7 @@ export interface Signer {
   sign(message: Uint8Array): Uint8Array
 }
 
-export function signerOf(seed: Uint8Array): Signer {
+export function signerFromSeed(seed: Uint8Array): Signer {
   const crypto = nodeCrypto
   if (!crypto) return { publicKey: ed25519.getPublicKey(seed), sign: (message) => ed25519.sign(message, seed) }
   const key = crypto.createPrivateKey({

@@ -1,6 +1,6 @@
 import { bytesToHex, concatBytes, hexToBytes, randomBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { GroveError } from '../errors.js'
-import { type Signer, signerOf, verifyInBackground, verifySignature } from './ed25519.js'
+import { type Signer, signerFromSeed, verifyInBackground, verifySignature } from './ed25519.js'
 import { idFromBytes, idToBytes } from './ids.js'
 
 const PUBLIC = 'ed25519:'
@@ -19,7 +19,7 @@ export class SigningKey {
 
   /** @internal */
   constructor(seed: Uint8Array) {
-    const signer = signerOf(seed)
+    const signer = signerFromSeed(seed)
     signers.set(this, signer)
     this.publicKey = publicKeyFromBytes(signer.publicKey)
     this.#seed = seed

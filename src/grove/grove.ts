@@ -7,7 +7,7 @@ import { memoryStorage } from '../../storage/memory.js'
 import type { Storage } from '../../storage/storage.js'
 import { GroveError } from '../errors.js'
 import { type BackupSource, checkBackupSource } from './upkeep/backup.js'
-import { Engine, type Settings } from './engine/engine.js'
+import { Engine, type EngineOptions } from './engine/engine.js'
 import type { BatchOperation } from './write/operations.js'
 import { GroveReader, Snapshot } from './reader.js'
 import { restoreBackup } from './upkeep/restore.js'
@@ -41,8 +41,8 @@ export class Grove extends GroveReader {
 
   /** Opens or creates a grove: in a directory, on a storage (which `close` then closes), or else in memory. */
   static async open(location?: string | Storage, options: GroveOptions = {}): Promise<Grove> {
-    const settings = parseOptions(options)
-    return new Grove(await Engine.open(await openStorage(location, settings.readOnly), settings))
+    const parsed = parseOptions(options)
+    return new Grove(await Engine.open(await openStorage(location, parsed.readOnly), parsed))
   }
 
   /** Makes a grove from a backup, in a place that holds nothing yet. A backup that is not whole leaves nothing there. */
@@ -106,7 +106,7 @@ export async function openStorage(location: string | Storage | undefined, readOn
   throw new GroveError('INVALID_ARGUMENT', 'a grove is opened on a directory, on a storage, or on nothing for memory')
 }
 
-function parseOptions(options: GroveOptions): Settings {
+function parseOptions(options: GroveOptions): EngineOptions {
   const invalid = (problem: string): GroveError => new GroveError('INVALID_ARGUMENT', problem)
   checkOptionNames(options, 'a grove', ['durability', 'cacheBytes', 'readOnly'])
   const { durability = 'fsync', cacheBytes = 160 * 2 ** 20, readOnly = false } = options

@@ -59,7 +59,7 @@ export abstract class GroveReader {
     return this.#stream(async function* (view) {
       const damage = firstDamage(await check(view, storage))
       if (damage !== undefined) throw new GroveError('CORRUPT', `a backup would copy damage: ${damage}`)
-      yield* writeBackup(view.state.snapshot)
+      yield* writeBackup(view.version.snapshot)
     })
   }
 

@@ -2,7 +2,7 @@ import type { Key } from '../../proofs/bytes.js'
 import { Reader, Writer } from '../../proofs/codec.js'
 import { extentOf } from './extent.js'
 import type { Cell, Tree } from './node.js'
-import { Page, type PageSource } from './page-reader.js'
+import { StoredPage, type PageSource } from './page-reader.js'
 import { writeCell } from './page-writer.js'
 import type { Unused } from './unused.js'
 
@@ -61,7 +61,7 @@ export const noChanges = (): Changes => ({ placements: new Map(), inside: new Ma
 /** Adds the next record. Its cells go on pointing into it. */
 export function addRecord(top: Changes, record: Buffer, source: PageSource): void {
   const reader = new Reader(record, 'CORRUPT', 'a record of the journal')
-  const page = new Page(source, extentOf(record))
+  const page = new StoredPage(source, extentOf(record))
   for (let tree = top; !reader.done;) {
     const code = reader.byte()
     if (code === NEXT_TREE) {

@@ -11,9 +11,9 @@ import { Cell, Node, type NodePage, type Tree } from './node.js'
 
 export const BAND_HEIGHT = 4
 export const LINK_BIT = 0x80
-export const ID_BYTES = 6
+export const PAGE_ID_BYTES = 6
 export const STAMP_BYTES = 4
-const LINK_TAIL_BYTES = ID_BYTES + STAMP_BYTES
+const LINK_TAIL_BYTES = PAGE_ID_BYTES + STAMP_BYTES
 export const HAS_VALUE_HASH = 0x10
 export const IS_RESERVED = 0x20
 export const HAS_FLAGS = 0x40
@@ -28,7 +28,7 @@ export interface Stored {
 /** Where the pages of one tree come from. */
 export interface PageSource {
   /** The page that a link names. If it must be waited for, the source fills `node` later and answers undefined. */
-  page(link: Stored, node?: Node): Page | undefined
+  page(link: Stored, node?: Node): StoredPage | undefined
   inside(key: Key): PageSource
   damaged(problem: string): never
 }
@@ -43,7 +43,7 @@ export function pageIdOf({ page, end }: Stored): number {
 }
 
 /** Whether a link names this version of its page. IDs are used again, but each write has a stamp of its own. */
-export function names({ page, at, end }: Stored, linked: Extent): boolean {
+export function linksTo({ page, at, end }: Stored, linked: Extent): boolean {
   const [ours, theirs, top] = [page!.words, linked.words, linked.start + STAMP_BYTES]
   const length = end - at - LINK_TAIL_BYTES
   if (top + length > linked.end || theirs.getInt32(linked.start) !== ours.getInt32(end - STAMP_BYTES)) return false
@@ -53,7 +53,7 @@ export function names({ page, at, end }: Stored, linked: Extent): boolean {
 }
 
 /** Bytes that hold records of one tree's nodes. */
-export class Page implements NodePage {
+export class StoredPage implements NodePage {
   readonly bytes: Buffer
   readonly words: DataView
   readonly start: number
@@ -135,7 +135,7 @@ export class Page implements NodePage {
     }
     if (kind) {
       const flags = head & HAS_FLAGS ? reader.sized() : undefined
-      const root = new Page(source.inside(key), this).nodeAt(reader.at, end)
+      const root = new StoredPage(source.inside(key), this).nodeAt(reader.at, end)
       cell.inner = { kind, flags, reserved: (head & IS_RESERVED) !== 0, root }
     }
     return cell
@@ -144,7 +144,7 @@ export class Page implements NodePage {
 
 class PageReader extends Reader {
   constructor(
-    private readonly page: Page,
+    private readonly page: StoredPage,
     at: number,
   ) {
     super(page.bytes, 'CORRUPT', '', at)

@@ -2,7 +2,15 @@ import { type Writer, zigzag } from '../../proofs/codec.js'
 import { isItemTag } from '../../proofs/element.js'
 import { HASH_BYTES } from '../../proofs/hashes.js'
 import type { Cell, Node, Tree } from './node.js'
-import { BAND_HEIGHT, HAS_FLAGS, HAS_VALUE_HASH, ID_BYTES, IS_RESERVED, LINK_BIT, STAMP_BYTES } from './page-reader.js'
+import {
+  BAND_HEIGHT,
+  HAS_FLAGS,
+  HAS_VALUE_HASH,
+  PAGE_ID_BYTES,
+  IS_RESERVED,
+  LINK_BIT,
+  STAMP_BYTES,
+} from './page-reader.js'
 import { type PageSource, isLink } from './page-reader.js'
 
 /** Keeps the sizes within a page to 16 bits. */
@@ -38,7 +46,7 @@ export function writePages(root: Tree, source: PageSource, hashes: DataView, sin
     const id = sink.newId(source)
     tops.push([node, source, id])
     writeHead(node, LINK_BIT)
-    writer.uint(id, ID_BYTES).uint(sink.stamp, STAMP_BYTES)
+    writer.uint(id, PAGE_ID_BYTES).uint(sink.stamp, STAMP_BYTES)
   }
 
   function writeNode(node: Node, source: PageSource): void {

@@ -5,7 +5,7 @@ import { JOIN_CODES, NODES } from '../../proofs/ops.js'
 import { FAR_OPEN, NEAR_OPEN } from '../../proofs/prove-layer.js'
 import type { Span } from '../../proofs/spans.js'
 import type { Cell, Node } from './node.js'
-import { LINK_BIT, type Page, STAMP_BYTES, cellStart, keyStart, uint16At } from './page-reader.js'
+import { LINK_BIT, type StoredPage, STAMP_BYTES, cellStart, keyStart, uint16At } from './page-reader.js'
 
 const [HASH, KV_HASH, PARENT, CHILD] = [NODES.hash.codes, NODES.kvHash.codes, JOIN_CODES.Parent, JOIN_CODES.Child].map(
   ([plain]) => plain!,
@@ -23,7 +23,7 @@ export type Show = (cell: Cell, role: 'result' | 'boundary') => boolean
 export function proveSpan(out: Writer, root: Node, span: Span, limit: number, show: Show): boolean {
   const { low, lowOpen, high, highOpen, single } = span
 
-  function walk(page: Page, at: number, end: number, above: number, isWanted: boolean): number {
+  function walk(page: StoredPage, at: number, end: number, above: number, isWanted: boolean): number {
     const { bytes, words } = page
     if (!isWanted) {
       if (at < end) out.byte(HASH).copy(words, at + 1, at + 1 + HASH_BYTES)
@@ -71,7 +71,7 @@ export function proveSpan(out: Writer, root: Node, span: Span, limit: number, sh
     return true
   }
 
-  return walk(root.page as Page, root.at, root.end, Infinity, true) !== GIVEN_UP
+  return walk(root.page as StoredPage, root.at, root.end, Infinity, true) !== GIVEN_UP
 }
 
 function isCutShort(at: number, end: number): boolean {

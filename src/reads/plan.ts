@@ -11,7 +11,7 @@ import { GroveError } from '../errors.js'
 import { compareBytes, sortable, valuePrefix } from './index-keys.js'
 import { ENTRIES, INDEX, LOG, STATE, STORES, TIPS, heightKey, idKey } from './layout.js'
 import type { Bounds, Page, Read, ReadResult } from './read.js'
-import { type Item, entryRow, historyRow, indexRows, itemOf, tipRow, valueRow } from './rows.js'
+import { type Item, toEntryRow, toHistoryRow, toIndexRows, itemOf, toTipRow, toValueRow } from './rows.js'
 
 /** A read as a path query, and the way back from that query's rows. */
 export interface ReadPlan<R extends Read> {
@@ -99,21 +99,21 @@ export function planRead<R extends Read>(given: R, base: Key[]): ReadPlan<R> {
 function targetOf(read: Read): Target {
   if (read.kind === 'entry') {
     const spans = [singleSpan(idKey(checkId(read.id, 'the ID of a read')))]
-    return { path: [ENTRIES], spans, decode: (items) => items.map(entryRow) }
+    return { path: [ENTRIES], spans, decode: (items) => items.map(toEntryRow) }
   }
   const whole = read.store === undefined && (read.kind === 'tips' || read.kind === 'history')
   const store = whole ? [] : [STORES, toKey(checkStoreName(read.store))]
   switch (read.kind) {
     case 'tips':
-      return { path: [...store, TIPS], spans: [EVERY_KEY], decode: (items) => items.map(tipRow) }
+      return { path: [...store, TIPS], spans: [EVERY_KEY], decode: (items) => items.map(toTipRow) }
     case 'history': {
-      const decode = (items: Item[]): unknown[] => items.map((item) => historyRow(item, !whole))
+      const decode = (items: Item[]): unknown[] => items.map((item) => toHistoryRow(item, !whole))
       return { path: [...store, LOG], spans: [heightSpan(read.heights ?? {})], decode }
     }
     case 'values': {
       const { keys = [{}] } = read
       if (!isArray(keys)) invalid('keys must be an array')
-      return { path: [...store, STATE], spans: [...keys].map(keySpan), decode: (items) => items.map(valueRow) }
+      return { path: [...store, STATE], spans: [...keys].map(keySpan), decode: (items) => items.map(toValueRow) }
     }
     case 'index':
       return indexTarget(read, [...store, INDEX, toKey(checkName(read.index, 'the name of an index'))])
@@ -171,5 +171,5 @@ function indexTarget({ index, equals, range, reverse }: Read & { kind: 'index' }
   const within = (value: Uint8Array): boolean =>
     (!low || Math.sign(compareBytes(value, low)) >= +lowOpen) &&
     (!high || Math.sign(compareBytes(high, value)) >= +highOpen)
-  return { path, spans: [span], decode: (items) => indexRows(items, index, within, reverse === true) }
+  return { path, spans: [span], decode: (items) => toIndexRows(items, index, within, reverse === true) }
 }

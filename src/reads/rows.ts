@@ -24,27 +24,27 @@ export function itemOf({ key, element }: Row): Item {
   return element.type === 'item' ? { key, value: element.value, flags: element.flags } : notADatabase()
 }
 
-export function entryRow({ key, value, flags }: Item): EntryRow {
+export function toEntryRow({ key, value, flags }: Item): EntryRow {
   const entry = publicEntry(decodeEntry(value))
   return entry.id === idFromBytes(key) ? { id: entry.id, entry, voided: flags !== undefined } : notADatabase()
 }
 
-export function tipRow({ key, value }: Item): HistoryRow {
+export function toTipRow({ key, value }: Item): HistoryRow {
   return { id: idFromBytes(key), height: heightFrom(value) }
 }
 
-export function historyRow({ key, value }: Item, ofStore: boolean): HistoryRow {
+export function toHistoryRow({ key, value }: Item, ofStore: boolean): HistoryRow {
   const { id, height } = positionFrom(key)
   return ofStore ? { id, height, parents: splitIds(value) } : { id, height }
 }
 
-export function valueRow({ key, value: row }: Item): ValueRow {
+export function toValueRow({ key, value: row }: Item): ValueRow {
   const { entryId, value } = readStateRow(row)
   return { key: textOfKey(key), value: valueFromCbor(value), entryId }
 }
 
 /** Filtered and ordered by the whole of each value, of which a key of the index may hold only the start. */
-export function indexRows(
+export function toIndexRows(
   items: Item[],
   field: string,
   within: (value: Uint8Array) => boolean,

@@ -1,6 +1,6 @@
 import { MAX_CHECKPOINTS } from '../client/protocol.js'
-import type { Context } from '../database/view/database-view.js'
-import { MAIN_LANE, NOTE } from '../database/bookkeeping/bookkeeping.js'
+import type { DatabaseView } from '../database/view/database-view.js'
+import { MAIN_LOG, NOTE } from '../database/bookkeeping/bookkeeping.js'
 import { describeState } from '../database/view/proving.js'
 import type { Replica } from '../database/replica.js'
 import { GroveError } from '../errors.js'
@@ -9,26 +9,28 @@ import { encodeCheckpoint } from '../reads/checkpoint.js'
 
 // A replica keeps the newest checkpoint of each signer, so that it can answer under their signatures and pass them on.
 
-async function keptCheckpoint({ notes }: Context, signer: string): Promise<Checkpoint | undefined> {
-  const bytes = await notes.bytes(NOTE.checkpoint + signer)
+async function keptCheckpoint({ bookkeeping }: DatabaseView, signer: string): Promise<Checkpoint | undefined> {
+  const bytes = await bookkeeping.bytes(NOTE.checkpoint + signer)
   return bytes && decodeCheckpoint(bytes, 'CORRUPT')
 }
 
-export async function keptCheckpoints(context: Context): Promise<Checkpoint[]> {
-  const signers = (await context.notes.get<string[]>(NOTE.checkpointSigners)) ?? []
-  return Promise.all(signers.map(async (signer) => (await keptCheckpoint(context, signer)) ?? context.notes.missing()))
+export async function keptCheckpoints(database: DatabaseView): Promise<Checkpoint[]> {
+  const signers = (await database.bookkeeping.get<string[]>(NOTE.checkpointSigners)) ?? []
+  return Promise.all(
+    signers.map(async (signer) => (await keptCheckpoint(database, signer)) ?? database.bookkeeping.missing()),
+  )
 }
 
 /** The present state, signed if the replica has a key. */
-export async function ownCheckpoint(replica: Replica, context: Context): Promise<Checkpoint> {
-  const state = await describeState(context, replica.id, replica.now())
+export async function ownCheckpoint(replica: Replica, database: DatabaseView): Promise<Checkpoint> {
+  const state = await describeState(database, replica.id, replica.now())
   return replica.key ? signCheckpoint(state, replica.key) : state
 }
 
 /** Each bears one signature. */
-export async function checkpointsToOffer(replica: Replica, context: Context): Promise<Checkpoint[]> {
-  const kept = await keptCheckpoints(context)
-  return replica.key ? [await ownCheckpoint(replica, context), ...kept] : kept
+export async function checkpointsToOffer(replica: Replica, database: DatabaseView): Promise<Checkpoint[]> {
+  const kept = await keptCheckpoints(database)
+  return replica.key ? [await ownCheckpoint(replica, database), ...kept] : kept
 }
 
 /** Keeps those that are news, are signed by a key with a grant of its own, and whose entries are all here. */
@@ -36,13 +38,13 @@ export async function keepCheckpoints(replica: Replica, offered: Checkpoint[]): 
   const singlySigned = offered
     .filter(({ databaseId, entries }) => databaseId === replica.id && entries > 0)
     .flatMap((checkpoint) => checkpoint.signatures.map((signature) => ({ ...checkpoint, signatures: [signature] })))
-    .filter((checkpoint) => signerOf(checkpoint) !== replica.key?.publicKey)
+    .filter((checkpoint) => firstSignerOf(checkpoint) !== replica.key?.publicKey)
     .slice(0, 2 * MAX_CHECKPOINTS)
-  if (singlySigned.length === 0 || replica.engine.settings.readOnly) return
+  if (singlySigned.length === 0 || replica.engine.options.readOnly) return
   await replica
-    .write(async (context) => {
-      for (const checkpoint of singlySigned) await keep(context, checkpoint)
-      await context.notes.flush()
+    .write(async (database) => {
+      for (const checkpoint of singlySigned) await keep(database, checkpoint)
+      await database.bookkeeping.flush()
     })
     .catch((error: unknown) => {
       // A standby gets them from its primary.
@@ -50,34 +52,34 @@ export async function keepCheckpoints(replica: Replica, offered: Checkpoint[]): 
     })
 }
 
-export const signerOf = ({ signatures }: Checkpoint): string | undefined => signatures[0]?.publicKey
+export const firstSignerOf = ({ signatures }: Checkpoint): string | undefined => signatures[0]?.publicKey
 
 /** All here, and none repeated or behind another: a signer cannot pad what every pull then carries. */
-async function areTips({ ancestry }: Context, ids: string[]): Promise<boolean> {
+async function areTips({ ancestry }: DatabaseView, ids: string[]): Promise<boolean> {
   const places = await Promise.all([...new Set(ids)].map((id) => ancestry.find(id)))
-  const cut = await ancestry.cutOfAll(places.filter((place) => place !== undefined))
-  return ids.length > 0 && (await ancestry.tips(MAIN_LANE, cut)).tips.length === ids.length
+  const clock = await ancestry.clockOfAll(places.filter((place) => place !== undefined))
+  return ids.length > 0 && (await ancestry.tips(MAIN_LOG, clock)).tips.length === ids.length
 }
 
-async function keep(context: Context, checkpoint: Checkpoint): Promise<void> {
-  const { notes } = context
-  const signer = signerOf(checkpoint)!
-  const authority = context.authority()
-  const former = await keptCheckpoint(context, signer)
+async function keep(database: DatabaseView, checkpoint: Checkpoint): Promise<void> {
+  const { bookkeeping } = database
+  const signer = firstSignerOf(checkpoint)!
+  const authority = database.authority()
+  const former = await keptCheckpoint(database, signer)
   if (former && !isNewer(checkpoint, former)) return
   if ((await authority.isKeyed()) && !(await authority.knows(signer))) return
-  if (goodSignatures(checkpoint).length === 0 || !(await areTips(context, checkpoint.tips))) return
+  if (goodSignatures(checkpoint).length === 0 || !(await areTips(database, checkpoint.tips))) return
 
   // The signer heard from least lately makes room, but never an admin.
-  const signers = ((await notes.get<string[]>(NOTE.checkpointSigners)) ?? []).filter((other) => other !== signer)
+  const signers = ((await bookkeeping.get<string[]>(NOTE.checkpointSigners)) ?? []).filter((other) => other !== signer)
   for (let i = 0; signers.length === MAX_CHECKPOINTS; i++) {
     const other = signers[i]
     if (other === undefined) return
     if ((await authority.holding(other, 'admin')).length > 0) continue
-    await keptCheckpoint(context, other)
-    notes.setBytes(NOTE.checkpoint + other, undefined)
+    await keptCheckpoint(database, other)
+    bookkeeping.setBytes(NOTE.checkpoint + other, undefined)
     signers.splice(i, 1)
   }
-  notes.set(NOTE.checkpointSigners, [...signers, signer])
-  notes.setBytes(NOTE.checkpoint + signer, encodeCheckpoint(checkpoint))
+  bookkeeping.set(NOTE.checkpointSigners, [...signers, signer])
+  bookkeeping.setBytes(NOTE.checkpoint + signer, encodeCheckpoint(checkpoint))
 }

@@ -1,7 +1,7 @@
 import type { Member } from '../database/dag/ancestry.js'
-import type { Context } from '../database/view/database-view.js'
-import type { Cut } from '../database/dag/vector-clock.js'
-import { MAIN_LANE } from '../database/bookkeeping/bookkeeping.js'
+import type { DatabaseView } from '../database/view/database-view.js'
+import type { VectorClock } from '../database/dag/vector-clock.js'
+import { MAIN_LOG } from '../database/bookkeeping/bookkeeping.js'
 
 // What two replicas share is a cut of each one's chains, and along a chain the peer has a first part. So a few probes
 // find that cut exactly, and what lies outside it is what must travel.
@@ -20,19 +20,19 @@ export interface Chunk {
 }
 
 /** Of IDs that are not all here. */
-async function cutOfKnown({ ancestry }: Context, ids: Iterable<string>): Promise<Cut> {
+async function clockOfKnown({ ancestry }: DatabaseView, ids: Iterable<string>): Promise<VectorClock> {
   const places = await Promise.all(Array.from(ids, (id) => ancestry.find(id)))
-  return ancestry.cutOfAll(places.filter((place) => place !== undefined))
+  return ancestry.clockOfAll(places.filter((place) => place !== undefined))
 }
 
 /** The first entries, parents before children, that a peer lacks if it has `have` and their ancestors. */
-export async function chunkBeyond(context: Context, have: Iterable<string>): Promise<Chunk> {
-  const missing = context.ancestry.outside(MAIN_LANE, await cutOfKnown(context, have))
+export async function chunkBeyond(database: DatabaseView, have: Iterable<string>): Promise<Chunk> {
+  const missing = database.ancestry.outside(MAIN_LOG, await clockOfKnown(database, have))
   const entries: Uint8Array[] = []
   let size = 0
   // Where reads are round trips, a run of entries shares one.
-  for await (const run of runsOf(missing, context.view.isRemote ? 64 : 1)) {
-    for (const bytes of await Promise.all(run.map(({ id }) => context.entryBytes(id)))) {
+  for await (const run of runsOf(missing, database.view.isRemote ? 64 : 1)) {
+    for (const bytes of await Promise.all(run.map(({ id }) => database.entryBytes(id)))) {
       size += bytes.length
       if (entries.length === CHUNK_ENTRIES || (size > CHUNK_BYTES && entries.length > 0)) return { entries, more: true }
       entries.push(bytes)
@@ -58,14 +58,14 @@ export class Search {
   private readonly lackedFrom = new Map<number, number>()
 
   /** The tips and the latest entries, with their parents: enough for replicas that have drifted only a little. */
-  async firstProbes(context: Context): Promise<string[]> {
-    const { rows } = await context.read({ kind: 'history', reverse: true, limit: RECENT_ENTRIES })
-    const recent = await Promise.all(rows.map(({ id }) => context.entry(id)))
-    const ids = [...recent.flatMap(({ id, parents }) => [id, ...parents]), ...(await context.tips())]
+  async firstProbes(database: DatabaseView): Promise<string[]> {
+    const { rows } = await database.read({ kind: 'history', reverse: true, limit: RECENT_ENTRIES })
+    const recent = await Promise.all(rows.map(({ id }) => database.entry(id)))
+    const ids = [...recent.flatMap(({ id, parents }) => [id, ...parents]), ...(await database.tips())]
     return [...new Set(ids)].slice(0, MAX_PROBES)
   }
 
-  async learn({ ancestry }: Context, probes: string[], known: boolean[], peerTips: string[]): Promise<void> {
+  async learn({ ancestry }: DatabaseView, probes: string[], known: boolean[], peerTips: string[]): Promise<void> {
     for (const id of peerTips) this.had.add(id)
     for (const [i, { id, chain, seq }] of (await ancestry.places(probes)).entries()) {
       if (known[i]) this.had.add(id)
@@ -74,25 +74,25 @@ export class Search {
   }
 
   /** Evenly spread over what is still in doubt. None once nothing is. */
-  async nextProbes(context: Context): Promise<string[]> {
-    const { ancestry } = context
-    const cut = await cutOfKnown(context, this.had)
+  async nextProbes(database: DatabaseView): Promise<string[]> {
+    const { ancestry } = database
+    const clock = await clockOfKnown(database, this.had)
     const chains = Array.from({ length: await ancestry.chainCount() }, async (_, chain) => {
-      const end = Math.min(await ancestry.length(MAIN_LANE, chain), (this.lackedFrom.get(chain) ?? Infinity) - 1)
-      return { chain, end, size: end - cut.reach(chain) }
+      const end = Math.min(await ancestry.length(MAIN_LOG, chain), (this.lackedFrom.get(chain) ?? Infinity) - 1)
+      return { chain, end, size: end - clock.reach(chain) }
     })
     const inDoubt = (await Promise.all(chains)).filter(({ size }) => size > 0).slice(0, MAX_PROBES)
     const probes: Promise<Member>[] = []
     for (const { chain, end, size } of inDoubt) {
       const count = Math.min(size, PROBES_PER_CHAIN, Math.max(2, Math.floor(MAX_PROBES / inDoubt.length)))
       for (let i = 0; i < count; i++)
-        probes.push(ancestry.member(MAIN_LANE, chain, end - Math.floor((i * size) / count)))
+        probes.push(ancestry.member(MAIN_LOG, chain, end - Math.floor((i * size) / count)))
     }
     return (await Promise.all(probes)).map(({ id }) => id)
   }
 
   /** The tips of what both have. */
-  async shared(context: Context): Promise<string[]> {
-    return (await context.ancestry.tips(MAIN_LANE, await cutOfKnown(context, this.had))).tips.map(({ id }) => id)
+  async shared(database: DatabaseView): Promise<string[]> {
+    return (await database.ancestry.tips(MAIN_LOG, await clockOfKnown(database, this.had))).tips.map(({ id }) => id)
   }
 }

@@ -12,7 +12,7 @@ import {
   readCurrentManifest,
 } from './leveldb/manifest.js'
 import { Tables } from './leveldb/tables.js'
-import { type Replayed, type Segment, lostWrites, replayLog, segmentsAmong } from './wal/reader.js'
+import { type Replayed, type Segment, lostWrites, replayWal, segmentsAmong } from './wal/reader.js'
 import { HEADER_BYTES } from './wal/record.js'
 import { MARKER_FILE } from './marker.js'
 import { Memtable } from './memtable.js'
@@ -39,7 +39,7 @@ export function readContents(directory: string, format: 1 | 2): Contents {
   const { tables, position } = openTables(directory, progress)
   try {
     const segments = segmentsAmong(directory, readdirSync(directory))
-    const replayed = replayLog(segments, progress.directoryId, position)
+    const replayed = replayWal(segments, progress.directoryId, position)
     if (replayed.position >= leastPosition(progress))
       return { ...replayed, tables, checkpointed: position, segments, progress }
     const where = segments.findLast(({ first }) => first <= replayed.position + 1)?.file

@@ -7,7 +7,7 @@ import { migrate } from './format-1.js'
 import { EVERY_ROW, type KeyRange, bytesWithin, findGarbage } from './garbage.js'
 import { compareKeys } from './keys.js'
 import { HEADER_BYTES, RecordEncoder } from './wal/record.js'
-import { LogWriter } from './wal/writer.js'
+import { WalWriter } from './wal/writer.js'
 import { pauseIfBusy } from '../pause.js'
 import { refuseReservedKey } from './position-row.js'
 import { RowStore } from './row-store.js'
@@ -21,7 +21,7 @@ import { Turns } from './turns.js'
 /** A checkpoint begins at this size. Writes wait if the next is due before it has ended. */
 const MEMTABLE_BYTES = 32 * 2 ** 20
 /** Opening LevelDB reads all tables, so closing leaves a log that is smaller than this share of them as it is. */
-const KEPT_LOG_SHARE = 1 / 1024
+const KEPT_WAL_SHARE = 1 / 1024
 /** LevelDB can drop deleted rows only by rewriting all that lie among them. */
 const MAX_REWRITTEN_PER_DELETED = 4
 /** Up to this size, a grove that has more than doubled is merged into one table on closing, which costs next to nothing. */
@@ -39,7 +39,7 @@ export class DirectoryStorage implements Storage {
   private readonly upkeepTurns = new Turns()
   /** What the log will go on from. */
   private readonly found: Pick<Contents, 'segments' | 'progress' | 'inheritance'>
-  private log: LogWriter | undefined
+  private wal: WalWriter | undefined
   /** Until then, closing changes no file either. */
   private mayChangeFiles = false
   private tidyTimer: NodeJS.Timeout | undefined
@@ -73,25 +73,25 @@ export class DirectoryStorage implements Storage {
     for (const [key] of changes) refuseReservedKey(key)
     if (expect) this.checkRow(expect)
     if (store.damage) await store.verifyTables()
-    const log = this.log ?? (await this.openLog())
+    const wal = this.wal ?? (await this.openWal())
     if (store.layers.memtables[0]!.bytes >= MEMTABLE_BYTES) {
       // This waits for the checkpoint before, or tries it again and says why it fails.
-      await store.checkpoint(log)
+      await store.checkpoint(wal)
       await this.freeze()
-      store.checkpoint(log).catch(() => {})
+      store.checkpoint(wal).catch(() => {})
     }
     const record = this.encoder.encode(this.found.progress.directoryId, store.position + 1, changes)
-    await log.append(record, sync)
+    await wal.append(record, sync)
     store.add(record.subarray(HEADER_BYTES))
     this.tidyLater()
-    if (store.position === 1) await this.firstCheckpoint(log)
+    if (store.position === 1) await this.firstCheckpoint(wal)
     await pauseIfBusy()
   }
 
   /** So that a place where LevelDB cannot work shows with the first write, and not with the one that fills the memory. */
-  private async firstCheckpoint(log: LogWriter): Promise<void> {
+  private async firstCheckpoint(wal: WalWriter): Promise<void> {
     await this.freeze()
-      .then(() => this.store.checkpoint(log))
+      .then(() => this.store.checkpoint(wal))
       .catch(this.warn)
   }
 
@@ -101,7 +101,7 @@ export class DirectoryStorage implements Storage {
     throw new GroveError('CONFLICT', `${this.claim.directory} changed since it was read`)
   }
 
-  private async openLog(): Promise<LogWriter> {
+  private async openWal(): Promise<WalWriter> {
     const { claim, found } = this
     this.mayChangeFiles = true
     if (found.inheritance) {
@@ -112,15 +112,15 @@ export class DirectoryStorage implements Storage {
       found.inheritance = undefined
       claim.admitLevelDb()
     }
-    return (this.log = new LogWriter(claim.directory, found.segments, found.progress, this.store.position))
+    return (this.wal = new WalWriter(claim.directory, found.segments, found.progress, this.store.position))
   }
 
   /** Within a turn to write, so that a segment of the log ends where a memtable does. */
-  private async freeze(): Promise<LogWriter> {
-    const log = this.log ?? (await this.openLog())
-    await log.endSegment()
+  private async freeze(): Promise<WalWriter> {
+    const wal = this.wal ?? (await this.openWal())
+    await wal.endSegment()
     this.store.freeze()
-    return log
+    return wal
   }
 
   private async checkpoint(): Promise<void> {
@@ -212,17 +212,17 @@ export class DirectoryStorage implements Storage {
     await this.upkeepTurns.idle()
     if (this.mayChangeFiles) await this.settle().catch((error: unknown) => isCorrupt(error) && this.warn(error))
     await this.store.close()
-    await this.log?.close()
+    await this.wal?.close()
     this.claim.release()
   }
 
   private async settle(): Promise<void> {
     const { store } = this
-    const logBytes = store.layers.memtables.reduce((sum, { bytes }) => sum + bytes, 0)
-    const isLogWorthKeeping = !store.isLevelOpen && logBytes < KEPT_LOG_SHARE * store.layers.tables.bytes
+    const walBytes = store.layers.memtables.reduce((sum, { bytes }) => sum + bytes, 0)
+    const isWalWorthKeeping = !store.isLevelOpen && walBytes < KEPT_WAL_SHARE * store.layers.tables.bytes
     const isDue = store.position > store.checkpointed && !this.found.inheritance
     const formerBytes = store.layers.tables.bytes
-    if (isDue && (!isLogWorthKeeping || this.log?.isIntact() === false)) await this.checkpoint()
+    if (isDue && (!isWalWorthKeeping || this.wal?.isIntact() === false)) await this.checkpoint()
     const { bytes, all } = store.layers.tables
     if (all.length > 1 && bytes <= SMALL_GROVE_BYTES && bytes > 2 * formerBytes) await store.compact(EVERY_ROW)
     for (let n = 0; n < MAX_TIDYINGS_ON_CLOSING && (await this.tidy()); n++);

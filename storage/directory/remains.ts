@@ -19,7 +19,7 @@ import {
 import { Table } from './leveldb/table.js'
 import { type OpenTable, Tables } from './leveldb/tables.js'
 import { lockFile } from './lock.js'
-import { salvageLog, segmentsAmong } from './wal/reader.js'
+import { salvageWal, segmentsAmong } from './wal/reader.js'
 import { HEADER_BYTES } from './wal/record.js'
 import { FORMAT, MARKER_FILE, formatNamedBy, formatOf, hasGroveFiles } from './marker.js'
 import { Memtable } from './memtable.js'
@@ -129,7 +129,7 @@ class Remains {
     }
     const inheritedSequence = checkpoint?.inheritedSequence ?? progress?.inherited.sequence ?? LAST_TABLE_SEQUENCE
     return {
-      ...salvageLog(segments, known, onDamage),
+      ...salvageWal(segments, known, onDamage),
       tables: new Tables(directory, runs, inheritedSequence, onTableDamage),
     }
   }

@@ -5,7 +5,7 @@ import { damagedFile } from './files.js'
 import type { KeyRange } from './garbage.js'
 import { compareKeys } from './keys.js'
 import { TableWriter } from './leveldb/writer.js'
-import type { LogWriter } from './wal/writer.js'
+import type { WalWriter } from './wal/writer.js'
 import { Memtable } from './memtable.js'
 import { positionRow } from './position-row.js'
 import type { Progress } from './wal/progress.js'
@@ -69,19 +69,19 @@ export class RowStore {
   }
 
   /** Moves the frozen memtables into tables, and drops their part of the log. If it fails, all stays where it was. */
-  checkpoint(log: LogWriter): Promise<void> {
+  checkpoint(wal: WalWriter): Promise<void> {
     return this.levelTurns.run(async () => {
       if (!this.hasFrozen) return
       const [frozen, position] = [this.layers.memtables.slice(1), this.frozenPosition]
       await this.withLevel(async (level) => {
         // LevelDB may store a part of the checkpoint alone, so the log must outlast a power cut to supply the rest.
-        await log.syncSegments()
+        await wal.syncSegments()
         for (const memtable of frozen.toReversed()) await level.write(memtable.newestRows())
         await level.write([positionRow(this.progress, position)])
         await level.flush()
         this.reopenTables(position, frozen)
       })
-      await log.dropUpTo(position)
+      await wal.dropUpTo(position)
     })
   }
 

@@ -1,6 +1,6 @@
 import { generateKey } from 'merkle-grove'
 import { copyOf, keyedDatabase, proxy, put, served } from '../support/network.js'
-import { decode, encode } from '../sync/plain-client.js'
+import { decode, encode } from '../sync/server/plain-client.js'
 
 export const READ = { kind: 'values', store: 'notes' }
 export const TRUTH = { a: 'pay 100', b: 'owed', c: 'done' }

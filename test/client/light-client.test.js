@@ -4,7 +4,7 @@ import { LightClient, verifyRead } from 'merkle-grove/client'
 import { encodeCheckpoint } from '../../dist/src/reads/checkpoint.js'
 import { hex } from '../support/bytes.js'
 import { create, emptyReplica, keyedDatabase, listening, proxy, put, refusal, served } from '../support/network.js'
-import { decode, encode } from '../sync/plain-client.js'
+import { decode, encode } from '../sync/server/plain-client.js'
 import { CODE_OF_LIE, READ, TRUTH, liar } from './liar.js'
 
 const valuesOf = ({ rows }) => Object.fromEntries(rows.map(({ key, value }) => [key, value]))

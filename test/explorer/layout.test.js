@@ -13,26 +13,26 @@ test('each parent has an edge, and no edge meets an entry or an edge to another 
   })
   const property = fc.property(steps, (page) => {
     const entries = page.map((down, row) => ({ id: `${row}`, parents: down.map((step) => `${row + step}`) }))
-    const { lanes, edges } = layOut(entries)
+    const { columns, edges } = layOut(entries)
     const end = page.length
     const wanted = new Set(page.flatMap((down, row) => down.map((step) => `${row}-${Math.min(row + step, end)}`)))
     assert.deepEqual(edges.map(({ from, to = end }) => `${from}-${to}`).sort(), [...wanted].sort())
-    for (const { from, to = end, lane } of edges) {
-      assert.ok(!lanes.slice(from + 1, to).includes(lane))
-      const sharing = edges.filter((other) => other.lane === lane && other.from < to && from < (other.to ?? end))
+    for (const { from, to = end, column } of edges) {
+      assert.ok(!columns.slice(from + 1, to).includes(column))
+      const sharing = edges.filter((other) => other.column === column && other.from < to && from < (other.to ?? end))
       assert.ok(sharing.every((other) => (other.to ?? end) === to))
     }
   })
   fc.assert(property, { seed: 1, numRuns: 300 })
 })
 
-test('a chain takes one lane, and so does a merge of a thousand entries on other pages', () => {
+test('a chain takes one column, and so does a merge of a thousand entries on other pages', () => {
   const parents = Array.from({ length: 1000 }, (_, i) => `old ${i}`)
-  const { lanes, edges } = layOut([
+  const { columns, edges } = layOut([
     { id: 'b', parents: ['a'] },
     { id: 'a', parents },
   ])
-  assert.deepEqual([...lanes, ...edges.map(({ lane }) => lane)], [0, 0, 0, 0])
+  assert.deepEqual([...columns, ...edges.map(({ column }) => column)], [0, 0, 0, 0])
 })
 
 test('a proof is followed from the root to each key, or to the neighbours of an absent one', async (t) => {

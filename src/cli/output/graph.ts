@@ -1,20 +1,22 @@
 /** Draws a DAG as `git log --graph` does. Children must come before their parents. */
 export class Graph {
   /** The entry that each column leads down to. */
-  private lanes: string[] = []
+  private columns: string[] = []
   private isBelowRoot = false
 
   /** The entry's own line, and those that lead on to the next. */
   add(id: string, parents: string[], label: string): string[] {
     // A store can have several roots, and what is drawn right beneath one is not its parent.
-    const lines = this.isBelowRoot ? [this.lanes.map(() => '|').join(' ')] : []
+    const lines = this.isBelowRoot ? [this.columns.map(() => '|').join(' ')] : []
     this.isBelowRoot = parents.length === 0
-    const lanes = this.lanes.includes(id) ? this.lanes : [...this.lanes, id]
-    lines.push(`${lanes.map((lane) => (lane === id ? '*' : '|')).join(' ')} ${label}`)
+    const columns = this.columns.includes(id) ? this.columns : [...this.columns, id]
+    lines.push(`${columns.map((column) => (column === id ? '*' : '|')).join(' ')} ${label}`)
 
-    const edges = lanes.flatMap((lane, column) => (lane === id ? parents : [lane]).map((to) => ({ column, to })))
-    this.lanes = [...new Set(edges.map(({ to }) => to))]
-    const targets = new Map(this.lanes.map((lane, column) => [lane, column]))
+    const edges = columns.flatMap((column, column) =>
+      (column === id ? parents : [column]).map((to) => ({ column, to })),
+    )
+    this.columns = [...new Set(edges.map(({ to }) => to))]
+    const targets = new Map(this.columns.map((column, column) => [column, column]))
     while (edges.some(({ column, to }) => column !== targets.get(to))) {
       const line: (string | undefined)[] = []
       for (const edge of edges) {

@@ -3,8 +3,8 @@ import type { SealedEntry } from '../../entry/fields.js'
 import { type Change, EVERYONE, type Permission } from '../../entry/payload.js'
 import { GroveError } from '../../errors.js'
 import type { Ancestry, Member } from '../dag/ancestry.js'
-import type { Cut } from '../dag/vector-clock.js'
-import { NOTE, type Notes } from '../bookkeeping/bookkeeping.js'
+import type { VectorClock } from '../dag/vector-clock.js'
+import { NOTE, type Bookkeeping } from '../bookkeeping/bookkeeping.js'
 
 export interface Grant {
   publicKey: string
@@ -13,7 +13,7 @@ export interface Grant {
   priority?: number
 }
 
-interface GrantNote extends Grant {
+interface StoredGrant extends Grant {
   number: number
   madeBy: Member
   endedBy: Member[]
@@ -28,7 +28,7 @@ interface Counts {
 export interface Verdict {
   permits: number[]
   makes: Grant[]
-  ends: GrantNote[]
+  ends: StoredGrant[]
 }
 
 const RANK = { read: 0, write: 1, admin: 2 }
@@ -41,13 +41,13 @@ export class Authority {
   private readonly voids = new Map<string, boolean>()
 
   constructor(
-    private readonly notes: Notes,
+    private readonly bookkeeping: Bookkeeping,
     private readonly ancestry: Ancestry,
-    private readonly cut?: Cut,
+    private readonly clock?: VectorClock,
   ) {}
 
   private async counts(): Promise<Counts> {
-    return (await this.notes.get<Counts>(NOTE.authority)) ?? { grants: 0, revocations: 0 }
+    return (await this.bookkeeping.get<Counts>(NOTE.authority)) ?? { grants: 0, revocations: 0 }
   }
 
   /** A signed root grants its signer, so a database with keys always has a grant. */
@@ -60,23 +60,23 @@ export class Authority {
   }
 
   private sees(member: Member): boolean {
-    return this.cut?.covers(member) ?? true
+    return this.clock?.covers(member) ?? true
   }
 
-  private async grantsTo(publicKey: string): Promise<GrantNote[]> {
-    const grants: GrantNote[] = []
-    for (const number of (await this.notes.get<number[]>(NOTE.grantsOfKey + publicKey)) ?? []) {
-      const grant = await this.notes.need<GrantNote>(NOTE.grant + number)
+  private async grantsTo(publicKey: string): Promise<StoredGrant[]> {
+    const grants: StoredGrant[] = []
+    for (const number of (await this.bookkeeping.get<number[]>(NOTE.grantsOfKey + publicKey)) ?? []) {
+      const grant = await this.bookkeeping.need<StoredGrant>(NOTE.grant + number)
       if (this.sees(grant.madeBy)) grants.push(grant)
     }
     return grants
   }
 
   /** Whether a grant stands: now, or for the given entry, which only revocations that come after it leave alone. */
-  private async stands(grant: GrantNote, entry?: Member): Promise<boolean> {
+  private async stands(grant: StoredGrant, entry?: Member): Promise<boolean> {
     for (const revocation of grant.endedBy) {
       if (!this.sees(revocation)) continue
-      const comesAfter = entry && (await this.ancestry.cutOf(await this.ancestry.place(revocation.id))).covers(entry)
+      const comesAfter = entry && (await this.ancestry.clockOf(await this.ancestry.place(revocation.id))).covers(entry)
       if (!comesAfter && !(await this.isVoid(revocation.id))) return false
     }
     return !(await this.isVoid(grant.madeBy.id))
@@ -90,19 +90,19 @@ export class Authority {
     const place = await this.ancestry.place(id)
     isVoid = place.permits.length > 0
     for (const number of place.permits)
-      isVoid &&= !(await this.stands(await this.notes.need(NOTE.grant + number), place))
+      isVoid &&= !(await this.stands(await this.bookkeeping.need(NOTE.grant + number), place))
     this.voids.set(id, isVoid)
     return isVoid
   }
 
-  private async live(grants: GrantNote[]): Promise<GrantNote[]> {
-    const live: GrantNote[] = []
+  private async live(grants: StoredGrant[]): Promise<StoredGrant[]> {
+    const live: StoredGrant[] = []
     for (const grant of grants) if (await this.stands(grant)) live.push(grant)
     return live
   }
 
   /** The live grants that give a key, or somebody without one, at least this permission. */
-  async holding(publicKey: string | undefined, permission: Permission): Promise<GrantNote[]> {
+  async holding(publicKey: string | undefined, permission: Permission): Promise<StoredGrant[]> {
     const grants = [...(publicKey ? await this.grantsTo(publicKey) : []), ...(await this.grantsTo(EVERYONE))]
     return this.live(grants.filter((grant) => RANK[grant.permission] >= RANK[permission]))
   }
@@ -114,7 +114,9 @@ export class Authority {
 
   async allLive(): Promise<Grant[]> {
     const { grants } = await this.counts()
-    const all = await Promise.all(Array.from({ length: grants }, (_, n) => this.notes.need<GrantNote>(NOTE.grant + n)))
+    const all = await Promise.all(
+      Array.from({ length: grants }, (_, n) => this.bookkeeping.need<StoredGrant>(NOTE.grant + n)),
+    )
     return (await this.live(all.filter(({ madeBy }) => this.sees(madeBy)))).map(grantOf)
   }
 
@@ -139,7 +141,7 @@ export class Authority {
     if (held.length === 0) throw deny(`is signed by ${signer}, which does not hold ${needed}`)
     if (!settings) return { permits: held.map(({ number }) => number), makes, ends: [] }
 
-    const targets: GrantNote[] = []
+    const targets: StoredGrant[] = []
     for (const publicKey of revoked) targets.push(...(await this.grantsTo(publicKey)))
     const toBeat = [...makes, ...(await this.live(targets))].reduce(
       (least, grant) => Math.min(least, strengthOf(grant)),
@@ -161,14 +163,15 @@ export class Authority {
     if (makes.length + ends.length === 0) return
     const by = { id, height, chain, seq }
     const counts = await this.counts()
-    for (const grant of ends) this.notes.set(NOTE.grant + grant.number, { ...grant, endedBy: [...grant.endedBy, by] })
+    for (const grant of ends)
+      this.bookkeeping.set(NOTE.grant + grant.number, { ...grant, endedBy: [...grant.endedBy, by] })
     for (const [i, grant] of makes.entries()) {
       const number = counts.grants + i
       const key = NOTE.grantsOfKey + grant.publicKey
-      this.notes.set(NOTE.grant + number, { ...grant, number, madeBy: by, endedBy: [] })
-      this.notes.set(key, [...((await this.notes.get<number[]>(key)) ?? []), number])
+      this.bookkeeping.set(NOTE.grant + number, { ...grant, number, madeBy: by, endedBy: [] })
+      this.bookkeeping.set(key, [...((await this.bookkeeping.get<number[]>(key)) ?? []), number])
     }
-    this.notes.set(NOTE.authority, {
+    this.bookkeeping.set(NOTE.authority, {
       grants: counts.grants + makes.length,
       revocations: counts.revocations + ends.length,
     })

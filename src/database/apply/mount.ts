@@ -8,7 +8,7 @@ import { PLAIN_TREE, PROVABLE_COUNT_TREE } from '../../merk/kinds.js'
 import type { Cell } from '../../merk/node.js'
 import { findCell } from '../../merk/search.js'
 import { ENTRIES, LOG, STORES, TIPS } from '../../reads/layout.js'
-import { Context } from '../view/database-view.js'
+import { DatabaseView } from '../view/database-view.js'
 import { NOTE } from '../bookkeeping/bookkeeping.js'
 import { emptyTrees } from './open-tree.js'
 
@@ -40,7 +40,7 @@ export async function mount(
   path: TreePath,
   id: string,
   checkFormer = refuseOccupied,
-): Promise<Context<Draft>> {
+): Promise<DatabaseView<Draft>> {
   const [parent, key] = [TreePath.of(path.keys.slice(0, -1)), path.keys.at(-1)!]
   await draft.change(() => {
     parent.keys.forEach((step, depth) => {
@@ -62,8 +62,8 @@ export async function mount(
       return applyEdits(tree.root, [{ key, cell: draft.treeCell(parent, tree.kind, key, inner) }])
     })
   })
-  const context = new Context(draft, path)
-  context.notes.set(NOTE.identity, id)
-  await context.notes.flush()
-  return context
+  const database = new DatabaseView(draft, path)
+  database.bookkeeping.set(NOTE.identity, id)
+  await database.bookkeeping.flush()
+  return database
 }

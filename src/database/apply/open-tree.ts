@@ -59,7 +59,7 @@ export class OpenTree {
   }
 
   /** Where reads are round trips: loads the way to many keys at once. */
-  async askAhead(keys: Key[]): Promise<void> {
+  async prefetch(keys: Key[]): Promise<void> {
     if (this.draft.isRemote) await this.draft.walk(() => keys.forEach((key) => peekCell(this.root, key)))
   }
 
@@ -83,7 +83,7 @@ export class OpenTree {
   /** One pass of the AVL algorithm. */
   async edit(edits: Edit[], undo?: UndoLog): Promise<void> {
     if (edits.length === 0) return
-    if (edits.length > 1) await this.askAhead(edits.sort(byKey).map(({ key }) => key))
+    if (edits.length > 1) await this.prefetch(edits.sort(byKey).map(({ key }) => key))
     const keys = new Map<Key, Former>()
     const replaced: Cell[] = []
     const note = (key: Key, height: number): unknown => keys.has(key) || keys.set(key, { height, value: undefined })
@@ -120,7 +120,7 @@ export class OpenTree {
   }
 
   private async restore(keys: Map<Key, Former>, removed: Parameters<OpenTree['rewind']>[1]): Promise<void> {
-    await this.askAhead([...keys.keys()])
+    await this.prefetch([...keys.keys()])
     const placements: Placement[] = []
     for (const [key, { height, value }] of keys) {
       placements.push({ key, height, cell: height > 0 && value ? this.itemCell(key, value) : undefined })

@@ -2,11 +2,11 @@ import { bytesOf, toKey } from '../../../proofs/bytes.js'
 import { EVERY_KEY } from '../../../proofs/spans.js'
 import type { Draft } from '../../grove/write/draft.js'
 import { LOG, type Position, STORES, byPosition, textOfKey } from '../../reads/layout.js'
-import type { Context } from '../view/database-view.js'
-import type { Cut } from '../dag/vector-clock.js'
-import { MAIN_LANE, NOTE } from '../bookkeeping/bookkeeping.js'
+import type { DatabaseView } from '../view/database-view.js'
+import type { VectorClock } from '../dag/vector-clock.js'
+import { MAIN_LOG, NOTE } from '../bookkeeping/bookkeeping.js'
 import { OpenTree } from './open-tree.js'
-import { type Loaded, Replay, type Selection, loadStored, positionIn } from './replay.js'
+import { type LoadedEntry, Replay, type Selection, loadStored, positionIn } from './replay.js'
 import { listsSettings } from './voiding.js'
 
 const START: Position = { height: 0, id: '0'.repeat(64) }
@@ -18,20 +18,20 @@ const START: Position = { height: 0, id: '0'.repeat(64) }
 export class Past {
   private readonly selection: Selection
   private readonly done = new Set<string>()
-  private reprieved: Promise<Loaded[]> | undefined
+  private reprieved: Promise<LoadedEntry[]> | undefined
 
   constructor(
-    private readonly context: Context<Draft>,
-    private readonly cut: Cut,
+    private readonly database: DatabaseView<Draft>,
+    private readonly clock: VectorClock,
   ) {
-    const authority = context.authority(cut)
+    const authority = database.authority(clock)
     this.selection = {
-      includes: async (id) => cut.covers(await context.ancestry.place(id)),
+      includes: async (id) => clock.covers(await database.ancestry.place(id)),
       isVoid: (id) => authority.isVoid(id),
     }
   }
 
-  async lane(name: string): Promise<void> {
+  async logName(name: string): Promise<void> {
     if (this.done.has(name)) return
     await this.turnBack(name)
     this.done.add(name)
@@ -39,37 +39,37 @@ export class Past {
 
   /** The whole database, so that its root is the one that it had. */
   async everything(): Promise<void> {
-    const { view, path } = this.context
-    await this.lane(MAIN_LANE)
+    const { view, path } = this.database
+    await this.logName(MAIN_LOG)
     const stores = await view.walk(() => view.findTree(path.child(STORES))?.root)
     for (const { key } of await view.cells(stores, [EVERY_KEY], false, Infinity))
-      await this.lane(textOfKey(bytesOf(key)))
+      await this.logName(textOfKey(bytesOf(key)))
   }
 
-  private async turnBack(lane: string): Promise<void> {
+  private async turnBack(logName: string): Promise<void> {
     const starts: Position[] = []
-    for await (const member of this.context.ancestry.outside(lane, this.cut)) {
+    for await (const member of this.database.ancestry.outside(logName, this.clock)) {
       starts.push(member)
       break
     }
     for (const loaded of await (this.reprieved ??= this.findReprieved())) {
       // A grant or a revocation that counts again can change the status of any entry.
       if (listsSettings(loaded)) starts.push(START)
-      else if (lane === MAIN_LANE || loaded.entry.subtrees.some(({ name }) => name === lane))
-        starts.push(positionIn(lane, loaded.entry))
+      else if (logName === MAIN_LOG || loaded.entry.subtrees.some(({ name }) => name === logName))
+        starts.push(positionIn(logName, loaded.entry))
     }
     const [from] = starts.sort(byPosition)
     if (!from) return
-    const replay = await Replay.begin(this.context, this.selection)
-    await (lane === MAIN_LANE ? replay.main(from, []) : replay.store(lane, from, []))
+    const replay = await Replay.begin(this.database, this.selection)
+    await (logName === MAIN_LOG ? replay.main(from, []) : replay.store(logName, from, []))
     await replay.end()
-    if (lane !== MAIN_LANE) await this.dropIfEmpty(lane)
+    if (logName !== MAIN_LOG) await this.dropIfEmpty(logName)
   }
 
   /** A store without entries in the cut did not exist yet, and a lookup tells that from one that lacks an index. */
   private async dropIfEmpty(store: string): Promise<void> {
-    const { view, path } = this.context
-    const log = await view.walk(() => view.findTree(this.context.storePath(store).child(LOG)))
+    const { view, path } = this.database
+    const log = await view.walk(() => view.findTree(this.database.storePath(store).child(LOG)))
     if (!log || log.root) return
     const stores = await OpenTree.open(view, path.child(STORES))
     await stores.edit([{ key: toKey(store), cell: undefined }])
@@ -77,13 +77,13 @@ export class Past {
   }
 
   /** Entries of the cut that are void only because of a revocation outside it. */
-  private async findReprieved(): Promise<Loaded[]> {
-    const { context, selection } = this
-    const reprieved: Loaded[] = []
-    if (!(await context.authority().hasRevocations())) return reprieved
-    for (const id of await context.notes.keys(NOTE.voided)) {
+  private async findReprieved(): Promise<LoadedEntry[]> {
+    const { database, selection } = this
+    const reprieved: LoadedEntry[] = []
+    if (!(await database.authority().hasRevocations())) return reprieved
+    for (const id of await database.bookkeeping.keys(NOTE.voided)) {
       if ((await selection.includes(id)) && !(await selection.isVoid(id))) {
-        reprieved.push(await loadStored(context, id))
+        reprieved.push(await loadStored(database, id))
       }
     }
     return reprieved

@@ -10,7 +10,7 @@ import { PLAIN_TREE, PROVABLE_COUNT_TREE } from '../../merk/kinds.js'
 import { disposable } from '../../merk/node.js'
 import { indexKey, sortableField } from '../../reads/index-keys.js'
 import { INDEX, LOG, STATE, TIPS, indexRow, readStateRow, stateRow, textOfKey } from '../../reads/layout.js'
-import type { Context } from '../view/database-view.js'
+import type { DatabaseView } from '../view/database-view.js'
 import type { OpenTree, UndoLog } from './open-tree.js'
 
 export const STORE_TREES = { [INDEX]: PLAIN_TREE, [LOG]: PROVABLE_COUNT_TREE, [STATE]: PLAIN_TREE, [TIPS]: PLAIN_TREE }
@@ -28,26 +28,26 @@ type Write = Change<Cbor> & { type: 'set' | 'delete' }
 /** The values and indexes of one store, as payloads are folded into them. */
 export class StoreState {
   private constructor(
-    private readonly context: Context<Draft>,
+    private readonly database: DatabaseView<Draft>,
     private readonly state: OpenTree,
     private readonly directory: OpenTree,
     private readonly indexes: Index[],
   ) {}
 
-  static async open(context: Context<Draft>, store: OpenTree): Promise<StoreState> {
+  static async open(database: DatabaseView<Draft>, store: OpenTree): Promise<StoreState> {
     const directory = await store.child(INDEX)
     const indexes: Index[] = []
-    for (const { key } of await context.view.cells(directory.root, [EVERY_KEY], false, Infinity)) {
+    for (const { key } of await database.view.cells(directory.root, [EVERY_KEY], false, Infinity)) {
       indexes.push({ field: textOfKey(bytesOf(key)), tree: await directory.child(key) })
     }
-    return new StoreState(context, await store.child(STATE), directory, indexes)
+    return new StoreState(database, await store.child(STATE), directory, indexes)
   }
 
   /** Where reads are round trips: loads at once what these payloads will need. */
-  async askAhead(payloads: Change<Cbor>[][]): Promise<void> {
+  async prefetch(payloads: Change<Cbor>[][]): Promise<void> {
     const keys = payloads.flat().flatMap((change) => ('path' in change ? [toKey(change.path[0]!)] : []))
-    await Promise.all(keys.map((key) => this.context.item(this.state.path, key)))
-    await this.state.askAhead(keys)
+    await Promise.all(keys.map((key) => this.database.item(this.state.path, key)))
+    await this.state.prefetch(keys)
   }
 
   /** The rows of one payload go into each tree as one batch. Then its new indexes are filled. */
@@ -85,7 +85,7 @@ export class StoreState {
   }
 
   private async valueAt(key: Key): Promise<{ value: Cbor } | undefined> {
-    const row = await this.context.item(this.state.path, key)
+    const row = await this.database.item(this.state.path, key)
     return row && readStateRow(row)
   }
 
@@ -95,11 +95,11 @@ export class StoreState {
     const index = { field, tree: await this.directory.child(toKey(field)) }
     this.indexes.push(index)
     for (let spans = [EVERY_KEY]; ;) {
-      const cells = await this.context.view.cells(disposable(this.state.root), spans, false, FILL_RUN)
+      const cells = await this.database.view.cells(disposable(this.state.root), spans, false, FILL_RUN)
       if (cells.length === 0) return
-      const rows = await Promise.all(cells.map(({ key }) => this.context.item(this.state.path, key)))
+      const rows = await Promise.all(cells.map(({ key }) => this.database.item(this.state.path, key)))
       const edits = cells.flatMap(({ key }, i) => {
-        const row = rows[i] ?? this.context.notes.missing()
+        const row = rows[i] ?? this.database.bookkeeping.missing()
         const at = keyIn(index, readStateRow(row).value, key)
         return at === undefined ? [] : [index.tree.put(at, indexRow(key, row))]
       })

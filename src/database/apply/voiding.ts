@@ -1,14 +1,14 @@
 import { SETTINGS } from '../../entry/payload.js'
-import type { Context } from '../view/database-view.js'
-import { MAIN_LANE, NOTE } from '../bookkeeping/bookkeeping.js'
-import { type Loaded, loadStored, payloadOf } from './replay.js'
+import type { DatabaseView } from '../view/database-view.js'
+import { MAIN_LOG, NOTE } from '../bookkeeping/bookkeeping.js'
+import { type LoadedEntry, loadStored, payloadOf } from './replay.js'
 
 export interface StatusChange {
-  loaded: Loaded
+  loaded: LoadedEntry
   isVoid: boolean
 }
 
-export function listsSettings({ entry }: Loaded): boolean {
+export function listsSettings({ entry }: LoadedEntry): boolean {
   return entry.subtrees.some(({ name }) => name === SETTINGS)
 }
 
@@ -17,12 +17,12 @@ export function listsSettings({ entry }: Loaded): boolean {
  * can touch only entries that are not among its ancestors, so only those are judged again.
  */
 export async function updateVoids(
-  context: Context,
-  accepted: Loaded[],
+  database: DatabaseView,
+  accepted: LoadedEntry[],
   newRevocations: string[],
 ): Promise<StatusChange[]> {
-  const { ancestry, notes } = context
-  const authority = context.authority()
+  const { ancestry, bookkeeping } = database
+  const authority = database.authority()
   if (accepted.length === 0 || !(await authority.hasRevocations())) return []
   const fresh = new Map(accepted.map((loaded) => [loaded.entry.id, loaded]))
   const revocations = new Set(newRevocations)
@@ -30,17 +30,17 @@ export async function updateVoids(
 
   async function judge(id: string): Promise<void> {
     const isVoid = await authority.isVoid(id)
-    if (isVoid === (await context.isVoided(id))) return
-    notes.set(NOTE.voided + id, isVoid || undefined)
-    const loaded = fresh.get(id) ?? (await loadStored(context, id))
+    if (isVoid === (await database.isVoided(id))) return
+    bookkeeping.set(NOTE.voided + id, isVoid || undefined)
+    const loaded = fresh.get(id) ?? (await loadStored(database, id))
     changes.push({ loaded, isVoid })
     if (listsSettings(loaded) && payloadOf(loaded, SETTINGS).some(({ type }) => type === 'revoke')) revocations.add(id)
   }
 
   for (const id of fresh.keys()) await judge(id)
   for (const revocation of revocations) {
-    const before = await ancestry.cutOf(await ancestry.place(revocation))
-    for await (const { id } of ancestry.outside(MAIN_LANE, before)) await judge(id)
+    const before = await ancestry.clockOf(await ancestry.place(revocation))
+    for await (const { id } of ancestry.outside(MAIN_LOG, before)) await judge(id)
   }
   return changes
 }

@@ -1,7 +1,7 @@
 import { type Key, toKey } from '../../../proofs/bytes.js'
 import { GroveError } from '../../errors.js'
 import type { Draft } from '../../grove/write/draft.js'
-import { NOTE_COUNT, fromBuffer, toBuffer } from '../../grove/disk/rows.js'
+import { BOOKKEEPING_COUNT, fromBuffer, toBuffer } from '../../grove/disk/rows.js'
 import type { TreePath } from '../../grove/tree-path.js'
 import type { View } from '../../grove/read/view.js'
 
@@ -11,7 +11,7 @@ export const NOTE = {
   place: 'e',
   clock: 'k',
   chainCount: 'C',
-  lane: 'l',
+  logName: 'l',
   laneLength: 'c',
   laneMember: 'i',
   undo: 'u',
@@ -30,10 +30,10 @@ export const NOTE = {
 } as const
 
 /** A lane is the entries of one store or, under this name, of the whole database. */
-export const MAIN_LANE = ''
+export const MAIN_LOG = ''
 
-export function laneKey(lane: string): Key {
-  const key = toKey(lane)
+export function logKey(logName: string): Key {
+  const key = toKey(logName)
   return String.fromCharCode(key.length) + key
 }
 
@@ -41,7 +41,7 @@ export function laneKey(lane: string): Key {
  * A database's bookkeeping, outside the hashes. Most notes are JSON, and are kept here until `flush`. To keep the count
  * of notes right, one that may exist must be read before it is written.
  */
-export class Notes {
+export class Bookkeeping {
   private readonly values = new Map<Key, unknown>()
   private readonly changed = new Set<Key>()
   private readonly existing = new Set<Key>()
@@ -55,7 +55,7 @@ export class Notes {
   /** It makes no promise unless it must wait: a commit reads dozens of notes. */
   get<T>(key: Key): T | undefined | Promise<T | undefined> {
     if (this.values.has(key)) return this.values.get(key) as T | undefined
-    const bytes = this.view.note(this.path, key)
+    const bytes = this.view.bookkeepingRow(this.path, key)
     return bytes instanceof Promise ? bytes.then((loaded) => this.keep<T>(key, loaded)) : this.keep<T>(key, bytes)
   }
 
@@ -66,7 +66,7 @@ export class Notes {
   }
 
   /** Where reads are round trips: fetches a run of numbered notes in one, unless the first is here already. */
-  async askAhead(from: number, to: number, keyOf: (n: number) => Key): Promise<void> {
+  async prefetch(from: number, to: number, keyOf: (n: number) => Key): Promise<void> {
     if (!this.view.isRemote || this.values.has(keyOf(from))) return
     await Promise.all(Array.from({ length: Math.min(256, to - from + 1) }, async (_, i) => this.get(keyOf(from + i))))
   }
@@ -90,7 +90,7 @@ export class Notes {
   }
 
   async bytes(key: Key): Promise<Uint8Array | undefined> {
-    const bytes = await this.view.note(this.path, key)
+    const bytes = await this.view.bookkeepingRow(this.path, key)
     if (bytes) this.existing.add(key)
     return bytes
   }
@@ -99,13 +99,13 @@ export class Notes {
     this.added += +(bytes !== undefined) - +this.existing.has(key)
     if (bytes) this.existing.add(key)
     else this.existing.delete(key)
-    ;(this.view as Draft).setNote(this.path, key, bytes)
+    ;(this.view as Draft).setBookkeeping(this.path, key, bytes)
   }
 
   /** The rest of the key of each flushed note that begins with `start`. */
   async keys(start: Key): Promise<Key[]> {
     const keys: Key[] = []
-    for await (const [key] of this.view.notes(this.path, start)) keys.push(key)
+    for await (const [key] of this.view.bookkeepingRows(this.path, start)) keys.push(key)
     return keys
   }
 
@@ -117,10 +117,10 @@ export class Notes {
     }
     this.changed.clear()
     if (this.added === 0) return
-    const count = await this.view.note(this.path, NOTE_COUNT)
-    ;(this.view as Draft).setNote(
+    const count = await this.view.bookkeepingRow(this.path, BOOKKEEPING_COUNT)
+    ;(this.view as Draft).setBookkeeping(
       this.path,
-      NOTE_COUNT,
+      BOOKKEEPING_COUNT,
       toBuffer(String(this.added + (count ? Number(fromBuffer(count)) : 0))),
     )
     this.added = 0

@@ -5,19 +5,19 @@ import { MAX_ITEMS } from '../../entry/limits.js'
 import { SETTINGS, decodePayload, isSystemStore } from '../../entry/payload.js'
 import { GroveError } from '../../errors.js'
 import type { Place, StoreTips } from '../dag/ancestry.js'
-import type { Context } from '../view/database-view.js'
-import type { Loaded } from '../apply/replay.js'
+import type { DatabaseView } from '../view/database-view.js'
+import type { LoadedEntry } from '../apply/replay.js'
 
 // Whether an entry is accepted depends on it and its ancestors alone, so that all replicas agree.
 
 /** The rules that need no other entry, apart from the signature. Answers with the payloads decoded. */
-export function checkAlone(entry: SealedEntry, databaseId: string): Loaded {
+export function checkAlone(entry: SealedEntry, databaseId: string): LoadedEntry {
   const { id, root = id } = entry
   if (root !== databaseId) {
     throw new GroveError('WRONG_DATABASE', `the entry ${id} is of the database ${root}, not of ${databaseId}`)
   }
   const allowance = { items: MAX_ITEMS }
-  const payloads: Loaded['payloads'] = new Map()
+  const payloads: LoadedEntry['payloads'] = new Map()
   for (const { name, height, data } of entry.subtrees) {
     if (height !== undefined && isSystemStore(name)) {
       throw new GroveError(
@@ -38,21 +38,21 @@ export type Admission = { rejected: GroveError } | { waitUntil: number } | { rev
 
 /** Judges an entry whose parents are all here, and if it is accepted, records its ancestry and its grants. */
 export async function admit(
-  context: Context,
-  { entry, payloads }: Loaded,
+  database: DatabaseView,
+  { entry, payloads }: LoadedEntry,
   parents: Place[],
   now: number,
 ): Promise<Admission> {
-  const { ancestry } = context
-  const cut = await ancestry.cutOfAll(parents)
+  const { ancestry } = database
+  const clock = await ancestry.clockOfAll(parents)
   const stores: StoreTips[] = []
-  for (const { name } of entry.subtrees) stores.push(await ancestry.tips(name, cut))
+  for (const { name } of entry.subtrees) stores.push(await ancestry.tips(name, clock))
   const fault =
     faultOfHeight(entry, entry.height, parents, 'the tree') ??
     entry.subtrees.map((subtree, i) => faultOfSubtree(entry, subtree, stores[i]!)).find((found) => found)
   if (fault) return { rejected: fault }
 
-  const authority = context.authority(cut)
+  const authority = database.authority(clock)
   let verdict
   try {
     verdict = await authority.judge(entry, payloads.get(SETTINGS))
@@ -68,10 +68,10 @@ export async function admit(
   )
   if (waitUntil > now) return { waitUntil }
 
-  const place = await ancestry.add(entry, parents, cut, verdict.permits)
+  const place = await ancestry.add(entry, parents, clock, verdict.permits)
   const { id, chain, seq } = place
   for (const [i, { name, height = entry.height }] of entry.subtrees.entries()) {
-    await ancestry.addToLane(name, { chain, seq, height, id }, cut, stores[i]!.all)
+    await ancestry.addToLog(name, { chain, seq, height, id }, clock, stores[i]!.all)
   }
   await authority.record(place, verdict)
   return { revokes: verdict.ends.length > 0 }

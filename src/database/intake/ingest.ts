@@ -8,9 +8,9 @@ import { isSignedByInBackground } from '../../entry/keys.js'
 import { type ErrorCode, GroveError } from '../../errors.js'
 import { LOG, type Position, byPosition, positionFrom } from '../../reads/layout.js'
 import { checkAlone } from './admit.js'
-import type { Context } from '../view/database-view.js'
+import type { DatabaseView } from '../view/database-view.js'
 import type { Refused } from './receive.js'
-import type { Loaded } from '../apply/replay.js'
+import type { LoadedEntry } from '../apply/replay.js'
 import type { Replica } from '../replica.js'
 
 export type Entries = Iterable<Entry | Uint8Array> | AsyncIterable<Entry | Uint8Array>
@@ -79,7 +79,7 @@ async function decodeAll(given: Entries): Promise<{ entries: SealedEntry[]; malf
   return { entries, malformed }
 }
 
-async function lastPosition({ view, path }: Context): Promise<Position | undefined> {
+async function lastPosition({ view, path }: DatabaseView): Promise<Position | undefined> {
   const log = await view.walk(() => view.findTree(path.child(LOG))?.root)
   const [last] = await view.cells(log, [EVERY_KEY], true, 1)
   return last && positionFrom(bytesOf(last.key))
@@ -101,11 +101,14 @@ function cutIntoRuns(sorted: SealedEntry[], last: Position | undefined): SealedE
   return runs
 }
 
-async function checkRun(entries: SealedEntry[], databaseId: string): Promise<{ passed: Loaded[]; refused: Refused[] }> {
+async function checkRun(
+  entries: SealedEntry[],
+  databaseId: string,
+): Promise<{ passed: LoadedEntry[]; refused: Refused[] }> {
   const signed = await Promise.all(
     entries.map(async (entry) => !entry.signer || isSignedByInBackground(entry.signer, 'entry', ...signedPart(entry))),
   )
-  const passed: Loaded[] = []
+  const passed: LoadedEntry[] = []
   const refused: Refused[] = []
   entries.forEach((entry, i) => {
     try {

@@ -4,9 +4,9 @@ import type { Draft } from '../../grove/write/draft.js'
 import { type Position, byPosition } from '../../reads/layout.js'
 import { admit, checkAlone } from './admit.js'
 import type { Place } from '../dag/ancestry.js'
-import type { Context } from '../view/database-view.js'
-import { type Awaited, MAX_WAITING_BYTES, MAX_WAITING_ENTRIES, Pool } from './waiting-pool.js'
-import { type Loaded, Replay, positionIn } from '../apply/replay.js'
+import type { DatabaseView } from '../view/database-view.js'
+import { type Awaited, MAX_WAITING_BYTES, MAX_WAITING_ENTRIES, WaitingPool } from './waiting-pool.js'
+import { type LoadedEntry, Replay, positionIn } from '../apply/replay.js'
 import { type StatusChange, updateVoids } from '../apply/voiding.js'
 
 export interface Refused {
@@ -15,7 +15,7 @@ export interface Refused {
 }
 
 export interface Received {
-  accepted: Loaded[]
+  accepted: LoadedEntry[]
   waiting: string[]
   rejected: Refused[]
   /** Entries that are void now and were not, or the other way round. New entries count as not void before. */
@@ -25,47 +25,47 @@ export interface Received {
 
 /** Takes in entries that have passed `checkAlone`, in any order, and with them whatever has waited for them. */
 export async function receive(
-  context: Context<Draft>,
-  entries: Loaded[],
+  database: DatabaseView<Draft>,
+  entries: LoadedEntry[],
   refused: Refused[],
   now: number,
 ): Promise<Received> {
-  const intake = new Intake(context, await Pool.open(context.notes), now)
+  const intake = new Intake(database, await WaitingPool.open(database.bookkeeping), now)
   await intake.run(entries, refused)
   const { accepted, waiting, rejected, revocations, pool } = intake
-  const statusChanges = await updateVoids(context, accepted, revocations)
-  if (accepted.length > 0) await applyInOrder(context, accepted, statusChanges)
-  await context.notes.flush()
+  const statusChanges = await updateVoids(database, accepted, revocations)
+  if (accepted.length > 0) await applyInOrder(database, accepted, statusChanges)
+  await database.bookkeeping.flush()
   return { accepted, waiting, rejected, statusChanges, nextDue: pool.nextDue }
 }
 
 /** Sorts entries into accepted, waiting and rejected. It changes only notes. */
 class Intake {
-  readonly accepted: Loaded[] = []
+  readonly accepted: LoadedEntry[] = []
   readonly revocations: string[] = []
   readonly waiting: string[] = []
   readonly rejected: Refused[] = []
-  private readonly queue: Loaded[] = []
+  private readonly queue: LoadedEntry[] = []
   private readonly seen = new Set<string>()
   private readonly rejectedIds = new Set<string>()
-  private readonly blocked = new Map<Awaited, Loaded[]>()
+  private readonly blocked = new Map<Awaited, LoadedEntry[]>()
 
   constructor(
-    private readonly context: Context,
-    readonly pool: Pool,
+    private readonly database: DatabaseView,
+    readonly pool: WaitingPool,
     private readonly now: number,
   ) {}
 
-  async run(entries: Loaded[], refused: Refused[]): Promise<void> {
-    const { context, pool } = this
-    if (context.view.isRemote) {
+  async run(entries: LoadedEntry[], refused: Refused[]): Promise<void> {
+    const { database, pool } = this
+    if (database.view.isRemote) {
       await Promise.all(
-        entries.flatMap(({ entry }) => [entry.id, ...entry.parents]).map((id) => context.ancestry.find(id)),
+        entries.flatMap(({ entry }) => [entry.id, ...entry.parents]).map((id) => database.ancestry.find(id)),
       )
     }
     for (const loaded of entries) {
       const { id } = loaded.entry
-      if (this.seen.has(id) || (await context.ancestry.find(id))) continue
+      if (this.seen.has(id) || (await database.ancestry.find(id))) continue
       this.seen.add(id)
       await pool.take(id)
       this.queue.push(loaded)
@@ -81,12 +81,12 @@ class Intake {
     for (const entry of fromPool.map(decodeEntry)) this.queue.push(checkAlone(entry, entry.root ?? entry.id))
   }
 
-  private async consider(loaded: Loaded): Promise<void> {
+  private async consider(loaded: LoadedEntry): Promise<void> {
     const { id } = loaded.entry
     const parents: Place[] = []
     let missing: string | undefined
     for (const parent of loaded.entry.parents) {
-      const place = await this.context.ancestry.find(parent)
+      const place = await this.database.ancestry.find(parent)
       if (place) parents.push(place)
       else if (!this.rejectedIds.has(parent) && !(await this.pool.wasRejected(parent))) missing ??= parent
       else
@@ -97,7 +97,7 @@ class Intake {
     }
     if (missing) return this.block(loaded, missing)
 
-    const admission = await admit(this.context, loaded, parents, this.now)
+    const admission = await admit(this.database, loaded, parents, this.now)
     if ('rejected' in admission) return this.reject(id, admission.rejected)
     if ('waitUntil' in admission) return this.block(loaded, admission.waitUntil)
     this.accepted.push(loaded)
@@ -105,7 +105,7 @@ class Intake {
     await this.release(id)
   }
 
-  private block(loaded: Loaded, awaited: Awaited): void {
+  private block(loaded: LoadedEntry, awaited: Awaited): void {
     if (this.blocked.get(awaited)?.push(loaded) === undefined) this.blocked.set(awaited, [loaded])
   }
 
@@ -123,7 +123,7 @@ class Intake {
     await this.release(id)
   }
 
-  private async wait({ entry }: Loaded, awaited: Awaited): Promise<void> {
+  private async wait({ entry }: LoadedEntry, awaited: Awaited): Promise<void> {
     if (await this.pool.add(entry, awaited, this.now)) return void this.waiting.push(entry.id)
     const limit = `${MAX_WAITING_ENTRIES} entries or ${MAX_WAITING_BYTES} bytes`
     const error = new GroveError(
@@ -135,17 +135,21 @@ class Intake {
 }
 
 /** Replays each lane once, from the first position that is new in it, or whose entry has changed its status. */
-async function applyInOrder(context: Context<Draft>, accepted: Loaded[], statusChanges: StatusChange[]): Promise<void> {
-  const mayBeVoid = await context.authority().hasRevocations()
-  const replay = await Replay.begin(context, {
+async function applyInOrder(
+  database: DatabaseView<Draft>,
+  accepted: LoadedEntry[],
+  statusChanges: StatusChange[],
+): Promise<void> {
+  const mayBeVoid = await database.authority().hasRevocations()
+  const replay = await Replay.begin(database, {
     includes: () => true,
-    isVoid: async (id) => mayBeVoid && context.isVoided(id),
+    isVoid: async (id) => mayBeVoid && database.isVoided(id),
   })
   const earliest = (a: Position, b: Position): Position => (byPosition(a, b) < 0 ? a : b)
   await replay.main(accepted.map(({ entry }): Position => entry).reduce(earliest), accepted)
 
-  const stores = new Map<string, { from: Position; added: Loaded[] }>()
-  const touch = (loaded: Loaded, isNew: boolean): void => {
+  const stores = new Map<string, { from: Position; added: LoadedEntry[] }>()
+  const touch = (loaded: LoadedEntry, isNew: boolean): void => {
     for (const { name } of loaded.entry.subtrees) {
       const position = positionIn(name, loaded.entry)
       if (!stores.has(name)) stores.set(name, { from: position, added: [] })

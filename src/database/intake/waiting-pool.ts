@@ -1,5 +1,5 @@
 import type { SealedEntry } from '../../entry/fields.js'
-import { NOTE, type Notes } from '../bookkeeping/bookkeeping.js'
+import { NOTE, type Bookkeeping } from '../bookkeeping/bookkeeping.js'
 
 export const MAX_WAITING_ENTRIES = 10_000
 export const MAX_WAITING_BYTES = 64 * 2 ** 20
@@ -28,14 +28,17 @@ interface Summary {
 const earlier = (a: number | undefined, b: number): number => Math.min(a ?? b, b)
 
 /** Entries that are not in the database: those that wait, and the IDs of the latest that were rejected. */
-export class Pool {
+export class WaitingPool {
   private constructor(
-    private readonly notes: Notes,
+    private readonly bookkeeping: Bookkeeping,
     private readonly summary: Summary,
   ) {}
 
-  static async open(notes: Notes): Promise<Pool> {
-    return new Pool(notes, (await notes.get<Summary>(NOTE.pool)) ?? { count: 0, bytes: 0, rejections: 0 })
+  static async open(bookkeeping: Bookkeeping): Promise<WaitingPool> {
+    return new WaitingPool(
+      bookkeeping,
+      (await bookkeeping.get<Summary>(NOTE.pool)) ?? { count: 0, bytes: 0, rejections: 0 },
+    )
   }
 
   get nextDue(): number | undefined {
@@ -43,7 +46,7 @@ export class Pool {
   }
 
   private update(change: Partial<Summary>): void {
-    this.notes.set(NOTE.pool, Object.assign(this.summary, change))
+    this.bookkeeping.set(NOTE.pool, Object.assign(this.summary, change))
   }
 
   /** Answers false if there is no room. */
@@ -53,28 +56,28 @@ export class Pool {
     if (!fits() && now - (summary.oldest ?? now) >= MAX_WAIT_MS)
       await this.takeIf(({ since }) => now - since >= MAX_WAIT_MS)
     if (!fits()) return false
-    this.notes.setBytes(NOTE.waitingEntry + id, bytes)
-    this.notes.set(NOTE.waitingInfo + id, { awaited, size: bytes.length, since: now })
+    this.bookkeeping.setBytes(NOTE.waitingEntry + id, bytes)
+    this.bookkeeping.set(NOTE.waitingInfo + id, { awaited, size: bytes.length, since: now })
     if (typeof awaited === 'number') this.update({ nextDue: earlier(summary.nextDue, awaited) })
-    else this.notes.set(NOTE.waiters + awaited, [...(await this.waiters(awaited)), id])
+    else this.bookkeeping.set(NOTE.waiters + awaited, [...(await this.waiters(awaited)), id])
     this.update({ count: summary.count + 1, bytes: summary.bytes + bytes.length, oldest: earlier(summary.oldest, now) })
     return true
   }
 
   private async waiters(parent: string): Promise<string[]> {
-    return (await this.notes.get<string[]>(NOTE.waiters + parent)) ?? []
+    return (await this.bookkeeping.get<string[]>(NOTE.waiters + parent)) ?? []
   }
 
   /** Takes an entry out, and answers with its bytes if it was there. */
   async take(id: string): Promise<Uint8Array | undefined> {
-    const waiting = this.summary.count > 0 && (await this.notes.get<Waiting>(NOTE.waitingInfo + id))
+    const waiting = this.summary.count > 0 && (await this.bookkeeping.get<Waiting>(NOTE.waitingInfo + id))
     if (!waiting) return undefined
-    const bytes = (await this.notes.bytes(NOTE.waitingEntry + id)) ?? this.notes.missing()
-    this.notes.setBytes(NOTE.waitingEntry + id, undefined)
-    this.notes.set(NOTE.waitingInfo + id, undefined)
+    const bytes = (await this.bookkeeping.bytes(NOTE.waitingEntry + id)) ?? this.bookkeeping.missing()
+    this.bookkeeping.setBytes(NOTE.waitingEntry + id, undefined)
+    this.bookkeeping.set(NOTE.waitingInfo + id, undefined)
     if (typeof waiting.awaited === 'string') {
       const others = (await this.waiters(waiting.awaited)).filter((other) => other !== id)
-      this.notes.set(NOTE.waiters + waiting.awaited, others.length > 0 ? others : undefined)
+      this.bookkeeping.set(NOTE.waiters + waiting.awaited, others.length > 0 ? others : undefined)
     }
     this.update({ count: this.summary.count - 1, bytes: this.summary.bytes - waiting.size })
     return bytes
@@ -82,9 +85,9 @@ export class Pool {
 
   async takeChildrenOf(parent: string): Promise<Uint8Array[]> {
     const ids = this.summary.count > 0 ? await this.waiters(parent) : []
-    if (ids.length > 0) this.notes.set(NOTE.waiters + parent, undefined)
+    if (ids.length > 0) this.bookkeeping.set(NOTE.waiters + parent, undefined)
     const taken: Uint8Array[] = []
-    for (const id of ids) taken.push((await this.take(id)) ?? this.notes.missing())
+    for (const id of ids) taken.push((await this.take(id)) ?? this.bookkeeping.missing())
     return taken
   }
 
@@ -94,11 +97,11 @@ export class Pool {
   }
 
   private async takeIf(wanted: (waiting: Waiting) => boolean): Promise<Uint8Array[]> {
-    await this.notes.flush()
+    await this.bookkeeping.flush()
     const taken: Uint8Array[] = []
     let [nextDue, oldest]: (number | undefined)[] = []
-    for (const id of await this.notes.keys(NOTE.waitingInfo)) {
-      const waiting = await this.notes.need<Waiting>(NOTE.waitingInfo + id)
+    for (const id of await this.bookkeeping.keys(NOTE.waitingInfo)) {
+      const waiting = await this.bookkeeping.need<Waiting>(NOTE.waitingInfo + id)
       if (wanted(waiting)) taken.push((await this.take(id))!)
       else {
         oldest = earlier(oldest, waiting.since)
@@ -110,17 +113,17 @@ export class Pool {
   }
 
   async wasRejected(id: string): Promise<boolean> {
-    return this.summary.rejections > 0 && (await this.notes.get(NOTE.rejected + id)) !== undefined
+    return this.summary.rejections > 0 && (await this.bookkeeping.get(NOTE.rejected + id)) !== undefined
   }
 
   /** So that a descendant which comes later is rejected too, and does not wait. */
   async rememberRejected(id: string): Promise<void> {
     if (await this.wasRejected(id)) return
     const slot = NOTE.rejectedSlot + (this.summary.rejections % REMEMBERED_REJECTIONS)
-    const forgotten = await this.notes.get<string>(slot)
-    if (forgotten && (await this.wasRejected(forgotten))) this.notes.set(NOTE.rejected + forgotten, undefined)
-    this.notes.set(slot, id)
-    this.notes.set(NOTE.rejected + id, true)
+    const forgotten = await this.bookkeeping.get<string>(slot)
+    if (forgotten && (await this.wasRejected(forgotten))) this.bookkeeping.set(NOTE.rejected + forgotten, undefined)
+    this.bookkeeping.set(slot, id)
+    this.bookkeeping.set(NOTE.rejected + id, true)
     this.update({ rejections: this.summary.rejections + 1 })
   }
 }

@@ -11,8 +11,8 @@ import { GroveError } from '../../errors.js'
 import type { Draft } from '../../grove/write/draft.js'
 import { INDEX, STORES, byPosition } from '../../reads/layout.js'
 import type { Place } from '../dag/ancestry.js'
-import type { Context } from '../view/database-view.js'
-import type { Cut } from '../dag/vector-clock.js'
+import type { DatabaseView } from '../view/database-view.js'
+import type { VectorClock } from '../dag/vector-clock.js'
 import { OpenTree } from '../apply/open-tree.js'
 import { Past } from '../apply/past.js'
 import { STORE_TREES, StoreState } from '../apply/store-state.js'
@@ -32,24 +32,29 @@ export class Staging {
   private readonly types = new Map<string, StoreType | undefined>()
 
   private constructor(
-    readonly context: Context<Draft>,
+    readonly database: DatabaseView<Draft>,
     private readonly parents: Place[],
-    readonly cut: Cut,
+    readonly clock: VectorClock,
     /** Undefined where the parents are the current tips. */
     private readonly past: Past | undefined,
   ) {}
 
-  static async open(context: Context<Draft>, given: string[] | undefined): Promise<Staging> {
-    const tips = await context.tips()
-    let parents = await context.ancestry.places(given ?? tips)
+  static async open(database: DatabaseView<Draft>, given: string[] | undefined): Promise<Staging> {
+    const tips = await database.tips()
+    let parents = await database.ancestry.places(given ?? tips)
     if (!given && tips.length > MAX_PARENTS) parents = parents.sort(byPosition).slice(-MAX_PARENTS)
     if (parents.length === 0) {
       const problem = given ? 'was given no parents' : 'has no parents: this replica is empty until entries arrive'
       throw new GroveError('MISSING_PARENTS', `the transaction ${problem}`)
     }
-    const cut = await context.ancestry.cutOfAll(parents)
+    const clock = await database.ancestry.clockOfAll(parents)
     const ids = new Set(parents.map(({ id }) => id))
-    return new Staging(context, parents, cut, tips.every((id) => ids.has(id)) ? undefined : new Past(context, cut))
+    return new Staging(
+      database,
+      parents,
+      clock,
+      tips.every((id) => ids.has(id)) ? undefined : new Past(database, clock),
+    )
   }
 
   stage(store: string, change: Change<Cbor>): void {
@@ -58,19 +63,19 @@ export class Staging {
   }
 
   /** Makes the draft show a store as the transaction sees it. Staged changes are applied only when a read needs them. */
-  async show(store: string): Promise<Context> {
-    const { context } = this
-    await this.past?.lane(store)
+  async show(store: string): Promise<DatabaseView> {
+    const { database } = this
+    await this.past?.logName(store)
     const staged = this.changes.get(store)
-    if (!staged || staged.applied === staged.list.length) return context
-    const stores = await OpenTree.open(context.view, context.path.child(STORES))
+    if (!staged || staged.applied === staged.list.length) return database
+    const stores = await OpenTree.open(database.view, database.path.child(STORES))
     const key = toKey(store)
     if (!(await stores.find(key))) await stores.edit([stores.putTree(key, STORE_TREES)])
-    const state = await StoreState.open(context, await stores.child(key))
+    const state = await StoreState.open(database, await stores.child(key))
     await state.apply(staged.list.slice(staged.applied), NO_ENTRY)
     await stores.close()
     staged.applied = staged.list.length
-    return context
+    return database
   }
 
   async checkType(store: string, type: StoreType): Promise<void> {
@@ -99,10 +104,10 @@ export class Staging {
           : { type: 'set', path: [store, 'settings', HEIGHT_STRATEGY], value: heightStrategy }
       this.stage(STORE_INDEX, change)
     }
-    if (indexes.length > 0) await this.past?.lane(store)
+    if (indexes.length > 0) await this.past?.logName(store)
     for (const field of indexes) {
       const declared = this.changes.get(store)?.list.some((change) => change.type === 'index' && change.field === field)
-      if (declared || (await this.context.view.element(this.context.storePath(store).child(INDEX), toKey(field))))
+      if (declared || (await this.database.view.element(this.database.storePath(store).child(INDEX), toKey(field))))
         continue
       await this.register(store, type)
       this.stage(store, { type: 'index', field })
@@ -125,7 +130,7 @@ export class Staging {
     const height = nextHeight(strategy, highestOf(this.parents), now)
     const subtrees: Subtree[] = []
     for (const [name, { list }] of this.changes) {
-      const { tips } = await this.context.ancestry.tips(name, this.cut)
+      const { tips } = await this.database.ancestry.tips(name, this.clock)
       const highest = highestOf(tips)
       // Where a dropped override has left the store above the tree, inheriting would not be higher than the parents.
       const own = (await this.overrideOf(name)) ?? (height <= highest ? 'incremental' : undefined)

@@ -121,7 +121,7 @@ export async function runCallback(
   }
 
   async function nextPriority(): Promise<number> {
-    const held = await staging.context.authority(staging.cut).holding(signer, 'admin')
+    const held = await staging.database.authority(staging.clock).holding(signer, 'admin')
     // If the signer is no admin, any priority will do: the commit is refused.
     return held.length > 0 ? Math.min(...held.map(({ priority }) => priority!)) + 1 : 1
   }

@@ -4,14 +4,14 @@ import type { SealedEntry } from '../../entry/fields.js'
 import { idFromBytes } from '../../entry/ids.js'
 import { GroveError, messageOf } from '../../errors.js'
 import type { Draft } from '../../grove/write/draft.js'
-import { PAGES, noteRow, valueRow } from '../../grove/disk/rows.js'
+import { PAGES, bookkeepingKey, valueRow } from '../../grove/disk/rows.js'
 import type { TreePath } from '../../grove/tree-path.js'
 import { decodeStored } from '../../grove/read/view.js'
 import { ENTRIES, INDEX, LOG, STATE, STORES, TIPS, byPosition, positionFrom } from '../../reads/layout.js'
 import { checkAlone } from '../intake/admit.js'
 import { mount } from '../apply/mount.js'
 import { receive } from '../intake/receive.js'
-import type { Loaded } from '../apply/replay.js'
+import type { LoadedEntry } from '../apply/replay.js'
 
 /**
  * Makes all trees and notes of a database again from the bytes of its entries, which it reads without going through
@@ -50,7 +50,7 @@ export async function rebuild(draft: Draft, path: TreePath): Promise<string> {
     await draft.eraseRows(valueRow(tree, ''))
     await draft.eraseRows(PAGES + tree.prefix)
   }
-  await draft.eraseRows(noteRow(path, ''))
+  await draft.eraseRows(bookkeepingKey(path, ''))
   // They were all accepted once, so none has to wait for its time again.
   const { accepted } = await receive(await mount(draft, path, id, () => {}), loaded, [], Number.MAX_SAFE_INTEGER)
   return accepted.length === loaded.length ? id : fail(`${loaded.length - accepted.length} entries lack an ancestor`)
@@ -62,7 +62,7 @@ async function* valuesOf(draft: Draft, path: TreePath): AsyncGenerator<[Key, Uin
 }
 
 /** Every tree that these entries can have made. */
-export function treesOf(path: TreePath, entries: Loaded[]): TreePath[] {
+export function treesOf(path: TreePath, entries: LoadedEntry[]): TreePath[] {
   const trees = new Map<Key, TreePath>()
   const add = (tree: TreePath, children: Key[]): void => {
     for (const each of [tree, ...children.map((key) => tree.child(key))]) trees.set(each.prefix, each)

@@ -5,14 +5,14 @@ import { idFromBytes } from '../../entry/ids.js'
 import { GroveError } from '../../errors.js'
 import type { Engine } from '../../grove/engine/engine.js'
 import type { Findings } from '../../grove/upkeep/findings.js'
-import { noteRow, valueRow, withoutChecksum } from '../../grove/disk/rows.js'
+import { bookkeepingKey, valueRow, withoutChecksum } from '../../grove/disk/rows.js'
 import { decodeOrUndefined } from '../../grove/upkeep/salvage-trees.js'
 import { valueRowsOf } from '../../grove/upkeep/survey.js'
 import type { TreePath } from '../../grove/tree-path.js'
 import type { View } from '../../grove/read/view.js'
 import { ENTRIES, LOG, type Position, byPosition, idKey } from '../../reads/layout.js'
 import { checkAlone } from '../intake/admit.js'
-import { Context } from '../view/database-view.js'
+import { DatabaseView } from '../view/database-view.js'
 import { mount } from '../apply/mount.js'
 import { NOTE } from '../bookkeeping/bookkeeping.js'
 import { treesOf } from './rebuild.js'
@@ -94,9 +94,9 @@ export class DatabaseSalvage {
   }
 
   private async *soundNotes(kind: Key): AsyncGenerator<[Key, Uint8Array]> {
-    for await (const [key, row] of this.source.rowsUnder(noteRow(this.path, kind))) {
+    for await (const [key, row] of this.source.rowsUnder(bookkeepingKey(this.path, kind))) {
       const note = withoutChecksum(row)
-      if (note) yield [key.slice(noteRow(this.path, '').length), note]
+      if (note) yield [key.slice(bookkeepingKey(this.path, '').length), note]
     }
   }
 
@@ -120,7 +120,7 @@ export class DatabaseSalvage {
       const loaded = run.map((entry) => checkAlone(entry, databaseId))
       for (const tree of treesOf(this.path, loaded)) this.trees.set(tree.prefix, tree)
       const { accepted, waiting } = await this.target.write((draft) =>
-        receive(new Context(draft, this.path), loaded, [], now),
+        receive(new DatabaseView(draft, this.path), loaded, [], now),
       )
       taken.accepted += accepted.length
       taken.waiting += waiting.length
@@ -133,9 +133,9 @@ export class DatabaseSalvage {
     for (const kind of [NOTE.checkpoint, NOTE.checkpointSigners])
       for await (const note of this.soundNotes(kind)) found.push(note)
     await this.target.write(async (draft) => {
-      const { notes } = new Context(draft, this.path)
-      for (const [key, bytes] of found) notes.setBytes(key, bytes)
-      await notes.flush()
+      const { bookkeeping } = new DatabaseView(draft, this.path)
+      for (const [key, bytes] of found) bookkeeping.setBytes(key, bytes)
+      await bookkeeping.flush()
     })
   }
 }

@@ -57,8 +57,8 @@ async function copySound(
   storage: Storage,
   findings: Findings,
 ): Promise<SalvageResult> {
-  const { state, reachesHead } = await recoverRemains(snapshot, CACHE_BYTES, findings.onDamage)
-  const view = new View(state)
+  const { version, reachesHead } = await recoverRemains(snapshot, CACHE_BYTES, findings.onDamage)
+  const view = new View(version)
   const target = await Engine.open(storage, { sync: false, cacheBytes: CACHE_BYTES, readOnly: false })
   let rootHash: Uint8Array
   try {
@@ -71,7 +71,7 @@ async function copySound(
   }
 
   // The root covers every row, so where it is the same there is nothing to doubt.
-  const hasSameRoot = (reachesHead || state.head.row !== undefined) && equalBytes(rootHash, state.head.rootHash)
+  const hasSameRoot = (reachesHead || version.head.row !== undefined) && equalBytes(rootHash, version.head.rootHash)
   if (hasSameRoot) findings.lost.length = findings.unconfirmed.length = 0
   if (!hasLastHead)
     findings.add('lost', TreePath.top, undefined, 'the latest writes may be missing, or there only in part')

@@ -13,33 +13,33 @@ import { type ReadPlan, planRead } from '../../reads/plan.js'
 import type { Read, ReadResult } from '../../reads/read.js'
 import { Ancestry } from '../dag/ancestry.js'
 import { Authority } from '../access/authority.js'
-import type { Cut } from '../dag/vector-clock.js'
-import { NOTE, Notes } from '../bookkeeping/bookkeeping.js'
+import type { VectorClock } from '../dag/vector-clock.js'
+import { NOTE, Bookkeeping } from '../bookkeeping/bookkeeping.js'
 
 /** One database, in one view of its grove. */
-export class Context<V extends View = View> {
-  readonly notes: Notes
+export class DatabaseView<V extends View = View> {
+  readonly bookkeeping: Bookkeeping
   readonly ancestry: Ancestry
 
   constructor(
     readonly view: V,
     readonly path: TreePath,
   ) {
-    this.notes = new Notes(view, path)
-    this.ancestry = new Ancestry(this.notes)
+    this.bookkeeping = new Bookkeeping(view, path)
+    this.ancestry = new Ancestry(this.bookkeeping)
   }
 
   /** The ID of the database at this path, if there is one. */
   async databaseId(): Promise<string | undefined> {
-    return this.notes.get<string>(NOTE.identity)
+    return this.bookkeeping.get<string>(NOTE.identity)
   }
 
-  authority(cut?: Cut): Authority {
-    return new Authority(this.notes, this.ancestry, cut)
+  authority(clock?: VectorClock): Authority {
+    return new Authority(this.bookkeeping, this.ancestry, clock)
   }
 
   async isVoided(id: string): Promise<boolean> {
-    return (await this.notes.get(NOTE.voided + id)) !== undefined
+    return (await this.bookkeeping.get(NOTE.voided + id)) !== undefined
   }
 
   async item(path: TreePath, key: Key): Promise<Uint8Array | undefined> {

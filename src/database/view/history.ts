@@ -1,19 +1,19 @@
 import { type SealedEntry, subtreeOf } from '../../entry/fields.js'
 import { type Position, byPosition } from '../../reads/layout.js'
 import type { Read } from '../../reads/read.js'
-import type { Context } from './database-view.js'
+import type { DatabaseView } from './database-view.js'
 import { positionIn } from '../apply/replay.js'
 
 const HISTORY_RUN = 128
 
 /** The entries of the database, or of a store, in (height, ID) order. */
-export async function* history(context: Context, store: string | undefined): AsyncGenerator<SealedEntry> {
+export async function* history(database: DatabaseView, store: string | undefined): AsyncGenerator<SealedEntry> {
   let read: (Read & { kind: 'history' }) | undefined = { kind: 'history', store, limit: HISTORY_RUN }
   while (read) {
-    const { rows, next }: { rows: Position[]; next?: Read & { kind: 'history' } } = await context.read(read)
+    const { rows, next }: { rows: Position[]; next?: Read & { kind: 'history' } } = await database.read(read)
     // Entries can be large, so they are read together only where each read is a round trip.
-    if (context.view.isRemote) yield* await Promise.all(rows.map(({ id }) => context.entry(id)))
-    else for (const { id } of rows) yield await context.entry(id)
+    if (database.view.isRemote) yield* await Promise.all(rows.map(({ id }) => database.entry(id)))
+    else for (const { id } of rows) yield await database.entry(id)
     read = next
   }
 }
@@ -22,12 +22,12 @@ export async function* history(context: Context, store: string | undefined): Asy
  * The highest entry that lies on every path of the store down from each of `ids`. All paths are followed at once, the
  * highest end first; when they have come down to one entry, they all go through it.
  */
-export async function mergeBase(context: Context, store: string, ids: string[]): Promise<string | undefined> {
+export async function mergeBase(database: DatabaseView, store: string, ids: string[]): Promise<string | undefined> {
   const ends: (Position & { parents: string[] })[] = []
   const seen = new Set<string>()
   async function reach(found: string[]): Promise<void> {
     const unseen = found.filter((id) => !seen.has(id) && seen.add(id))
-    for (const entry of await Promise.all(unseen.map((id) => context.entry(id)))) {
+    for (const entry of await Promise.all(unseen.map((id) => database.entry(id)))) {
       const end = { ...positionIn(store, entry), parents: subtreeOf(entry, store).parents }
       ends.splice(ends.findLastIndex((other) => byPosition(other, end) < 0) + 1, 0, end)
     }

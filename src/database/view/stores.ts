@@ -5,14 +5,14 @@ import { type Scalar, type Value, valueFromCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
 import { copyRead, isRecord, planRead } from '../../reads/plan.js'
 import type { Bounds, Read, ValueRow } from '../../reads/read.js'
-import type { Context } from './database-view.js'
+import type { DatabaseView } from './database-view.js'
 
 export const DOCUMENT = 'docstore:v0'
 export const TABLE = 'table:v0'
 export type StoreType = typeof DOCUMENT | typeof TABLE
 
 /** Runs `work` on a state in which the store, and its record in `_index`, are as the handle must see them. */
-export type StoreAccess = <T>(work: (context: Context) => Promise<T>) => Promise<T>
+export type StoreAccess = <T>(work: (database: DatabaseView) => Promise<T>) => Promise<T>
 
 export interface DocReader<T = Value> {
   /** Undefined if it is absent. An array is a path into nested objects. */
@@ -31,9 +31,9 @@ export interface TableReader<T = Value> {
 }
 
 /** The type that `_index` has for a store, if it is one that this release knows. */
-export async function typeOfStore(context: Context, store: string): Promise<StoreType | undefined> {
+export async function typeOfStore(database: DatabaseView, store: string): Promise<StoreType | undefined> {
   if (isSystemStore(store)) return DOCUMENT
-  const record = await context.value(STORE_INDEX, store)
+  const record = await database.value(STORE_INDEX, store)
   const type = valueAt(record?.value, ['type'])?.value
   return type === DOCUMENT || type === TABLE ? type : undefined
 }
@@ -45,7 +45,7 @@ export function checkStoreType(store: string, actual: StoreType | undefined, wan
 }
 
 async function getValue(access: StoreAccess, store: string, [key, ...rest]: string[]): Promise<Value | undefined> {
-  const stored = await access((context) => context.value(store, key!))
+  const stored = await access((database) => database.value(store, key!))
   const found = stored && valueAt(stored.value, rest)
   return found && valueFromCbor(found.value)
 }
@@ -54,7 +54,7 @@ async function readRows<T>(access: StoreAccess, read: Read & { kind: 'values' | 
   // Planning checks the read now, and the copy keeps later changes by the caller out of it.
   planRead(read, [])
   const copy = copyRead(read)
-  return (await access((context) => context.read(copy))).rows as ValueRow<T>[]
+  return (await access((database) => database.read(copy))).rows as ValueRow<T>[]
 }
 
 export function docReader<T>(access: StoreAccess, store: string): DocReader<T> {

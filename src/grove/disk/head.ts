@@ -4,7 +4,7 @@ import { HASH_BYTES } from '../../../proofs/hashes.js'
 import type { RowRange, StorageSnapshot } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
 import { type Extent, extentOf } from '../../merk/extent.js'
-import { ID_BYTES, STAMP_BYTES } from '../../merk/page-reader.js'
+import { PAGE_ID_BYTES, STAMP_BYTES } from '../../merk/page-reader.js'
 import { HEAD_ROW, PAGES, RESTORING_ROW, VALUES, rowsUnder, toBuffer, withChecksum, withoutChecksum } from './rows.js'
 import { TreePath } from '../tree-path.js'
 
@@ -35,7 +35,7 @@ export const newStamp = (): number => randomInt(2 ** 31)
 
 export function makeHead(stamp: number, rootHash: Uint8Array, saved: Top, journalLength: number): Head {
   writer.clear().byte(FORMAT).uint(stamp, STAMP_BYTES).put(rootHash)
-  writer.uint(journalLength, 4).uint(saved.nextPageId, ID_BYTES).put(saved.link.bytes)
+  writer.uint(journalLength, 4).uint(saved.nextPageId, PAGE_ID_BYTES).put(saved.link.bytes)
   return { rootHash, saved, journalLength, row: withChecksum(writer.view()) }
 }
 
@@ -49,7 +49,7 @@ export async function readHead(snapshot: StorageSnapshot): Promise<Head> {
   }
   if (!bytes) throw new GroveError('CORRUPT', 'the head row of the storage is damaged')
   const reader = new Reader(bytes, 'CORRUPT', 'the head row', 1 + STAMP_BYTES)
-  const [rootHash, journalLength, nextPageId] = [reader.take(HASH_BYTES), reader.uint(4), reader.uint(ID_BYTES)]
+  const [rootHash, journalLength, nextPageId] = [reader.take(HASH_BYTES), reader.uint(4), reader.uint(PAGE_ID_BYTES)]
   return { rootHash, saved: { link: extentOf(Buffer.from(bytes.subarray(reader.at))), nextPageId }, journalLength, row }
 }
 

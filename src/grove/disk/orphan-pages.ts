@@ -1,7 +1,7 @@
 import type { Key } from '../../../proofs/bytes.js'
 import { type StorageSnapshot, scanRows } from '../../../storage/storage.js'
 import {
-  LITTER,
+  ORPHAN_LISTS,
   PAGES,
   PAGE_KEY_BYTES,
   fromBuffer,
@@ -14,13 +14,13 @@ import {
 // Litter is the stored pages that the head does not lead to: those that a save has stored ahead of its head, or has yet
 // to delete. Rows list them, so that a save which is cut off leaves nothing that the next cannot find.
 
-export function listOfLitter(pageRows: Key[]): Uint8Array {
+export function encodeOrphanList(pageRows: Key[]): Uint8Array {
   return withChecksum(toBuffer(pageRows.join('')))
 }
 
 /** Each list, with the key of its own row. A damaged one has no `pageRows`. */
-export async function* readLitter(snapshot: StorageSnapshot): AsyncGenerator<{ key: Key; pageRows?: Key[] }> {
-  for await (const rows of scanRows(snapshot, rowsUnder(LITTER))) {
+export async function* readOrphanLists(snapshot: StorageSnapshot): AsyncGenerator<{ key: Key; pageRows?: Key[] }> {
+  for await (const rows of scanRows(snapshot, rowsUnder(ORPHAN_LISTS))) {
     for (const [key, row] of rows) yield { key: fromBuffer(key), pageRows: parseList(row) }
   }
 }

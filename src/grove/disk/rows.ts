@@ -9,8 +9,8 @@ import type { TreePath } from '../tree-path.js'
 
 export const HEAD_ROW = 'h'
 export const JOURNAL = 'j'
-export const LITTER = 'l'
-export const NOTES = 'n'
+export const ORPHAN_LISTS = 'l'
+export const BOOKKEEPING = 'n'
 export const PAGES = 'p'
 export const RESTORING_ROW = 'r'
 export const VALUES = 'v'
@@ -19,8 +19,8 @@ export function journalRow(n: number): Key {
   return JOURNAL + numberKey(n)
 }
 
-export function litterRow(n: number): Key {
-  return LITTER + numberKey(n)
+export function orphanListRow(n: number): Key {
+  return ORPHAN_LISTS + numberKey(n)
 }
 
 export function valueRow(path: TreePath, key: Key): Key {
@@ -35,12 +35,12 @@ export function pageRow(path: TreePath, id: number): Key {
 }
 
 /** A note is a row that belongs to a reserved tree but is outside the hashes. */
-export function noteRow(path: TreePath, key: Key): Key {
-  return NOTES + path.prefix + key
+export function bookkeepingKey(path: TreePath, key: Key): Key {
+  return BOOKKEEPING + path.prefix + key
 }
 
 /** The note that says how many others its tree has, so that a check can miss one. */
-export const NOTE_COUNT = ''
+export const BOOKKEEPING_COUNT = ''
 
 /** Six bytes, big-endian. */
 export function numberKey(n: number): Key {

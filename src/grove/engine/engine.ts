@@ -1,14 +1,14 @@
 import type { Storage } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
 import type { Draft } from '../write/draft.js'
-import { hasJournalOrLitter } from '../journal/save.js'
-import { currentScope, refuseInScope, runInScope } from './reentry.js'
-import type { State } from '../read/version.js'
-import { States } from './versions.js'
+import { hasJournalOrOrphans } from '../journal/save.js'
+import { currentFrame, refuseReentry, runHolding } from './reentry.js'
+import type { Version } from '../read/version.js'
+import { Versions } from './versions.js'
 import { View } from '../read/view.js'
 import { WriteQueue } from './write-queue.js'
 
-export interface Settings {
+export interface EngineOptions {
   sync: boolean
   cacheBytes: number
   readOnly: boolean
@@ -16,7 +16,7 @@ export interface Settings {
 
 /** A state that stays open until it is released, or the grove is closed. */
 export interface Lease {
-  readonly state: State
+  readonly version: Version
   /** Throws once the lease has ended. */
   check(): void
   release(): void
@@ -24,7 +24,7 @@ export interface Lease {
 
 /** An open grove, as the layers above it use it: reads of one state, and writes to a draft. */
 export class Engine {
-  private readonly states: States
+  private readonly versions: Versions
   private readonly queue: WriteQueue
   private readonly leases = new Set<Lease>()
   private readers = 0
@@ -35,18 +35,18 @@ export class Engine {
 
   private constructor(
     readonly storage: Storage,
-    readonly settings: Settings,
+    readonly options: EngineOptions,
   ) {
-    this.states = new States(storage, settings.sync, settings.cacheBytes)
-    this.queue = new WriteQueue(storage, this.states)
+    this.versions = new Versions(storage, options.sync, options.cacheBytes)
+    this.queue = new WriteQueue(storage, this.versions)
   }
 
   /** The engine owns the storage from here on, and closes it if it is not a grove's. */
-  static async open(storage: Storage, settings: Settings): Promise<Engine> {
-    const engine = new Engine(storage, settings)
+  static async open(storage: Storage, options: EngineOptions): Promise<Engine> {
+    const engine = new Engine(storage, options)
     try {
-      const hasLeftovers = await engine.read(({ state }) => storage.shared && hasJournalOrLitter(state))
-      if (!settings.readOnly) await storage.prepare?.()
+      const hasLeftovers = await engine.read(({ version }) => storage.shared && hasJournalOrOrphans(version))
+      if (!options.readOnly) await storage.prepare?.()
       // Only a restore leaves a journal in a shared storage, where every read would have to go through it.
       if (hasLeftovers) await engine.savePages()
       return engine
@@ -65,29 +65,29 @@ export class Engine {
     this.checkOpen()
     lease?.check()
     this.readers++
-    let state: State | undefined
+    let version: Version | undefined
     try {
-      const held = lease?.state.hold() ?? this.states.hold()
-      state = held instanceof Promise ? await held : held
-      const result = work(new View(state))
+      const held = lease?.version.hold() ?? this.versions.hold()
+      version = held instanceof Promise ? await held : held
+      const result = work(new View(version))
       return result instanceof Promise ? await result : result
     } finally {
-      state?.release()
+      version?.release()
       if (--this.readers === 0) this.lastReaderLeft?.()
     }
   }
 
   /** For reads whose end is up to the caller. Closing does not wait for those. */
   lease(): Promise<Lease> {
-    return this.read(({ state }) => {
+    return this.read(({ version }) => {
       const lease: Lease = {
-        state: state.hold(),
+        version: version.hold(),
         check: () => {
           this.checkOpen()
           if (!this.leases.has(lease)) throw new GroveError('CLOSED', 'the snapshot is closed')
         },
         release: () => {
-          if (this.leases.delete(lease)) state.release()
+          if (this.leases.delete(lease)) version.release()
         },
       }
       this.leases.add(lease)
@@ -99,7 +99,7 @@ export class Engine {
   async *stream<T>(produce: (view: View) => AsyncIterable<T>, given?: Lease): AsyncGenerator<T> {
     const lease = given ?? (await this.lease())
     try {
-      const source = produce(new View(lease.state))[Symbol.asyncIterator]()
+      const source = produce(new View(lease.version))[Symbol.asyncIterator]()
       for (;;) {
         const step = await this.read(() => source.next(), lease)
         if (step.done) return
@@ -112,8 +112,8 @@ export class Engine {
 
   checkWritable(): void {
     this.checkOpen()
-    if (this.settings.readOnly) throw new GroveError('READ_ONLY', 'the grove was opened read-only')
-    refuseInScope(this, 'this write was started inside a transaction, which it would wait for; write through tx')
+    if (this.options.readOnly) throw new GroveError('READ_ONLY', 'the grove was opened read-only')
+    refuseReentry(this, 'this write was started inside a transaction, which it would wait for; write through tx')
   }
 
   write<T>(apply: (draft: Draft) => Promise<T>): Promise<T> {
@@ -124,8 +124,8 @@ export class Engine {
   /** `write`, where `apply` runs a caller's code. */
   transact<T>(apply: (draft: Draft) => Promise<T>): Promise<T> {
     this.checkWritable()
-    const outer = currentScope()
-    return this.queue.add((draft) => runInScope([this, this.operations], () => apply(draft), outer), true)
+    const outer = currentFrame()
+    return this.queue.add((draft) => runHolding([this, this.operations], () => apply(draft), outer), true)
   }
 
   compact(): Promise<void> {
@@ -148,17 +148,17 @@ export class Engine {
 
   /** Runs a caller's code that is part of such an operation, and holds `turn` against others. */
   callBack<T>(turn: object, callback: () => Promise<T>): Promise<T> {
-    return runInScope([turn, this.operations], callback)
+    return runHolding([turn, this.operations], callback)
   }
 
   close(): Promise<void> {
-    refuseInScope(this.operations, 'a grove cannot be closed from inside one of its transactions')
+    refuseReentry(this.operations, 'a grove cannot be closed from inside one of its transactions')
     return (this.closing ??= this.finish())
   }
 
   /** Nothing is lost if this fails, since the journal stays. */
   private async savePages(): Promise<void> {
-    if (!this.settings.readOnly) await this.queueSave().catch(() => {})
+    if (!this.options.readOnly) await this.queueSave().catch(() => {})
   }
 
   private queueSave(): Promise<void> {
@@ -172,8 +172,8 @@ export class Engine {
     if (this.readers > 0) await new Promise<void>((resolve) => (this.lastReaderLeft = resolve))
     for (const lease of this.leases) lease.release()
     if (!this.storage.shared) await this.savePages()
-    this.states.forget()
-    await this.states.reclaim().catch(() => {})
+    this.versions.forget()
+    await this.versions.reclaim().catch(() => {})
     await this.storage.close()
   }
 }

@@ -4,41 +4,41 @@ import { GroveError } from '../../errors.js'
 // A transaction that waits for a write which is queued behind it would hang. Scopes tell a call made from inside a
 // transaction's callback from one that is merely made meanwhile.
 
-export interface Scope {
+export interface Frame {
   owners: object[]
-  outer: Scope | undefined
+  outer: Frame | undefined
 }
 
-const scopes = new AsyncLocalStorage<Scope | undefined>()
+const frames = new AsyncLocalStorage<Frame | undefined>()
 let running = 0
 
-export function currentScope(): Scope | undefined {
-  return scopes.getStore()
+export function currentFrame(): Frame | undefined {
+  return frames.getStore()
 }
 
-export async function runInScope<T>(
+export async function runHolding<T>(
   owners: object[],
   callback: () => T | Promise<T>,
-  outer = currentScope(),
+  outer = currentFrame(),
 ): Promise<T> {
-  const scope: Scope = { owners, outer }
+  const frame: Frame = { owners, outer }
   running++
   try {
-    return await scopes.run(scope, callback)
+    return await frames.run(frame, callback)
   } finally {
-    scope.owners = []
+    frame.owners = []
     // Tracking slows every promise in the process, so it is on only while a callback runs.
-    if (--running === 0) scopes.disable()
+    if (--running === 0) frames.disable()
   }
 }
 
-export function runOutsideScopes<T>(callback: () => T): T {
-  return running === 0 ? callback() : scopes.run(undefined, callback)
+export function runDetached<T>(callback: () => T): T {
+  return running === 0 ? callback() : frames.run(undefined, callback)
 }
 
-export function refuseInScope(owner: object, message: string): void {
+export function refuseReentry(owner: object, message: string): void {
   if (running === 0) return
-  for (let scope = scopes.getStore(); scope; scope = scope.outer) {
-    if (scope.owners.includes(owner)) throw new GroveError('NESTED_TRANSACTION', message)
+  for (let frame = frames.getStore(); frame; frame = frame.outer) {
+    if (frame.owners.includes(owner)) throw new GroveError('NESTED_TRANSACTION', message)
   }
 }

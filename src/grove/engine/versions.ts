@@ -11,8 +11,8 @@ import { recover } from '../journal/recover.js'
 import { RingCache } from '../cache/ring-cache.js'
 import { HEAD_ROW, JOURNAL, PAGES, journalRow, pageRow, toBuffer, withChecksum } from '../disk/rows.js'
 import { type Rows, savePages } from '../journal/save.js'
-import { type Sealed, cutIntoPages, hashDraft } from '../write/hash-draft.js'
-import { State } from '../read/version.js'
+import { type Paged, cutIntoPages, hashDraft } from '../write/hash-draft.js'
+import { Version } from '../read/version.js'
 
 /** These bound the work of opening a grove that was not closed. */
 const MAX_JOURNAL_BYTES = 32 * 2 ** 20
@@ -33,15 +33,15 @@ const RECLAIM_LAG_BYTES = 128 * 2 ** 20
 const HEAD_KEY = toBuffer(HEAD_ROW)
 
 /** The succession of a grove's committed states: hands out the newest, and makes the next from a draft. */
-export class States {
+export class Versions {
   private readonly rows: RingCache
   private readonly pageBytes: number
   /** Where others write too: one cache for the states of all calls. */
   private readonly sharedPages: Pages | undefined
   /** Remembered only where nobody else can write. */
-  private newest: State | undefined
+  private newest: Version | undefined
   private generation = 0
-  private mayHaveLitter = true
+  private mayHaveOrphans = true
   /** Of all pages and records written so far. About as much has been deleted, since they replace one another. */
   private churnedBytes = 0
   private readonly pageWriter = new Writer(4096, 2 ** 23)
@@ -57,28 +57,28 @@ export class States {
   }
 
   /** The newest state, which the caller must release. */
-  hold(inTurn = false): State | Promise<State> {
+  hold(inTurn = false): Version | Promise<Version> {
     return this.newest?.hold() ?? this.load(inTurn)
   }
 
-  private async load(inTurn = false): Promise<State> {
+  private async load(inTurn = false): Promise<Version> {
     const { generation } = this
     const snapshot = await this.storage.snapshot({ inTurn }).catch(rethrowAsGroveError)
     try {
-      const state = await recover(snapshot, this.pageBytes, this.sharedPages)
-      if (!this.storage.shared && generation === this.generation) this.remember(state.hold())
-      return state
+      const version = await recover(snapshot, this.pageBytes, this.sharedPages)
+      if (!this.storage.shared && generation === this.generation) this.remember(version.hold())
+      return version
     } catch (error) {
       await snapshot.close().catch(() => {})
       return rethrowAsGroveError(error)
     }
   }
 
-  private remember(state: State | undefined): void {
+  private remember(version: Version | undefined): void {
     if (this.newest) this.newest.rows = undefined
-    if (state) state.rows = this.rows
+    if (version) version.rows = this.rows
     this.newest?.release()
-    this.newest = state
+    this.newest = version
     this.generation++
   }
 
@@ -94,13 +94,13 @@ export class States {
     await this.storage.reclaim?.(toBuffer(JOURNAL), toBuffer(keyAfter(PAGES)), deletedBytes)
   }
 
-  private async savePagesOf(state: State): Promise<Head> {
-    if (state.head.journalLength === 0 && !this.mayHaveLitter) return state.head
-    this.mayHaveLitter = true
-    state.pages.beginLoan()
+  private async savePagesOf(version: Version): Promise<Head> {
+    if (version.head.journalLength === 0 && !this.mayHaveOrphans) return version.head
+    this.mayHaveOrphans = true
+    version.pages.beginLoan()
     try {
-      const head = await savePages(state, (former, next, rows) => this.write(former, next, rows))
-      this.mayHaveLitter = false
+      const head = await savePages(version, (former, next, rows) => this.write(former, next, rows))
+      this.mayHaveOrphans = false
       return head
     } catch (error) {
       this.forget()
@@ -109,23 +109,23 @@ export class States {
         throw changedNothing(error.cause, this.storage.shared)
       return rethrowAsGroveError(error)
     } finally {
-      state.pages.endLoan()
+      version.pages.endLoan()
     }
   }
 
   /** Stores a draft in one atomic write. It fails with `CONFLICT` if the draft's state is no longer the newest. */
   async commit(draft: Draft): Promise<void> {
-    const { state } = draft
+    const { version } = draft
     if (draft.root === draft.formerRoot && draft.changes.size === 0) {
-      if (draft.storesPages) await this.savePagesOf(state).finally(() => this.forget())
+      if (draft.storesPages) await this.savePagesOf(version).finally(() => this.forget())
       return
     }
     // Other processes could not see unsaved pages, and a deleted tree must leave nothing in the journal.
-    const isLarge = draft.bytesChanged > state.pages.maxUnsavedBytes / 4
+    const isLarge = draft.bytesChanged > version.pages.maxUnsavedBytes / 4
     if (this.storage.shared || draft.hasErased || draft.storesPages || isLarge) {
-      return await this.storeWithPages(draft, await this.savePagesOf(state))
+      return await this.storeWithPages(draft, await this.savePagesOf(version))
     }
-    return await this.storeWithRecord(draft, isSaveDue(state) ? await this.savePagesOf(state) : state.head)
+    return await this.storeWithRecord(draft, isSaveDue(version) ? await this.savePagesOf(version) : version.head)
   }
 
   private async storeWithPages(draft: Draft, former: Head): Promise<void> {
@@ -136,7 +136,7 @@ export class States {
     // A draft changes the row of a page only to erase it.
     if (draft.hasErased) for (const [key] of rows) draft.changes.delete(key)
     if (!(await this.write(former, head, rows, draft))) return
-    const { pages } = draft.state
+    const { pages } = draft.version
     await this.advance(draft, head, top, (finished) =>
       pages.addSaved(changes, this.storage.shared ? Infinity : top.nextPageId, finished),
     )
@@ -149,29 +149,29 @@ export class States {
     const writing = this.write(former, head, [[journalRow(former.journalLength), record]], draft)
     // Only memory needs the pages, so they are made while the storage's own thread is at work. If the write fails, all
     // that is in memory is forgotten.
-    const { pages } = draft.state
-    let sealed: Sealed
+    const { pages } = draft.version
+    let paged: Paged
     try {
-      sealed = cutIntoPages(hashed, former.saved.nextPageId, this.pageWriter)
-      if (sealed.changes.length <= FEW_PAGES) pages.add(sealed.changes.splice(0))
+      paged = cutIntoPages(hashed, former.saved.nextPageId, this.pageWriter)
+      if (paged.changes.length <= FEW_PAGES) pages.add(paged.changes.splice(0))
     } catch {
       // The write is under way and stands without them. The next call makes them from the journal, or reports why not.
       return writing.then(() => this.forget())
     }
     if (!(await writing)) return
-    const { top, changes: notYetAdded } = sealed
+    const { top, changes: notYetAdded } = paged
     pages.journalBytes += record.length
     await this.advance(draft, head, top, (finished) => pages.add(notYetAdded, finished))
   }
 
   /** Makes the state that follows a stored draft. The write has succeeded, whatever happens here. */
   private async advance(draft: Draft, head: Head, top: Top, addPages: (finished?: PageReader) => void): Promise<void> {
-    const { state } = draft
+    const { version } = draft
     // If this fails, the next call tries again and reports it.
     const snapshot = this.storage.shared ? undefined : await this.storage.snapshot().catch(() => undefined)
-    addPages(state.isHeldOnlyBy(1 + +(state === this.newest)) ? state : undefined)
+    addPages(version.isHeldOnlyBy(1 + +(version === this.newest)) ? version : undefined)
     if (!snapshot) return this.forget()
-    this.remember(new State(snapshot, head, top, state.pages))
+    this.remember(new Version(snapshot, head, top, version.pages))
     draft.changes.forEach((row, key) => this.rows.set(key, row))
   }
 
@@ -196,18 +196,18 @@ export class States {
   private async settle(error: unknown, attempted: Head): Promise<void> {
     this.forget()
     if (error instanceof GroveError && error.code !== 'OUTCOME_UNKNOWN') throw error
-    const state = await this.load().catch(() => undefined)
-    state?.release()
-    if (state?.head.row && equalBytes(state.head.row, attempted.row!)) return
+    const version = await this.load().catch(() => undefined)
+    version?.release()
+    if (version?.head.row && equalBytes(version.head.row, attempted.row!)) return
     // A storage that says that it cannot tell may show the write after a power cut.
     if (error instanceof GroveError) throw error
-    if (state && !this.storage.shared) throw changedNothing(error)
+    if (version && !this.storage.shared) throw changedNothing(error)
     // On a shared storage the write may still be on its way, or another may have followed it.
     throw new GroveError('OUTCOME_UNKNOWN', `the write may or may not be stored: ${messageOf(error)}`, { cause: error })
   }
 }
 
-function isSaveDue({ pages, head }: State): boolean {
+function isSaveDue({ pages, head }: Version): boolean {
   return (
     pages.unsavedBytes > pages.maxUnsavedBytes ||
     pages.journalBytes > MAX_JOURNAL_BYTES ||

@@ -2,8 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Storage } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
 import { Draft } from '../write/draft.js'
-import { runOutsideScopes } from './reentry.js'
-import type { States } from './versions.js'
+import { runDetached } from './reentry.js'
+import type { Versions } from './versions.js'
 
 /** A group takes no more writes once it has changed this much. */
 const GROUP_BYTES = 4 * 2 ** 20
@@ -28,13 +28,13 @@ export class WriteQueue {
 
   constructor(
     private readonly storage: Storage,
-    private readonly states: States,
+    private readonly versions: Versions,
   ) {}
 
   add<T>(apply: (draft: Draft) => Promise<T>, leadsGroup: boolean): Promise<T> {
     return new Promise((resolve, reject) => {
       this.waiting.push({ apply, leadsGroup, resolve, reject })
-      this.draining ??= runOutsideScopes(() => this.drain())
+      this.draining ??= runDetached(() => this.drain())
     })
   }
 
@@ -71,8 +71,8 @@ export class WriteQueue {
 
   /** Each write applies as it would alone, and one that fails is rolled back alone. Answers with what to tell them. */
   private async commit(group: Write[]): Promise<(() => void)[]> {
-    const state = await this.states.hold(this.storage.shared)
-    const draft = new Draft(state)
+    const version = await this.versions.hold(this.storage.shared)
+    const draft = new Draft(version)
     draft.beginLoan()
     try {
       const outcomes: (() => void)[] = []
@@ -90,11 +90,11 @@ export class WriteQueue {
         const mayJoin = outcomes.length === group.length && draft.bytesChanged < GROUP_BYTES
         if (mayJoin && this.waiting[this.next]?.leadsGroup === false) group.push(this.waiting[this.next++]!)
       }
-      await this.states.commit(draft)
+      await this.versions.commit(draft)
       return outcomes
     } finally {
       draft.endLoan()
-      state.release()
+      version.release()
     }
   }
 }

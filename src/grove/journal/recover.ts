@@ -13,7 +13,7 @@ import { type Head, emptyHead, readHead } from '../disk/head.js'
 import { Pages } from '../cache/pages.js'
 import { JOURNAL, asBuffer, fromBuffer, journalRow, rowsUnder, withoutChecksum } from '../disk/rows.js'
 import { cutIntoPages, hashDraft } from '../write/hash-draft.js'
-import { State } from '../read/version.js'
+import { Version } from '../read/version.js'
 import { TreePath } from '../tree-path.js'
 import { TreePages, View } from '../read/view.js'
 
@@ -24,12 +24,12 @@ const STEP_BYTES = 2 ** 18
  * The state that a snapshot holds. If the grove was not closed, its last pages are made again from the journal.
  * Otherwise it may share its pages with other states.
  */
-export async function recover(snapshot: StorageSnapshot, pageBytes: number, shared?: Pages): Promise<State> {
+export async function recover(snapshot: StorageSnapshot, pageBytes: number, shared?: Pages): Promise<Version> {
   const head = await readHead(snapshot)
   const pages = (head.journalLength === 0 && shared) || new Pages(pageBytes, head.saved.nextPageId)
-  let state = new State(snapshot, head, head.saved, pages)
-  if (head.journalLength > 0) for await (state of replayJournal(state));
-  return state
+  let version = new Version(snapshot, head, head.saved, pages)
+  if (head.journalLength > 0) for await (version of replayJournal(version));
+  return version
 }
 
 /** `recover` for a salvage: the last state that the journal can still be followed to, or an empty one. */
@@ -37,24 +37,24 @@ export async function recoverRemains(
   snapshot: StorageSnapshot,
   pageBytes: number,
   onDamage: (problem: string) => void,
-): Promise<{ state: State; reachesHead: boolean }> {
-  const stateOf = (head: Head): State =>
-    new State(snapshot, head, head.saved, new Pages(pageBytes, head.saved.nextPageId))
-  let state = stateOf(emptyHead())
+): Promise<{ version: Version; reachesHead: boolean }> {
+  const versionOf = (head: Head): Version =>
+    new Version(snapshot, head, head.saved, new Pages(pageBytes, head.saved.nextPageId))
+  let version = versionOf(emptyHead())
   try {
-    state = stateOf(await readHead(snapshot))
-    if (state.head.journalLength > 0) for await (state of replayJournal(state));
-    return { state, reachesHead: true }
+    version = versionOf(await readHead(snapshot))
+    if (version.head.journalLength > 0) for await (version of replayJournal(version));
+    return { version, reachesHead: true }
   } catch (error) {
     if (!isCorrupt(error)) throw error
     onDamage(problemOf(error))
-    return { state, reachesHead: false }
+    return { version, reachesHead: false }
   }
 }
 
 /** Yields ever later states, and throws unless the last is the head's. */
-async function* replayJournal(state: State): AsyncGenerator<State> {
-  const { snapshot, head, pages } = state
+async function* replayJournal(version: Version): AsyncGenerator<Version> {
+  const { snapshot, head, pages } = version
   const damaged = (problem: string): GroveError =>
     new GroveError(
       'CORRUPT',
@@ -70,28 +70,28 @@ async function* replayJournal(state: State): AsyncGenerator<State> {
         bytes += row.length
         if (++count < head.journalLength && bytes < STEP_BYTES) continue
       }
-      if (records.length > 0) yield (state = await stateAfter(state, records))
+      if (records.length > 0) yield (version = await versionAfter(version, records))
       if (!record) throw damaged(`is damaged at record ${count}`)
       ;[records, bytes] = [[], 0]
     }
   }
-  if (records.length > 0) yield (state = await stateAfter(state, records))
+  if (records.length > 0) yield (version = await versionAfter(version, records))
   if (count !== head.journalLength) throw damaged(`has ${count} records, and should have ${head.journalLength}`)
-  if (!equalBytes(bytesOfHash(hashOf(new View(state).root)), head.rootHash))
+  if (!equalBytes(bytesOfHash(hashOf(new View(version).root)), head.rootHash))
     throw damaged('does not lead to the stored root hash')
 }
 
-async function stateAfter(state: State, records: Buffer[]): Promise<State> {
-  const { snapshot, head, pages } = state
-  const draft = new Draft(state)
+async function versionAfter(version: Version, records: Buffer[]): Promise<Version> {
+  const { snapshot, head, pages } = version
+  const draft = new Draft(version)
   const journalled = noChanges()
   for (const record of records) addRecord(journalled, record, new TreePages(draft, TreePath.top))
   await draft.change(() => (draft.root = redo(draft, TreePath.top, draft.top, journalled)))
   const { top, changes } = cutIntoPages(hashDraft(draft), head.saved.nextPageId)
   // The next state takes over the snapshot, so this one is not released.
-  pages.readers.delete(state)
+  pages.readers.delete(version)
   pages.add(changes)
-  return new State(snapshot, head, top, pages)
+  return new Version(snapshot, head, top, pages)
 }
 
 /** The deletion of a tree is never journalled, so a tree that has a new cell goes on from the one that is stored. */

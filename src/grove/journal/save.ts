@@ -1,9 +1,9 @@
 import type { Key } from '../../../proofs/bytes.js'
 import { type Head, makeHead, newStamp } from '../disk/head.js'
-import { listOfLitter, readLitter } from '../disk/orphan-pages.js'
+import { encodeOrphanList, readOrphanLists } from '../disk/orphan-pages.js'
 import type { Pages } from '../cache/pages.js'
-import { LITTER, journalRow, litterRow, pageRow, rowsUnder } from '../disk/rows.js'
-import type { State } from '../read/version.js'
+import { ORPHAN_LISTS, journalRow, orphanListRow, pageRow, rowsUnder } from '../disk/rows.js'
+import type { Version } from '../read/version.js'
 
 /** A storage holds a write in memory two or three times over, so pages go in runs of about this size. */
 const RUN_BYTES = 2 * 2 ** 20
@@ -15,29 +15,29 @@ export type WriteRows = (former: Head, next: Head, rows: Rows) => Promise<unknow
 
 const deletions = (keys: Key[]): Rows => keys.map((key) => [key, undefined])
 
-export async function hasJournalOrLitter({ head, snapshot }: State): Promise<boolean> {
-  return head.journalLength > 0 || (await snapshot.range({ ...rowsUnder(LITTER), limit: 1 })).length > 0
+export async function hasJournalOrOrphans({ head, snapshot }: Version): Promise<boolean> {
+  return head.journalLength > 0 || (await snapshot.range({ ...rowsUnder(ORPHAN_LISTS), limit: 1 })).length > 0
 }
 
 /**
  * Stores the unsaved pages of the newest state, and deletes its journal and all litter. It answers with the new head.
  * New pages overwrite none that are saved, so they can go first, and a single write then moves the head to them.
  */
-export async function savePages({ snapshot, head, top, pages }: State, writeRows: WriteRows): Promise<Head> {
+export async function savePages({ snapshot, head, top, pages }: Version, writeRows: WriteRows): Promise<Head> {
   async function write(rows: Rows, saved = head.saved, journalLength = head.journalLength): Promise<void> {
     const next = makeHead(newStamp(), head.rootHash, saved, journalLength)
     await writeRows(head, next, rows)
     head = next
   }
 
-  for await (const { key, pageRows = [] } of readLitter(snapshot)) await write(deletions([key, ...pageRows]))
+  for await (const { key, pageRows = [] } of readOrphanLists(snapshot)) await write(deletions([key, ...pageRows]))
   if (head.journalLength === 0) return head
 
   const runBytes = Math.max(Math.min(RUN_BYTES, pages.maxUnsavedBytes / 4), pages.unsavedBytes / MAX_RUNS)
   let [run, bytes, lists]: [Rows, number, number] = [[], 0, 0]
   for (const { path, id, page } of pages.unsaved()) {
     if (bytes > runBytes) {
-      await write([...run, [litterRow(lists++), listOfLitter(run.map(([key]) => key))]])
+      await write([...run, [orphanListRow(lists++), encodeOrphanList(run.map(([key]) => key))]])
       ;[run, bytes] = [[], 0]
     }
     run.push([pageRow(path, id), page])
@@ -47,10 +47,10 @@ export async function savePages({ snapshot, head, top, pages }: State, writeRows
   const [first, ...later] = runsOfReplaced(pages, Math.ceil(runBytes / PAGE_BYTES))
   const journal = Array.from({ length: head.journalLength }, (_, n) => journalRow(n))
   for (let n = 0; n < Math.max(lists, later.length); n++)
-    run.push([litterRow(n), later[n] && listOfLitter(later[n]!())])
+    run.push([orphanListRow(n), later[n] && encodeOrphanList(later[n]!())])
   await write([...run, ...deletions([...journal, ...(first?.() ?? [])])], top, 0)
   pages.markSaved(top.nextPageId)
-  for (const [n, keys] of later.entries()) await write(deletions([litterRow(n), ...keys()]))
+  for (const [n, keys] of later.entries()) await write(deletions([orphanListRow(n), ...keys()]))
   return head
 }
 

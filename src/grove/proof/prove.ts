@@ -13,7 +13,7 @@ import { GroveError } from '../../errors.js'
 import type { TreeKind } from '../../merk/kinds.js'
 import type { InnerTree, Node } from '../../merk/node.js'
 import { hashOf, kvHashOf, valueHashOf } from '../../merk/page-reader.js'
-import { askAheadBelow } from '../read/prefetch.js'
+import { prefetchBelow } from '../read/prefetch.js'
 import { proveItems } from './prove-items.js'
 import { followAll, staleReference } from '../read/references.js'
 import { finishPooled } from '../disk/rows.js'
@@ -83,7 +83,7 @@ export async function proveAny(
       isItemTag(cells[i]!.tag) ? ANY_ITEM : decodeStored(values[i]!, path, cells[i]!.key),
     )
     const targets = await followAll(view, path, cells, elements)
-    if (view.isRemote) await askAheadBelow(view, path, level, cells.slice(0, results.length), pager.remaining + 1)
+    if (view.isRemote) await prefetchBelow(view, path, level, cells.slice(0, results.length), pager.remaining + 1)
 
     let children: Layer['children']
     if (results.length === 0) pager.noMatch(path.keys)

@@ -11,7 +11,7 @@ const MAX_ROWS_AHEAD = 4096
  * Where reads are round trips: loads the start of all the trees that a query will go into from these cells, a level of
  * nesting at a time, so that they do not take trips of their own.
  */
-export async function askAheadBelow(
+export async function prefetchBelow(
   view: View,
   path: TreePath,
   level: Level,
@@ -29,7 +29,7 @@ export async function askAheadBelow(
     const found = await view.walk(() =>
       trees.map(({ root, level }) => peekCells(root, level.spans, level.reverse, share)),
     )
-    await view.askAhead(trees.flatMap(({ path }, i) => found[i]!.map(({ key }) => valueRow(path, key))))
+    await view.prefetch(trees.flatMap(({ path }, i) => found[i]!.map(({ key }) => valueRow(path, key))))
     trees = trees.flatMap(({ path, level }, i) => treesAmong(path, level, found[i]!)).slice(0, MAX_ROWS_AHEAD)
   }
 }

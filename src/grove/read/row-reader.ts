@@ -22,7 +22,7 @@ export class RemoteRows {
     return row
   }
 
-  async askAhead(keys: Key[]): Promise<void> {
+  async prefetch(keys: Key[]): Promise<void> {
     if (!this.remember && this.known.size > MAX_UNUSED_ROWS) this.known.clear()
     for (const key of keys) if (!this.known.has(key)) this.known.set(key, this.fetch(key))
     await Promise.all(keys.map((key) => this.known.get(key)!))

@@ -1,12 +1,12 @@
 import type { StorageSnapshot } from '../../../storage/storage.js'
 import type { Extent } from '../../merk/extent.js'
-import { type Stored, names, pageIdOf } from '../../merk/page-reader.js'
+import { type Stored, linksTo, pageIdOf } from '../../merk/page-reader.js'
 import type { Head, Top } from '../disk/head.js'
 import type { PageReader, Pages } from '../cache/pages.js'
 import type { RingCache } from '../cache/ring-cache.js'
 
 /** One committed state of a grove, open for as long as anyone holds it. */
-export class State implements PageReader {
+export class Version implements PageReader {
   kept: Map<number, Extent> | undefined = undefined
   /** The cache of values and notes, while this state is the newest. */
   rows: RingCache | undefined = undefined
@@ -29,7 +29,7 @@ export class State implements PageReader {
   page(link: Stored, borrow: boolean): Extent | undefined {
     const id = pageIdOf(link)
     const page = this.kept?.get(id) ?? this.pages.get(id, borrow)
-    return page && names(link, page) ? page : undefined
+    return page && linksTo(link, page) ? page : undefined
   }
 
   isHeldOnlyBy(holders: number): boolean {

@@ -6,13 +6,13 @@ import { GroveError } from '../../errors.js'
 import { type Extent, extentOf } from '../../merk/extent.js'
 import { PLAIN_TREE } from '../../merk/kinds.js'
 import { type Cell, type InnerTree, NOT_LOADED, type Node, type Tree } from '../../merk/node.js'
-import { Page, type PageSource, type Stored, names, pageIdOf } from '../../merk/page-reader.js'
+import { StoredPage, type PageSource, type Stored, linksTo, pageIdOf } from '../../merk/page-reader.js'
 import { findCell, peekCells } from '../../merk/search.js'
 import { RemoteRows } from './row-reader.js'
 import {
   asBuffer,
   fromBuffer,
-  noteRow,
+  bookkeepingKey,
   pageRow,
   pooledCopy,
   rowsUnder,
@@ -20,7 +20,7 @@ import {
   valueRow,
   withoutChecksum,
 } from '../disk/rows.js'
-import type { State } from './version.js'
+import type { Version } from './version.js'
 import { TreePath } from '../tree-path.js'
 
 export type Found = Uint8Array | undefined
@@ -32,7 +32,7 @@ export class TreePages implements PageSource {
     readonly path: TreePath,
   ) {}
 
-  page(link: Stored, node?: Node): Page | undefined {
+  page(link: Stored, node?: Node): StoredPage | undefined {
     return this.view.page(this, link, node)
   }
 
@@ -58,15 +58,15 @@ export class View {
   private missed: Map<Node, TreePages> | undefined
 
   constructor(
-    readonly state: State,
+    readonly version: Version,
     rememberRows = false,
   ) {
-    this.remote = state.snapshot.getSync ? undefined : new RemoteRows(state.snapshot, rememberRows)
-    this.root = this.treeOfLink(state.top.link)
+    this.remote = version.snapshot.getSync ? undefined : new RemoteRows(version.snapshot, rememberRows)
+    this.root = this.treeOfLink(version.top.link)
   }
 
   protected treeOfLink(link: Extent): Tree {
-    return new Page(new TreePages(this, TreePath.top), link).nodeAt(0, link.end)
+    return new StoredPage(new TreePages(this, TreePath.top), link).nodeAt(0, link.end)
   }
 
   get top(): InnerTree {
@@ -76,12 +76,12 @@ export class View {
   /** From here on pages are not copied. That is safe only if no write ends while this view still uses them. */
   beginLoan(): void {
     this.borrowsPages = true
-    this.state.pages.beginLoan()
+    this.version.pages.beginLoan()
   }
 
   endLoan(): void {
     this.borrowsPages = false
-    this.state.pages.endLoan()
+    this.version.pages.endLoan()
   }
 
   /** Whether each read is a round trip, so that it pays to ask ahead. */
@@ -102,7 +102,7 @@ export class View {
   private lookUp(key: Key, borrow: boolean, isScan: boolean): Found | Promise<Found> {
     const changed = this.changes?.get(key)
     if (changed !== undefined || this.changes?.has(key)) return changed
-    const { rows } = this.state
+    const { rows } = this.version
     if (!rows || this.remote) return this.storedRow(key)
     const cached = rows.get(key)
     if (cached) return borrow ? cached : pooledCopy(cached)
@@ -112,11 +112,11 @@ export class View {
   }
 
   private storedRow(key: Key): Found | Promise<Found> {
-    return this.remote ? this.remote.get(key) : this.state.snapshot.getSync!(toBuffer(key))
+    return this.remote ? this.remote.get(key) : this.version.snapshot.getSync!(toBuffer(key))
   }
 
-  async askAhead(keys: Key[]): Promise<void> {
-    await this.remote?.askAhead(keys)
+  async prefetch(keys: Key[]): Promise<void> {
+    await this.remote?.prefetch(keys)
   }
 
   /** A reference is not followed. */
@@ -141,23 +141,24 @@ export class View {
     throw new GroveError('CORRUPT', `the stored value of ${showPlace(path.keys, cells[missing]!.key)} is missing`)
   }
 
-  note(path: TreePath, key: Key): Found | Promise<Found> {
-    const row = this.row(noteRow(path, key))
+  bookkeepingRow(path: TreePath, key: Key): Found | Promise<Found> {
+    const row = this.row(bookkeepingKey(path, key))
     return row instanceof Promise
-      ? row.then((found) => found && checkedNote(found, path))
-      : row && checkedNote(row, path)
+      ? row.then((found) => found && checkedBookkeeping(found, path))
+      : row && checkedBookkeeping(row, path)
   }
 
   /** The notes whose keys begin with `start`, in no particular order, under the rest of their keys. */
-  async *notes(path: TreePath, start: Key): AsyncGenerator<[Key, Uint8Array]> {
-    const prefix = noteRow(path, start)
-    for await (const [key, row] of this.rowsUnder(prefix)) yield [key.slice(prefix.length), checkedNote(row, path)]
+  async *bookkeepingRows(path: TreePath, start: Key): AsyncGenerator<[Key, Uint8Array]> {
+    const prefix = bookkeepingKey(path, start)
+    for await (const [key, row] of this.rowsUnder(prefix))
+      yield [key.slice(prefix.length), checkedBookkeeping(row, path)]
   }
 
   async *rowsUnder(prefix: Key): AsyncGenerator<[Key, Uint8Array]> {
     const changed = new Map<Key, Found>()
     this.changes?.forEach((row, key) => key.startsWith(prefix) && changed.set(key, row))
-    for await (const rows of scanRows(this.state.snapshot, rowsUnder(prefix))) {
+    for await (const rows of scanRows(this.version.snapshot, rowsUnder(prefix))) {
       for (const [bytes, row] of rows) {
         const key = fromBuffer(bytes)
         if (!changed.has(key)) yield [key, row]
@@ -166,25 +167,25 @@ export class View {
     for (const [key, row] of changed) if (row) yield [key, row]
   }
 
-  page(source: TreePages, link: Stored, node?: Node): Page | undefined {
+  page(source: TreePages, link: Stored, node?: Node): StoredPage | undefined {
     const inMemory = this.pageInMemory(link)
-    if (inMemory) return new Page(source, inMemory)
+    if (inMemory) return new StoredPage(source, inMemory)
     if (!this.remote) return this.accept(source, link, this.storedRow(pageRow(source.path, pageIdOf(link))) as Found)
     if (node) (this.missed ??= new Map()).set(node, source)
     return undefined
   }
 
   protected pageInMemory(link: Stored): Extent | undefined {
-    return this.state.page(link, this.borrowsPages)
+    return this.version.page(link, this.borrowsPages)
   }
 
-  private accept(source: TreePages, link: Stored, row: Found): Page {
+  private accept(source: TreePages, link: Stored, row: Found): StoredPage {
     const id = pageIdOf(link)
     if (!row) source.damaged(`page ${id} is missing`)
     const page = extentOf(asBuffer(row))
-    if (!names(link, page)) source.damaged(`page ${id} is not the one that its parent links to`)
-    this.state.pages.remember(id, page)
-    return new Page(source, page)
+    if (!linksTo(link, page)) source.damaged(`page ${id} is not the one that its parent links to`)
+    this.version.pages.remember(id, page)
+    return new StoredPage(source, page)
   }
 
   /** The result of a walk that had every page it wanted. The walk may run many times. */
@@ -229,8 +230,8 @@ export function decodeStored(value: Uint8Array, path: TreePath, key: Key): Eleme
   }
 }
 
-function checkedNote(row: Uint8Array, path: TreePath): Uint8Array {
-  const note = withoutChecksum(row)
-  if (note) return note
+function checkedBookkeeping(row: Uint8Array, path: TreePath): Uint8Array {
+  const bookkeepingRow = withoutChecksum(row)
+  if (bookkeepingRow) return bookkeepingRow
   throw new GroveError('CORRUPT', `the bookkeeping of the database at ${path.toString()} is damaged; rebuild it`)
 }

@@ -9,11 +9,11 @@ import { countWithin, sumWithin } from '../../merk/kinds.js'
 import { type Cell, type InnerTree, type Node, type Tree, disposable, heightOf } from '../../merk/node.js'
 import { hashOf, isLink, kvHashOf, pageIdOf, valueHashOf } from '../../merk/page-reader.js'
 import { elementOfTree } from '../../merk/totals.js'
-import { type Census, findStrayRows } from './stray-rows.js'
+import { type ReachedTrees, findStrayRows } from './stray-rows.js'
 import { recover } from '../journal/recover.js'
 import { follow, staleReference, valuesOf } from '../read/references.js'
 import { valueRow } from '../disk/rows.js'
-import type { State } from '../read/version.js'
+import type { Version } from '../read/version.js'
 import { TreePath } from '../tree-path.js'
 import { type Found, View, decodeStored } from '../read/view.js'
 
@@ -39,14 +39,14 @@ const READ_AHEAD_HEIGHT = 10
 const PAUSE_HEIGHT = 3
 
 /** Has the storage check its own files, and then checks the rows. */
-export async function check({ state }: View, storage: Storage): Promise<CheckResult> {
-  return (await storage.verify?.().catch(unreadable)) ?? checkRows(state.snapshot)
+export async function check({ version }: View, storage: Storage): Promise<CheckResult> {
+  return (await storage.verify?.().catch(unreadable)) ?? checkRows(version.snapshot)
 }
 
 /** Compares every stored row with what the rows around it say it must be. It hashes by the verifier's plain path. */
 export function checkRows(snapshot: StorageSnapshot): Promise<CheckResult> {
   // The grove is seen as opening it would find it, since memory would vouch for rows that have gone bad.
-  return recover(snapshot, 0).then(checkState).catch(unreadable)
+  return recover(snapshot, 0).then(checkVersion).catch(unreadable)
 }
 
 /** Damage that keeps the check from going on. A storage that merely fails is not a finding. */
@@ -60,10 +60,10 @@ export function firstDamage({ problems }: CheckResult): string | undefined {
   return problems.find(({ code }) => code === 'CORRUPT')?.message
 }
 
-async function checkState(state: State): Promise<CheckResult> {
-  const view = new View(state)
+async function checkVersion(version: Version): Promise<CheckResult> {
+  const view = new View(version)
   const problems: Problem[] = []
-  const census: Census = new Map()
+  const reached: ReachedTrees = new Map()
   let hasDamage = false
 
   function report(path: TreePath, key: Key | undefined, problem: string | GroveError): void {
@@ -90,7 +90,7 @@ async function checkState(state: State): Promise<CheckResult> {
 
   async function checkTree(path: TreePath, tree: InnerTree): Promise<void> {
     const counted = { path, tree, values: 0, pages: 0, whole: true }
-    census.set(path.prefix, counted)
+    reached.set(path.prefix, counted)
     const readAhead = new Map<Key, Found | Promise<Found>>()
     let previous: Key | undefined
 
@@ -98,9 +98,9 @@ async function checkState(state: State): Promise<CheckResult> {
       const node = parentHeight > READ_AHEAD_HEIGHT ? disposable(stored) : stored
       if (!node) return
       if (node.height === PAUSE_HEIGHT) await pauseIfBusy()
-      if (view.isRemote && node.height <= READ_AHEAD_HEIGHT && parentHeight > READ_AHEAD_HEIGHT) await askAhead(node)
-      if (isLink(node) && !state.hasUnsaved(pageIdOf(node))) counted.pages++
-      if (isLink(node) && pageIdOf(node) >= state.top.nextPageId)
+      if (view.isRemote && node.height <= READ_AHEAD_HEIGHT && parentHeight > READ_AHEAD_HEIGHT) await prefetch(node)
+      if (isLink(node) && !version.hasUnsaved(pageIdOf(node))) counted.pages++
+      if (isLink(node) && pageIdOf(node) >= version.top.nextPageId)
         report(path, parentKey, 'a page has an ID that is not given out')
       const cell = await attempt(path, parentKey, () => view.walk(() => node.cell))
       if (!cell) return void (counted.whole = false)
@@ -118,7 +118,7 @@ async function checkState(state: State): Promise<CheckResult> {
       await visit(node.right, cell.key, node.height)
     }
 
-    async function askAhead(node: Node): Promise<void> {
+    async function prefetch(node: Node): Promise<void> {
       // Whatever fails here fails again, and is reported, when its turn comes.
       const cells = await Promise.resolve(view.cells(node, [EVERY_KEY], false, Infinity)).catch(() => [])
       const values = await Promise.all(cells.map(async ({ key }) => view.row(valueRow(path, key))))
@@ -146,7 +146,7 @@ async function checkState(state: State): Promise<CheckResult> {
   }
 
   await checkTree(TreePath.top, view.top)
-  await findStrayRows(view, census, report)
+  await findStrayRows(view, reached, report)
   return { ok: problems.length === 0, problems }
 }
 

@@ -13,7 +13,7 @@ import type { Draft } from '../write/draft.js'
 import type { Engine } from '../engine/engine.js'
 import type { Findings } from './findings.js'
 import { follow, valuesOf } from '../read/references.js'
-import { NOTES, VALUES, fromBuffer, rowsUnder, toBuffer, valueRow } from '../disk/rows.js'
+import { BOOKKEEPING, VALUES, fromBuffer, rowsUnder, toBuffer, valueRow } from '../disk/rows.js'
 import { GAP, type Remnant, survey } from './survey.js'
 import { TreePath } from '../tree-path.js'
 import { type View, decodeStored } from '../read/view.js'
@@ -104,7 +104,7 @@ export class TreeSalvage {
     if (!value || !element) return undefined
 
     if (isTree(element)) {
-      const reserved = await this.hasNotes(path.child(key))
+      const reserved = await this.hasBookkeeping(path.child(key))
       const inner = { kind: kindOfTag(value[0]!)!, flags: element.flags, reserved, root: undefined }
       return isJudged ? undefined : { key, height, isConfirmed: false, inner, hasPages: false }
     }
@@ -121,8 +121,10 @@ export class TreeSalvage {
     return isConfirmed || !isJudged ? { key, height, isConfirmed, cell, value } : undefined
   }
 
-  private async hasNotes(path: TreePath): Promise<boolean> {
-    return (await this.source.view.state.snapshot.range({ ...rowsUnder(NOTES + path.prefix), limit: 1 })).length > 0
+  private async hasBookkeeping(path: TreePath): Promise<boolean> {
+    return (
+      (await this.source.view.version.snapshot.range({ ...rowsUnder(BOOKKEEPING + path.prefix), limit: 1 })).length > 0
+    )
   }
 
   private async targetHash(path: TreePath, key: Key, reference: ReferenceElement): Promise<Uint8Array | undefined> {
@@ -152,7 +154,7 @@ export class TreeSalvage {
 
   /** A row's key holds only a hash of its tree's path, so a tree whose own key is lost cannot be put anywhere. */
   private async reportUnreached(): Promise<void> {
-    const { snapshot } = this.source.view.state
+    const { snapshot } = this.source.view.version
     let unreached = 0
     for (let range = rowsUnder(VALUES), first; ([first] = await snapshot.range({ ...range, limit: 1 })), first;) {
       const start = fromBuffer(first[0]).slice(0, valueRow(TreePath.top, '').length)

@@ -3,18 +3,18 @@ import { scanRows } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
 import { type InnerTree, disposable } from '../../merk/node.js'
 import { findCell } from '../../merk/search.js'
-import { readLitter } from '../disk/orphan-pages.js'
+import { readOrphanLists } from '../disk/orphan-pages.js'
 import {
   HEAD_ROW,
   JOURNAL,
-  LITTER,
-  NOTES,
-  NOTE_COUNT,
+  ORPHAN_LISTS,
+  BOOKKEEPING,
+  BOOKKEEPING_COUNT,
   PAGES,
   PAGE_KEY_BYTES,
   VALUES,
   fromBuffer,
-  noteRow,
+  bookkeepingKey,
   pageRow,
   rowsUnder,
   valueRow,
@@ -24,41 +24,46 @@ import { TreePath } from '../tree-path.js'
 import type { View } from '../read/view.js'
 
 /** The trees that a check reached, by prefix, with the rows that each accounts for. Some of a tree may be unreadable. */
-export type Census = Map<Key, { path: TreePath; tree: InnerTree; values: number; pages: number; whole: boolean }>
+export type ReachedTrees = Map<Key, { path: TreePath; tree: InnerTree; values: number; pages: number; whole: boolean }>
 
 type Report = (path: TreePath, key: Key | undefined, problem: string | GroveError) => void
 
 /** Goes through all rows of the storage, for those that no tree accounts for, and for damaged notes. */
-export async function findStrayRows(view: View, census: Census, report: Report): Promise<void> {
-  const allReached = [...census.values()].every(({ whole }) => whole)
-  const notesUnseen = new Map<Key, number>()
-  const { snapshot, head } = view.state
+export async function findStrayRows(view: View, reached: ReachedTrees, report: Report): Promise<void> {
+  const allReached = [...reached.values()].every(({ whole }) => whole)
+  const bookkeepingUnseen = new Map<Key, number>()
+  const { snapshot, head } = view.version
   const unlinked = await unlinkedPages(view, report)
   let lastStranger: Key | undefined
   for await (const rows of scanRows(snapshot, {})) {
     for (const [bytes, row] of rows) {
       const key = fromBuffer(bytes)
       const [column, prefix] = [key[0], key.slice(1, 33)]
-      if (key === HEAD_ROW || column === LITTER || unlinked.has(key) || (column === JOURNAL && head.journalLength > 0))
+      if (
+        key === HEAD_ROW ||
+        column === ORPHAN_LISTS ||
+        unlinked.has(key) ||
+        (column === JOURNAL && head.journalLength > 0)
+      )
         continue
-      const owner = census.get(prefix)
+      const owner = reached.get(prefix)
       if (owner && column === VALUES) owner.values--
       else if (owner && column === PAGES && key.length === PAGE_KEY_BYTES) owner.pages--
-      else if (owner?.tree.reserved && column === NOTES) {
-        const name = key.slice(noteRow(owner.path, '').length)
-        const note = withoutChecksum(row)
-        if (!note) report(owner.path, undefined, `the database's note ${showKey(name)} is damaged`)
+      else if (owner?.tree.reserved && column === BOOKKEEPING) {
+        const name = key.slice(bookkeepingKey(owner.path, '').length)
+        const bookkeepingRow = withoutChecksum(row)
+        if (!bookkeepingRow) report(owner.path, undefined, `the database's note ${showKey(name)} is damaged`)
         // The count sorts first.
-        if (name !== NOTE_COUNT) notesUnseen.set(prefix, (notesUnseen.get(prefix) ?? NaN) - 1)
-        else if (note) notesUnseen.set(prefix, Number(fromBuffer(note)))
+        if (name !== BOOKKEEPING_COUNT) bookkeepingUnseen.set(prefix, (bookkeepingUnseen.get(prefix) ?? NaN) - 1)
+        else if (bookkeepingRow) bookkeepingUnseen.set(prefix, Number(fromBuffer(bookkeepingRow)))
       } else if (allReached && prefix !== lastStranger) {
         lastStranger = prefix
         report(TreePath.top, undefined, new GroveError('CORRUPT', `the row ${showKey(key)} belongs to no tree`))
       }
     }
   }
-  for (const { path, tree, values, pages, whole } of census.values()) {
-    if (tree.reserved && notesUnseen.get(path.prefix) !== 0) {
+  for (const { path, tree, values, pages, whole } of reached.values()) {
+    if (tree.reserved && bookkeepingUnseen.get(path.prefix) !== 0) {
       report(path, undefined, 'the database does not have as many notes as it has counted')
     }
     if (whole && pages < 0) report(path, undefined, `${-pages} of its pages are linked from nowhere`)
@@ -67,10 +72,10 @@ export async function findStrayRows(view: View, census: Census, report: Report):
 }
 
 /** The rows of the pages that the journal has replaced, which are still needed, and of litter. */
-async function unlinkedPages({ state }: View, report: Report): Promise<Set<Key>> {
+async function unlinkedPages({ version }: View, report: Report): Promise<Set<Key>> {
   const keys = new Set<Key>()
-  for (const [path, ids] of state.pages.replaced) for (const id of ids) keys.add(pageRow(path, id))
-  for await (const { key, pageRows } of readLitter(state.snapshot)) {
+  for (const [path, ids] of version.pages.replaced) for (const id of ids) keys.add(pageRow(path, id))
+  for await (const { key, pageRows } of readOrphanLists(version.snapshot)) {
     if (!pageRows) report(TreePath.top, undefined, new GroveError('CORRUPT', `the row ${showKey(key)} is damaged`))
     for (const listed of pageRows ?? []) keys.add(listed)
   }
@@ -79,7 +84,7 @@ async function unlinkedPages({ state }: View, report: Report): Promise<Set<Key>>
 
 async function nameStrayValues(view: View, path: TreePath, tree: InnerTree, report: Report): Promise<void> {
   const prefix = valueRow(path, '')
-  for await (const rows of scanRows(view.state.snapshot, rowsUnder(prefix))) {
+  for await (const rows of scanRows(view.version.snapshot, rowsUnder(prefix))) {
     const root = disposable(tree.root)
     for (const [bytes] of rows) {
       const key = fromBuffer(bytes).slice(prefix.length)

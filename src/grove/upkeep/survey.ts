@@ -47,9 +47,9 @@ export async function* survey(
 }
 
 /** By key, without going through any page. */
-export async function* valueRowsOf({ state }: View, path: TreePath): AsyncGenerator<[Key, Uint8Array], void> {
+export async function* valueRowsOf({ version }: View, path: TreePath): AsyncGenerator<[Key, Uint8Array], void> {
   const prefix = valueRow(path, '')
-  for await (const rows of scanRows(state.snapshot, rowsUnder(prefix))) {
+  for await (const rows of scanRows(version.snapshot, rowsUnder(prefix))) {
     for (const [key, value] of rows) yield [fromBuffer(key).slice(prefix.length), value]
   }
 }

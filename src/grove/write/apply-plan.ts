@@ -17,7 +17,7 @@ const PLAIN_ITEM: Element = { type: 'item', value: new Uint8Array() }
 /** Applies a plan: one pass of the AVL algorithm over each tree. Answers with the number of keys that it deleted. */
 export async function applyPlan(draft: Draft, plan: Plan, mode: 'single' | 'batch'): Promise<number> {
   const targets = hasReferences(plan) ? await hashTargets(draft, plan, mode) : undefined
-  if (draft.isRemote) await draft.walk(() => askAhead(plan, draft.root))
+  if (draft.isRemote) await draft.walk(() => prefetch(plan, draft.root))
   const changing = draft.change(() => {
     const pass = new Pass(draft, targets)
     const root = pass.applyTo(plan, draft.top)
@@ -40,9 +40,9 @@ function operationAt({ operations }: Plan, key: Key): Operation | undefined {
   return operation?.key === key ? operation : undefined
 }
 
-function askAhead(plan: Plan, root: Tree): void {
+function prefetch(plan: Plan, root: Tree): void {
   for (const { key, value } of plan.operations) (value ? peekCell : peekAround)(root, key)
-  for (const [key, inside] of plan.inside) askAhead(inside, peekCell(root, key)?.inner?.root)
+  for (const [key, inside] of plan.inside) prefetch(inside, peekCell(root, key)?.inner?.root)
 }
 
 /** As in GroveDB, a single put sees the state before it, and a batch sees its own writes and obeys `maxHops`. */

@@ -9,8 +9,8 @@ import { Cell, type InnerTree, type Tree, disposable } from '../../merk/node.js'
 import { isLink, pageIdOf } from '../../merk/page-reader.js'
 import { findCell } from '../../merk/search.js'
 import { addUp, elementOfTree } from '../../merk/totals.js'
-import { PAGES, finishPooled, noteRow, pageRow, valueRow, withChecksum } from '../disk/rows.js'
-import type { State } from '../read/version.js'
+import { PAGES, finishPooled, bookkeepingKey, pageRow, valueRow, withChecksum } from '../disk/rows.js'
+import type { Version } from '../read/version.js'
 import { TreePath } from '../tree-path.js'
 import { type Found, View } from '../read/view.js'
 
@@ -38,8 +38,8 @@ export class Draft extends View {
   /** Set to have all pages stored with this write, so that it leaves the journal empty. */
   storesPages = false
 
-  constructor(state: State) {
-    super(state, true)
+  constructor(version: Version) {
+    super(version, true)
     this.changes = new Map()
     this.formerRoot = this.root
   }
@@ -80,8 +80,8 @@ export class Draft extends View {
     this.bytesChanged += key.length + (row?.length ?? 0)
   }
 
-  setNote(path: TreePath, key: Key, note: Found): void {
-    this.setRow(noteRow(path, key), note && withChecksum(note))
+  setBookkeeping(path: TreePath, key: Key, bookkeepingRow: Found): void {
+    this.setRow(bookkeepingKey(path, key), bookkeepingRow && withChecksum(bookkeepingRow))
   }
 
   /** Makes the cell of a tree inside the tree at `path`. Its value row is written only if its element has changed. */
@@ -137,7 +137,7 @@ export class Draft extends View {
       }
       spans = spansFrom(spans, cells.at(-1)!.key, true, false)
     }
-    if (tree.reserved) await this.eraseRows(noteRow(path, ''))
+    if (tree.reserved) await this.eraseRows(bookkeepingKey(path, ''))
   }
 
   private erasePages(path: TreePath, node: Tree): void {
@@ -150,7 +150,7 @@ export class Draft extends View {
   /** Goes by prefix and not through the trees, so it works on damaged ones too. */
   async eraseRows(prefix: Key): Promise<void> {
     this.hasErased = true
-    for (const { path, id } of prefix.startsWith(PAGES) ? this.state.pages.unsaved() : []) {
+    for (const { path, id } of prefix.startsWith(PAGES) ? this.version.pages.unsaved() : []) {
       if (pageRow(path, id).startsWith(prefix)) this.setRow(pageRow(path, id), undefined)
     }
     for await (const [key] of this.rowsUnder(prefix)) this.setRow(key, undefined)

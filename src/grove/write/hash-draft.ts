@@ -3,7 +3,7 @@ import { Writer } from '../../../proofs/codec.js'
 import { HASH_BYTES } from '../../../proofs/hashes.js'
 import { type Extent, extentOf } from '../../merk/extent.js'
 import { hashTree } from '../../merk/hash-tree.js'
-import { type Page, type PageSource, type Stored, pageIdOf } from '../../merk/page-reader.js'
+import { type StoredPage, type PageSource, type Stored, pageIdOf } from '../../merk/page-reader.js'
 import { writePages } from '../../merk/page-writer.js'
 import { type Unused, findUnused } from '../../merk/unused.js'
 import type { Draft } from './draft.js'
@@ -23,7 +23,7 @@ export interface Hashed {
   unused: Unused
 }
 
-export interface Sealed {
+export interface Paged {
   top: Top
   /** The pages are views of the writer. */
   changes: PageChange[]
@@ -43,17 +43,17 @@ export function cutIntoPages(
   { draft, stamp, hashes, unused }: Hashed,
   firstReusableId: number,
   writer = new Writer(4096),
-): Sealed {
+): Paged {
   const changes: PageChange[] = []
   const reusable = new Map<Key, { path: TreePath; ids: number[] }>()
   for (const link of unused.links) {
-    const [path, id] = [pathOf((link.page as Page).source), pageIdOf(link)]
+    const [path, id] = [pathOf((link.page as StoredPage).source), pageIdOf(link)]
     if (id < firstReusableId) changes.push({ path, id, page: undefined })
     else if (reusable.get(path.prefix)?.ids.push(id) === undefined) reusable.set(path.prefix, { path, ids: [id] })
   }
 
   const written: [TreePath, number, number, number][] = []
-  let { nextPageId } = draft.state.top
+  let { nextPageId } = draft.version.top
   const link = writePages(draft.root, new TreePages(draft, TreePath.top), hashes, {
     stamp,
     writer,
@@ -72,7 +72,7 @@ export class Preview extends View {
   private readonly pages: Map<number, Extent | undefined>
 
   constructor(draft: Draft) {
-    super(draft.state)
+    super(draft.version)
     const { top, changes } = cutIntoPages(hashDraft(draft), 0)
     this.pages = new Map(changes.map(({ id, page }) => [id, page && extentOf(asBuffer(page))]))
     this.changes = draft.changes

@@ -1,5 +1,5 @@
 import type { Connection } from '../../client/connection.js'
-import type { Context } from '../../database/view/database-view.js'
+import type { DatabaseView } from '../../database/view/database-view.js'
 import { ingest } from '../../database/intake/ingest.js'
 import type { Replica } from '../../database/replica.js'
 import { decodeEntry } from '../../entry/encoding.js'
@@ -7,7 +7,7 @@ import { type Entry, publicEntry } from '../../entry/entry.js'
 import { quote } from '../../entry/ids.js'
 import { GroveError } from '../../errors.js'
 import { type Checkpoint, decodeCheckpoint, encodeCheckpoint, isNewer } from '../../reads/checkpoint.js'
-import { checkpointsToOffer, keepCheckpoints, signerOf } from '../checkpoints.js'
+import { checkpointsToOffer, keepCheckpoints, firstSignerOf } from '../checkpoints.js'
 import { Search, chunkBeyond } from '../difference.js'
 
 /** A search that has not ended by then is cut short, at the price of sending some entries that the peer has. */
@@ -47,15 +47,15 @@ export class Round {
   private async findShared(): Promise<void> {
     const { replica } = this
     const search = new Search()
-    let ids = await replica.read((context) => search.firstProbes(context))
+    let ids = await replica.read((database) => search.firstProbes(database))
     for (let round = 0; ids.length > 0 && round < MAX_PROBE_ROUNDS; round++) {
       const { known, tips } = await this.connection.call('probe', { ids }, this.signal)
-      ids = await replica.read(async (context) => {
-        await search.learn(context, ids, known, tips)
-        return search.nextProbes(context)
+      ids = await replica.read(async (database) => {
+        await search.learn(database, ids, known, tips)
+        return search.nextProbes(database)
       })
     }
-    this.have = new Set(await replica.read((context) => search.shared(context)))
+    this.have = new Set(await replica.read((database) => search.shared(database)))
   }
 
   /** Bytes that are no entry are passed on as they are, for the ingest to reject. */
@@ -103,7 +103,7 @@ export class Round {
 
   private async push(): Promise<void> {
     for (let more = true; more;) {
-      const chunk = await this.replica.read((context) => this.nextChunk(context))
+      const chunk = await this.replica.read((database) => this.nextChunk(database))
       if (chunk.entries.length + chunk.checkpoints.length === 0) return
       const { accepted, rejected } = await this.connection.call('push', chunk, this.signal)
       this.noteAsShared(chunk.entries)
@@ -121,11 +121,11 @@ export class Round {
   }
 
   private async nextChunk(
-    context: Context,
+    database: DatabaseView,
   ): Promise<{ entries: Uint8Array[]; checkpoints: Uint8Array[]; more: boolean }> {
-    const { entries, more } = await chunkBeyond(context, [...this.have, ...this.behindUntaken])
+    const { entries, more } = await chunkBeyond(database, [...this.have, ...this.behindUntaken])
     const { serverKey, origin } = this.connection
-    const authority = context.authority()
+    const authority = database.authority()
     // Judged anew for each chunk, so that a server whose key has just been revoked gets no more.
     if ((await authority.isKeyed()) && (await authority.holding(serverKey, 'read')).length === 0) {
       if (entries.length === 0) return { entries, more, checkpoints: [] }
@@ -137,8 +137,8 @@ export class Round {
     }
     const isNews = (ours: Checkpoint): boolean =>
       ours.entries > 0 &&
-      this.serverCheckpoints.every((theirs) => signerOf(theirs) !== signerOf(ours) || isNewer(ours, theirs))
-    const checkpoints = more ? [] : (await checkpointsToOffer(this.replica, context)).filter(isNews)
+      this.serverCheckpoints.every((theirs) => firstSignerOf(theirs) !== firstSignerOf(ours) || isNewer(ours, theirs))
+    const checkpoints = more ? [] : (await checkpointsToOffer(this.replica, database)).filter(isNews)
     return { entries, more, checkpoints: checkpoints.map(encodeCheckpoint) }
   }
 }

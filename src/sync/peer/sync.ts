@@ -61,7 +61,7 @@ async function keepCurrent(
   const pause = (ms: number): Promise<unknown> => sleep(ms, undefined, { signal: ended.signal }).catch(() => {})
   let woken = new AbortController()
   const wake = (): void => woken.abort()
-  const unsubscribe = replica.hub.subscribe(wake)
+  const unsubscribe = replica.events.subscribe(wake)
   const end = (): void => (ended.abort(), wake())
   signal?.addEventListener('abort', end)
   // The round that follows throws CLOSED.

@@ -2,7 +2,7 @@ import { equalBytes } from '../../../proofs/bytes.js'
 import { type PathQuery, parseQuery } from '../../../proofs/query.js'
 import { tipsQuery } from '../../client/continuity.js'
 import { MAX_ANSWER_BYTES, MAX_ANSWER_ROWS, type Message } from '../../client/protocol.js'
-import { Context } from '../../database/view/database-view.js'
+import { DatabaseView } from '../../database/view/database-view.js'
 import { Past } from '../../database/apply/past.js'
 import { proveWithin, rootHashOf } from '../../database/view/proving.js'
 import type { Replica } from '../../database/replica.js'
@@ -15,21 +15,21 @@ import { disposable } from '../../merk/node.js'
 import { type Checkpoint, encodeCheckpoint, isNewer } from '../../reads/checkpoint.js'
 import { planRead } from '../../reads/plan.js'
 import type { Read } from '../../reads/read.js'
-import { keptCheckpoints, ownCheckpoint, signerOf } from '../checkpoints.js'
+import { keptCheckpoints, ownCheckpoint, firstSignerOf } from '../checkpoints.js'
 
 type Request = Message<'read', 'request'>
 
 /** A light client's read: a checkpoint that it will believe, if there is one, and proofs against that. */
 export async function answerRead(
   replica: Replica,
-  present: Context,
+  present: DatabaseView,
   request: Request,
 ): Promise<Message<'read', 'answer'>> {
   const query = queryOf(request)
-  const [checkpoint, context] = await chooseState(replica, present, request)
-  await checkRowCount(context, query)
-  const { proof } = await proveWithin(context, query, MAX_ANSWER_BYTES)
-  return { checkpoint: encodeCheckpoint(checkpoint), proof, tips: await proveTips(context, request.tips) }
+  const [checkpoint, database] = await chooseState(replica, present, request)
+  await checkRowCount(database, query)
+  const { proof } = await proveWithin(database, query, MAX_ANSWER_BYTES)
+  return { checkpoint: encodeCheckpoint(checkpoint), proof, tips: await proveTips(database, request.tips) }
 }
 
 function queryOf({ read }: Request): PathQuery {
@@ -42,18 +42,20 @@ function queryOf({ read }: Request): PathQuery {
 
 async function chooseState(
   replica: Replica,
-  present: Context,
+  present: DatabaseView,
   { trust, root }: Request,
-): Promise<[Checkpoint, Context]> {
+): Promise<[Checkpoint, DatabaseView]> {
   const presentRoot = await rootHashOf(present)
   const isOwn = root ? equalBytes(root, presentRoot) : replica.key && trust.includes(replica.key.publicKey)
   if (!isOwn) {
     const candidates = (await keptCheckpoints(present))
-      .filter((checkpoint) => (root ? equalBytes(root, checkpoint.rootHash) : trust.includes(signerOf(checkpoint)!)))
+      .filter((checkpoint) =>
+        root ? equalBytes(root, checkpoint.rootHash) : trust.includes(firstSignerOf(checkpoint)!),
+      )
       .sort((a, b) => (isNewer(a, b) ? -1 : 1))
     for (const checkpoint of candidates) {
-      const context = equalBytes(checkpoint.rootHash, presentRoot) ? present : await stateAt(present, checkpoint.tips)
-      if (equalBytes(checkpoint.rootHash, await rootHashOf(context))) return [checkpoint, context]
+      const database = equalBytes(checkpoint.rootHash, presentRoot) ? present : await stateAt(present, checkpoint.tips)
+      if (equalBytes(checkpoint.rootHash, await rootHashOf(database))) return [checkpoint, database]
     }
   }
   // A client that does not trust this key learns at least whose it is.
@@ -64,14 +66,14 @@ async function chooseState(
   )
 }
 
-async function stateAt({ view, path, ancestry }: Context, tips: string[]): Promise<Context> {
-  const past = new Context(new Draft(view.state), path)
-  await new Past(past, await ancestry.cutOfIds(tips)).everything()
-  return new Context(new Preview(past.view), path)
+async function stateAt({ view, path, ancestry }: DatabaseView, tips: string[]): Promise<DatabaseView> {
+  const past = new DatabaseView(new Draft(view.version), path)
+  await new Past(past, await ancestry.clockOfIds(tips)).everything()
+  return new DatabaseView(new Preview(past.view), path)
 }
 
 /** Counts keys alone, so that a read of too much is refused before any value is loaded. */
-async function checkRowCount({ view, path }: Context, query: PathQuery): Promise<void> {
+async function checkRowCount({ view, path }: DatabaseView, query: PathQuery): Promise<void> {
   const { path: within, level, limit } = parseQuery(query)
   if (limit <= MAX_ANSWER_ROWS) return
   const root = await view.walk(() => view.findTree(TreePath.of([...path.keys, ...within]))?.root)
@@ -79,9 +81,9 @@ async function checkRowCount({ view, path }: Context, query: PathQuery): Promise
   throw new GroveError('LIMIT_EXCEEDED', `the answer has over ${MAX_ANSWER_ROWS} rows; page with limit and next`)
 }
 
-async function proveTips(context: Context, tips: string[]): Promise<Message<'read', 'answer'>['tips']> {
-  const places = await Promise.all(tips.map((id) => context.ancestry.find(id)))
+async function proveTips(database: DatabaseView, tips: string[]): Promise<Message<'read', 'answer'>['tips']> {
+  const places = await Promise.all(tips.map((id) => database.ancestry.find(id)))
   if (tips.length === 0 || places.includes(undefined)) return undefined
   const heights = places.map((place) => place!.height)
-  return { heights, proof: (await proveWithin(context, tipsQuery(tips, heights))).proof }
+  return { heights, proof: (await proveWithin(database, tipsQuery(tips, heights))).proof }
 }

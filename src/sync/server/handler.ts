@@ -51,11 +51,11 @@ export function createHandler(databases: readonly Database[], options: HandlerOp
     const claim = header === null ? undefined : gate.open(header, replica.id, verb)
     const caller = claim?.publicKey
     if (verb !== 'hello') {
-      await replica.read(async (context) => {
-        await requirePermission(context, caller, 'read')
+      await replica.read(async (database) => {
+        await requirePermission(database, caller, 'read')
         // Replaying the request of a key without a grant gains nothing that everyone does not have. But an empty
         // replica knows no grants yet.
-        if (claim && ((await context.authority().knows(claim.publicKey)) || (await context.ancestry.total()) === 0))
+        if (claim && ((await database.authority().knows(claim.publicKey)) || (await database.ancestry.total()) === 0))
           gate.spend(claim)
       })
     }

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { MAX_WAIT_MS, type Message, type Verb } from '../../client/protocol.js'
 import { serverStatement } from '../../client/signed-request.js'
-import type { Context } from '../../database/view/database-view.js'
+import type { DatabaseView } from '../../database/view/database-view.js'
 import { ingest } from '../../database/intake/ingest.js'
 import type { Replica } from '../../database/replica.js'
 import { decodeEntry } from '../../entry/encoding.js'
@@ -31,11 +31,11 @@ export interface Call {
 
 /** Throws unless the caller holds the permission as things stand. A database without keys lets everyone. */
 export async function requirePermission(
-  context: Context,
+  database: DatabaseView,
   caller: string | undefined,
   permission: Permission,
 ): Promise<void> {
-  const authority = context.authority()
+  const authority = database.authority()
   if (!(await authority.isKeyed()) || (await authority.holding(caller, permission)).length > 0) return
   throw new GroveError(
     'PERMISSION_DENIED',
@@ -44,20 +44,20 @@ export async function requirePermission(
 }
 
 /** The permission is judged in the very state that is read. */
-function reading<T>({ replica, caller }: Call, work: (context: Context) => Promise<T>): Promise<T> {
-  return replica.read(async (context) => {
-    await requirePermission(context, caller, 'read')
-    return work(context)
+function reading<T>({ replica, caller }: Call, work: (database: DatabaseView) => Promise<T>): Promise<T> {
+  return replica.read(async (database) => {
+    await requirePermission(database, caller, 'read')
+    return work(database)
   })
 }
 
 async function requireWrite({ replica, caller, allowKeylessWrites }: Call, entries: Uint8Array[]): Promise<void> {
-  await replica.read(async (context) => {
-    if (await context.authority().isKeyed()) return requirePermission(context, caller, 'write')
+  await replica.read(async (database) => {
+    if (await database.authority().isKeyed()) return requirePermission(database, caller, 'write')
     if (allowKeylessWrites) return
     // An empty replica knows no grants yet. Only the true root hashes to its ID, and that says whether there are keys.
     const [first] = entries
-    if ((await context.ancestry.total()) === 0 && first && idOf(first) === replica.id && decodeEntry(first).signer)
+    if ((await database.ancestry.total()) === 0 && first && idOf(first) === replica.id && decodeEntry(first).signer)
       return
     throw new GroveError(
       'PERMISSION_DENIED',
@@ -75,23 +75,23 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
   },
 
   probe: (call, { ids }) =>
-    reading(call, async (context) => ({
-      known: (await Promise.all(ids.map((id) => context.ancestry.find(id)))).map((place) => place !== undefined),
-      tips: (await context.tips()).slice(0, MAX_PARENTS),
+    reading(call, async (database) => ({
+      known: (await Promise.all(ids.map((id) => database.ancestry.find(id)))).map((place) => place !== undefined),
+      tips: (await database.tips()).slice(0, MAX_PARENTS),
     })),
 
   pull: (call, { have }) =>
-    reading(call, async (context) => {
-      const chunk = await chunkBeyond(context, have)
-      const checkpoints = chunk.more ? [] : await checkpointsToOffer(call.replica, context)
-      return { ...chunk, total: await context.ancestry.total(), checkpoints: checkpoints.map(encodeCheckpoint) }
+    reading(call, async (database) => {
+      const chunk = await chunkBeyond(database, have)
+      const checkpoints = chunk.more ? [] : await checkpointsToOffer(call.replica, database)
+      return { ...chunk, total: await database.ancestry.total(), checkpoints: checkpoints.map(encodeCheckpoint) }
     }),
 
   async push(call, { entries, checkpoints }) {
     const { replica } = call
     const offered = checkpoints.map((bytes) => decodeCheckpoint(bytes))
     if (entries.length === 0) {
-      const mayKeep = await reading(call, async (context) => call.allowKeylessWrites || context.authority().isKeyed())
+      const mayKeep = await reading(call, async (database) => call.allowKeylessWrites || database.authority().isKeyed())
       if (mayKeep) await keepCheckpoints(replica, offered)
       return { accepted: 0, rejected: [] }
     }
@@ -106,7 +106,7 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
     const deadline = Date.now() + Math.min(request.milliseconds, MAX_WAIT_MS)
     const woken = new AbortController()
     const wake = (): void => woken.abort()
-    const unsubscribe = replica.hub.subscribe(wake)
+    const unsubscribe = replica.events.subscribe(wake)
     signal.addEventListener('abort', wake)
     try {
       for (;;) {
@@ -123,5 +123,5 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
     }
   },
 
-  read: (call, request) => reading(call, (context) => answerRead(call.replica, context, request)),
+  read: (call, request) => reading(call, (database) => answerRead(call.replica, database, request)),
 }

@@ -36,7 +36,7 @@ function segmentsAfter(segments: Segment[], position: number): Segment[] {
 }
 
 /** The writes that follow a position, for as long as they are whole and none is missing. */
-export function replayLog(segments: Segment[], directoryId: number, position: number): Replayed {
+export function replayWal(segments: Segment[], directoryId: number, position: number): Replayed {
   const memtable = new Memtable()
   for (const { file, first } of segmentsAfter(segments, position)) {
     if (first > position + 1) break
@@ -55,7 +55,7 @@ export function replayLog(segments: Segment[], directoryId: number, position: nu
  * Every sound row that follows a position, past any damage. The last write is left out if it is torn and lies beyond
  * `acknowledged`.
  */
-export function salvageLog(
+export function salvageWal(
   segments: Segment[],
   known: { directoryId: number | undefined; position: number; acknowledged: number | undefined },
   onDamage: OnDamage,

@@ -12,7 +12,7 @@ export const MAX_WRITE_BYTES = 3 * 2 ** 30
 
 const SLAB_BYTES = 2 ** 20
 
-export interface LogRecord {
+export interface WalRecord {
   directoryId: number
   /** The number of the write, from 1. */
   position: number
@@ -60,7 +60,7 @@ export function viewOf(bytes: Uint8Array, start: number, end: number): Uint8Arra
 }
 
 /** The record that begins at a place, if its header is sound. `end` may lie past the bytes, and `rows` is then cut. */
-export function recordAt(bytes: Buffer, at: number): (LogRecord & { end: number }) | undefined {
+export function recordAt(bytes: Buffer, at: number): (WalRecord & { end: number }) | undefined {
   const start = at + HEADER_BYTES
   if (start > bytes.length || checksumOf(viewOf(bytes, at, at + 16)) !== bytes.readUInt32BE(at + 16)) return undefined
   const end = start + bytes.readUIntBE(at + 10, 6)

@@ -16,7 +16,7 @@ interface OpenSegment extends Segment {
 }
 
 /** Appends to the write-ahead log. A write is in the directory once it is here, and stays here until a table holds it. */
-export class LogWriter {
+export class WalWriter {
   private readonly segments: Segment[]
   /** Segments that a power cut could still take, or shorten. */
   private readonly unsynced: Set<Segment>

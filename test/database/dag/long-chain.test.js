@@ -1,0 +1,23 @@
+import assert from 'node:assert/strict'
+import { test } from 'node:test'
+import { newDatabase, set } from '../../support/databases.js'
+import { idOf, writeChain } from '../../support/entries.js'
+import { tempDir } from '../../support/storages.js'
+
+test('a chain of 100,000 entries is taken in reverse, and walked from end to end', async () => {
+  const { db, grove } = await newDatabase({}, tempDir())
+  const chain = writeChain(db.id, 100_000)
+  const [first, last] = [idOf(chain[0]), idOf(chain.at(-1))]
+  assert.equal((await db.ingest(chain.toReversed())).accepted.length, 100_000)
+  assert.deepEqual([await db.tips(), await db.tips('s', { upTo: [first, last] })], [[last], [last]])
+  assert.equal(await db.mergeBase('s', [first, last]), first)
+  assert.equal(
+    await db
+      .at([idOf(chain.at(-2))])
+      .doc('s')
+      .get('k999'),
+    98_999,
+  )
+  assert.equal((await db.entry(await set(db, 'other', 'k', 1))).height, 100_001)
+  await grove.close()
+})
