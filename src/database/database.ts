@@ -101,6 +101,9 @@ export class Database extends DatabaseReader {
   /** Makes a damaged database's trees again from its entries, in one write, and opens it. The root comes out the same. */
   static async rebuild(grove: Grove, path: Bytes[], given: OpenOptions = {}): Promise<Database> {
     const [engine, at, options] = [engineOf(grove), checkDatabasePath(path), checkOptions(given)]
+    engine.checkWritable()
+    // Writing over damaged files would mend nothing.
+    await engine.storage.verify?.()
     return new Database(new Replica(engine, at, await engine.write((draft) => rebuild(draft, at)), options))
   }
 

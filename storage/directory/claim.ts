@@ -1,7 +1,7 @@
-import { constants, mkdirSync, openSync, readdirSync } from 'node:fs'
+import { constants, fstatSync, mkdirSync, openSync, readdirSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
 import { GroveError } from '../../src/errors.js'
-import { hasErrno, syncDirectory } from './files.js'
+import { damagedFile, hasErrno, syncDirectory } from './files.js'
 import { establish, lockAgainstFormat1, newProgress } from './format-1.js'
 import { lockFile } from './lock.js'
 import { MARKER_FILE, formatOf, isClutter, readMarker } from './marker.js'
@@ -56,6 +56,12 @@ export class Claim {
       if (dirname(made) === made) break
     }
     await establish(this.directory, this.markerFd, newProgress())
+  }
+
+  /** The lock is on the marker's file and not on its name, so whoever replaces that lets another writer in. */
+  checkHeld(): void {
+    if (fstatSync(this.markerFd).nlink > 0) return
+    throw damagedFile(join(this.directory, MARKER_FILE), 'was removed or replaced while in use: open the grove again')
   }
 
   /** As the directory says it now. */

@@ -40,11 +40,11 @@ export function readContents(directory: string, format: 1 | 2): Contents {
   try {
     const segments = segmentsAmong(directory, readdirSync(directory))
     const replayed = replayWal(segments, progress.directoryId, position)
-    if (replayed.position >= leastPosition(progress))
-      return { ...replayed, tables, checkpointed: position, segments, progress }
+    const isWhole = replayed.position >= leastPosition(progress) && replayed.endsThere
+    if (isWhole) return { ...replayed, tables, checkpointed: position, segments, progress }
     const where = segments.findLast(({ first }) => first <= replayed.position + 1)?.file
     const cause = where ? `${where} is damaged or cut short` : 'a file wal-….log is missing, or a manifest is cut short'
-    const lost = lostWrites(replayed.position + 1, progress.acknowledged)
+    const lost = lostWrites(replayed.position + 1, Math.max(progress.acknowledged, replayed.position + 1))
     throw new GroveError('CORRUPT', `in ${directory}, ${lost}: ${cause}. Put the file back if you have it`)
   } catch (error) {
     tables.release()
@@ -96,7 +96,10 @@ function manifestOf(directory: string): Manifest {
 
 function readFormat1(directory: string): Contents {
   const names = readdirSync(directory)
-  const hasLevelDb = names.some((name) => name === CURRENT_FILE || isTableName(name) || isLogName(name))
+  // The first manifest alone is what a kill leaves of a LevelDB that was being made.
+  const isOfLevelDb = (name: string): boolean =>
+    name === CURRENT_FILE || isTableName(name) || isLogName(name) || /^MANIFEST-(?!0+1$)/.test(name)
+  const hasLevelDb = names.some(isOfLevelDb)
   const manifest = hasLevelDb ? readCurrentManifest(directory) : NO_MANIFEST
   const inheritance = inherit(directory, names, manifest)
   const tables = Tables.open(directory, manifest, manifest.lastSequence)

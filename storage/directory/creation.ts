@@ -1,5 +1,5 @@
-import { mkdirSync, readdirSync, rmSync } from 'node:fs'
-import { join } from 'node:path'
+import { mkdirSync, readdirSync, rmSync, rmdirSync } from 'node:fs'
+import { dirname, join, resolve } from 'node:path'
 import { GroveError } from '../../src/errors.js'
 import { failure, hasErrno } from './files.js'
 import { hasGroveFiles } from './marker.js'
@@ -16,15 +16,17 @@ export function holdsGrove(directory: string): boolean {
 }
 
 /** Makes a directory if it is missing. If it holds no grove yet, the answer removes all that is added from now on. */
-export function prepareDirectory(directory: string): (because: unknown) => void {
+export function prepareDirectory(given: string): (because: unknown) => void {
+  const directory = resolve(given)
   const firstMade = mkdirSync(directory, { recursive: true })
   const before = readdirSync(directory)
   return (because) => {
     // Locked, it is the grove of another process that came in between.
     if (hasGroveFiles(before) || (because instanceof GroveError && because.code === 'LOCKED')) return
     try {
-      const added = readdirSync(directory).flatMap((name) => (before.includes(name) ? [] : join(directory, name)))
-      for (const path of firstMade ? [firstMade] : added) rmSync(path, { recursive: true })
+      for (const name of readdirSync(directory)) if (!before.includes(name)) rmSync(join(directory, name))
+      // Others may have begun to use a parent that was made for this, and then it stays.
+      for (let made = directory; firstMade && made.length >= firstMade.length; made = dirname(made)) rmdirSync(made)
     } catch {
       // The failure that led here is the one to report.
     }

@@ -26,6 +26,8 @@ const KEPT_WAL_SHARE = 1 / 1024
 const MAX_REWRITTEN_PER_DELETED = 4
 /** Up to this size, a grove that has more than doubled is merged into one table on closing, which costs next to nothing. */
 const SMALL_GROVE_BYTES = 2 ** 20
+/** Writes that are not synced look at their files this often at most. */
+const LOOK_INTERVAL_MS = 1
 const TIDY_DELAY_MS = 2000
 /** Looking for garbage takes at most about this share of the time. */
 const TIDY_SHARE = 0.01
@@ -42,6 +44,7 @@ export class DirectoryStorage implements Storage {
   private wal: WalWriter | undefined
   /** Until then, closing changes no file either. */
   private mayChangeFiles = false
+  private lastLook = -Infinity
   private tidyTimer: NodeJS.Timeout | undefined
   private tidyDelay = TIDY_DELAY_MS
   private closing: Promise<void> | undefined
@@ -73,6 +76,7 @@ export class DirectoryStorage implements Storage {
     for (const [key] of changes) refuseReservedKey(key)
     if (expect) this.checkRow(expect)
     if (store.damage) await store.verifyTables()
+    this.checkFilesInUse(sync)
     const wal = this.wal ?? (await this.openWal())
     if (store.layers.memtables[0]!.bytes >= MEMTABLE_BYTES) {
       // This waits for the checkpoint before, or tries it again and says why it fails.
@@ -93,6 +97,14 @@ export class DirectoryStorage implements Storage {
     await this.freeze()
       .then(() => this.store.checkpoint(wal))
       .catch(this.warn)
+  }
+
+  /** A write to a file that has been removed or replaced would be acknowledged, and lost. */
+  private checkFilesInUse(always: boolean): void {
+    if (!always && performance.now() - this.lastLook < LOOK_INTERVAL_MS) return
+    this.claim.checkHeld()
+    this.wal?.checkIntact()
+    this.lastLook = performance.now()
   }
 
   private checkRow([key, expected]: RowChange): void {
@@ -117,6 +129,7 @@ export class DirectoryStorage implements Storage {
 
   /** Within a turn to write, so that a segment of the log ends where a memtable does. */
   private async freeze(): Promise<WalWriter> {
+    this.claim.checkHeld()
     const wal = this.wal ?? (await this.openWal())
     await wal.endSegment()
     this.store.freeze()
@@ -128,17 +141,14 @@ export class DirectoryStorage implements Storage {
   }
 
   private async compactRange(range: KeyRange): Promise<void> {
+    await this.store.verifyTables(range)
     await this.checkpoint()
     await this.store.compact(range)
   }
 
   async compact(): Promise<void> {
     this.checkWritable()
-    const compact = async (): Promise<void> => {
-      await this.store.verifyTables()
-      await this.compactRange(EVERY_ROW)
-    }
-    await this.upkeepTurns.run(compact).catch(this.failed('compact'))
+    await this.upkeepTurns.run(() => this.compactRange(EVERY_ROW)).catch(this.failed('compact'))
   }
 
   async reclaim(low: Uint8Array, high: Uint8Array, deletedBytes: number): Promise<void> {
@@ -157,7 +167,10 @@ export class DirectoryStorage implements Storage {
       // Under heavy writes LevelDB compacts by itself. After a compaction there may be more to do.
       if (this.store.hasFrozen || (await this.tidy())) this.tidyLater()
     }
-    this.tidyTimer = setTimeout(() => void this.upkeepTurns.run(tidy).catch(() => {}), this.tidyDelay).unref()
+    this.tidyTimer = setTimeout(
+      () => void this.upkeepTurns.run(tidy).catch((error: unknown) => this.store.noteFailure(error)),
+      this.tidyDelay,
+    ).unref()
   }
 
   /** Gives back the room of the worst stretch of garbage. Answers whether there was one. */
@@ -216,13 +229,23 @@ export class DirectoryStorage implements Storage {
     this.claim.release()
   }
 
+  private hasWholeWal(): boolean {
+    try {
+      const { tables, position } = readContents(this.claim.directory, 2)
+      tables.release()
+      return position === this.store.position
+    } catch {
+      return false
+    }
+  }
+
   private async settle(): Promise<void> {
     const { store } = this
     const walBytes = store.layers.memtables.reduce((sum, { bytes }) => sum + bytes, 0)
     const isWalWorthKeeping = !store.isLevelOpen && walBytes < KEPT_WAL_SHARE * store.layers.tables.bytes
     const isDue = store.position > store.checkpointed && !this.found.inheritance
     const formerBytes = store.layers.tables.bytes
-    if (isDue && (!isWalWorthKeeping || this.wal?.isIntact() === false)) await this.checkpoint()
+    if (isDue && !(isWalWorthKeeping && this.hasWholeWal())) await this.checkpoint()
     const { bytes, all } = store.layers.tables
     if (all.length > 1 && bytes <= SMALL_GROVE_BYTES && bytes > 2 * formerBytes) await store.compact(EVERY_ROW)
     for (let n = 0; n < MAX_TIDYINGS_ON_CLOSING && (await this.tidy()); n++);

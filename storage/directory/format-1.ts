@@ -12,7 +12,7 @@ import { lockFile } from './lock.js'
 import { type Segment, segmentAt } from './wal/reader.js'
 import { RecordEncoder } from './wal/record.js'
 import { writeMarker } from './marker.js'
-import { type Progress, ProgressFile, bootTime } from './wal/progress.js'
+import { type Progress, ProgressFile, bootMark } from './wal/progress.js'
 
 // A directory of format 1 is a plain LevelDB, whose latest writes lie in LevelDB's own logs. It is read as it is. Its
 // first write makes those the first record of our log, and then changes the marker. No table is rewritten.
@@ -50,13 +50,15 @@ export function inherit(directory: string, names: string[], manifest: Manifest, 
       }
     }
   }
-  const progress = { ...newProgress(), acknowledged: 1, synced: 1, inherited: { sequence: lastSequence, logNumber } }
+  const progress = { ...newProgress(), acknowledged: 1, synced: 1 }
+  // Without tables LevelDB is made anew, and counts from the start.
+  if (manifest.tables.length > 0) progress.inherited = { sequence: lastSequence, logNumber }
   return { progress, record: new RecordEncoder().encode(progress.directoryId, 1, [...rows.values()]) }
 }
 
 export function newProgress(): Progress {
   const inherited = { sequence: 0, logNumber: 0 }
-  return { directoryId: randomInt(1, 2 ** 32), acknowledged: 0, synced: 0, bootTime: bootTime(), inherited }
+  return { directoryId: randomInt(1, 2 ** 32), acknowledged: 0, synced: 0, boot: bootMark(), inherited }
 }
 
 /** Ends the making of a directory of format 2. Until the marker changes, the new files mean nothing. */

@@ -1,4 +1,4 @@
-import { openSync } from 'node:fs'
+import { createReadStream, openSync, statSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { GroveError, problemOf } from '../../src/errors.js'
 import type { StorageSnapshot } from '../storage.js'
@@ -29,10 +29,22 @@ import { PROGRESS_FILE, type Progress, readProgress } from './wal/progress.js'
 import { LAST_TABLE_SEQUENCE } from './row-version.js'
 import { DirectorySnapshot } from './snapshot.js'
 
+/** The contents of what a path names, if that is a file and not a directory. */
+export function readIfFile(path: string): AsyncIterable<Uint8Array> | undefined {
+  try {
+    return statSync(path).isFile() ? createReadStream(path) : undefined
+  } catch {
+    // Reading it as a directory says what is wrong.
+    return undefined
+  }
+}
+
 export interface DirectoryRemains {
   snapshot: StorageSnapshot
   /** For a row that every write replaces: whether no later version of it can have been lost. */
   isNewest: (key: Uint8Array) => boolean
+  /** Also where no row that counts lies. */
+  findAllDamage: () => Promise<void>
 }
 
 /**
@@ -54,7 +66,7 @@ export function readRemains(given: string, onDamage: OnDamage): DirectoryRemains
     unlocks.push(lockAgainstFormat1(directory))
     const remains = new Remains(directory, names, onDamage)
     const { memtable, tables, reachesEnd } = remains.read()
-    const snapshot = new DirectorySnapshot(directory, { memtables: [memtable], tables }, Infinity, unlock)
+    const snapshot = new DirectorySnapshot(directory, { memtables: [memtable], tables }, Infinity, { closed: unlock })
     tables.release()
     const isNewest = (key: Uint8Array): boolean => {
       if (memtable.find(key, Infinity) !== undefined) return reachesEnd
@@ -62,7 +74,7 @@ export function readRemains(given: string, onDamage: OnDamage): DirectoryRemains
       tables.get(key)
       return reachesEnd && !remains.hasDamagedTable
     }
-    return { snapshot, isNewest }
+    return { snapshot, isNewest, findAllDamage: () => tables.verify() }
   } catch (error) {
     unlock()
     throw failure(`read ${directory}`, error)

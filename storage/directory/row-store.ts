@@ -10,7 +10,7 @@ import { Memtable } from './memtable.js'
 import { positionRow } from './position-row.js'
 import type { Progress } from './wal/progress.js'
 import { withChecksum } from './row-version.js'
-import { DirectorySnapshot, type Layers } from './snapshot.js'
+import { DirectorySnapshot, type Layers, type SnapshotOwner } from './snapshot.js'
 import { Turns } from './turns.js'
 
 /**
@@ -29,7 +29,10 @@ export class RowStore {
   checkpointed: number
   private readonly progress: Progress
   private readonly snapshots = new Set<DirectorySnapshot>()
-  private readonly forgetSnapshot = (snapshot: DirectorySnapshot): void => void this.snapshots.delete(snapshot)
+  private readonly snapshotOwner: SnapshotOwner = {
+    closed: (snapshot) => void this.snapshots.delete(snapshot),
+    failed: (error) => this.noteFailure(error),
+  }
   private readonly levelTurns = new Turns()
   private level: TableWriter | undefined
 
@@ -52,7 +55,7 @@ export class RowStore {
   }
 
   snapshot(): DirectorySnapshot {
-    const snapshot = new DirectorySnapshot(this.directory, this.layers, this.position, this.forgetSnapshot)
+    const snapshot = new DirectorySnapshot(this.directory, this.layers, this.position, this.snapshotOwner)
     this.snapshots.add(snapshot)
     return snapshot
   }
@@ -75,7 +78,7 @@ export class RowStore {
       const [frozen, position] = [this.layers.memtables.slice(1), this.frozenPosition]
       await this.withLevel(async (level) => {
         // LevelDB may store a part of the checkpoint alone, so the log must outlast a power cut to supply the rest.
-        await wal.syncSegments()
+        await wal.syncSegments({ isCheckpoint: true })
         for (const memtable of frozen.toReversed()) await level.write(memtable.newestRows())
         await level.write([positionRow(this.progress, position)])
         await level.flush()
@@ -134,7 +137,7 @@ export class RowStore {
 
   private async withLevel<T>(work: (level: TableWriter) => Promise<T>): Promise<T> {
     try {
-      if (!this.level) await this.checkTables()
+      if (!this.level) await this.verifyTables()
       return await work((this.level ??= await TableWriter.open(this.directory)))
     } catch (error) {
       // LevelDB takes no more writes after most failures, until it is opened again.
@@ -143,20 +146,23 @@ export class RowStore {
     }
   }
 
-  /** Reads every block of the tables from the files as they are now. After damage, LevelDB stays closed until it is gone. */
-  async verifyTables(): Promise<void> {
-    await this.checkTables().finally(() => this.damage && this.levelTurns.run(() => this.closeLevel()))
-  }
-
-  private async checkTables(): Promise<void> {
+  /** Reads every block of the tables that overlap a range, from the files as they are now. */
+  async verifyTables(range?: KeyRange): Promise<void> {
     try {
       const { tables } = openTables(this.directory, this.progress)
-      await tables.verify().finally(() => tables.release())
-      this.damage = undefined
+      await tables.verify(range).finally(() => tables.release())
+      if (!range) this.damage = undefined
     } catch (error) {
-      if (isCorrupt(error)) this.damage = error
+      this.noteFailure(error)
       throw error
     }
+  }
+
+  /** Once any read has met damage, LevelDB stays closed until a check of all tables passes. */
+  noteFailure(error: unknown): void {
+    if (!isCorrupt(error)) return
+    this.damage = error
+    void this.levelTurns.run(() => this.closeLevel())
   }
 
   private async closeLevel(): Promise<void> {

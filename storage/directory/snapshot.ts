@@ -28,6 +28,11 @@ export function getFrom({ memtables, tables }: Layers, key: Uint8Array, position
   return tables.get(key)
 }
 
+export interface SnapshotOwner {
+  closed(snapshot: DirectorySnapshot): void
+  failed?(error: unknown): void
+}
+
 /** The rows of a directory after the write at one position. It keeps the files of its tables open. */
 export class DirectorySnapshot implements StorageSnapshot {
   private layers: Layers | undefined
@@ -36,7 +41,7 @@ export class DirectorySnapshot implements StorageSnapshot {
     private readonly directory: string,
     layers: Layers,
     readonly position: number,
-    private readonly onClose?: (snapshot: DirectorySnapshot) => void,
+    private readonly owner: SnapshotOwner,
   ) {
     this.moveTo(layers)
   }
@@ -53,11 +58,16 @@ export class DirectorySnapshot implements StorageSnapshot {
     throw new GroveError('CLOSED', `the snapshot of ${this.directory} is closed`)
   }
 
+  private failed(error: unknown): GroveError {
+    this.owner.failed?.(error)
+    return failure(`read ${this.directory}`, error)
+  }
+
   getSync(key: Uint8Array): Uint8Array | undefined {
     try {
       return getFrom(this.openLayers(), key, this.position)
     } catch (error) {
-      throw failure(`read ${this.directory}`, error)
+      throw this.failed(error)
     }
   }
 
@@ -88,7 +98,7 @@ export class DirectorySnapshot implements StorageSnapshot {
       }
       return rows
     } catch (error) {
-      throw failure(`read ${this.directory}`, error)
+      throw this.failed(error)
     } finally {
       tables.release()
     }
@@ -97,6 +107,6 @@ export class DirectorySnapshot implements StorageSnapshot {
   async close(): Promise<void> {
     this.layers?.tables.release()
     this.layers = undefined
-    this.onClose?.(this)
+    this.owner.closed(this)
   }
 }

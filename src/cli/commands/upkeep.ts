@@ -64,9 +64,10 @@ async function check(dir: string, options: LocationOptions): Promise<void> {
     ok ? ['Every hash is right.'] : problems.map(({ message }) => message),
   )
   if (ok) return
-  const advice =
-    '`grove rebuild` mends a database whose files and entries are whole. ' +
-    `In any case \`grove salvage ${location.word} NEW\` copies what is sound and says what is lost`
+  const advice = problems.some(({ code }) => code === 'CORRUPT')
+    ? '`grove rebuild` mends a database whose files and entries are whole. ' +
+      `In any case \`grove salvage ${location.word} NEW\` copies what is sound and says what is lost`
+    : 'nothing is damaged, but these references have lost their targets: put each again, or delete it'
   throw new Failure(EXIT.unproved, 'CORRUPT', `found ${counted(problems.length, 'problem')}; ${advice}`)
 }
 
@@ -148,8 +149,8 @@ async function salvageInto(dir: string, copy: string, options: LocationOptions):
     new Location(dir, options),
     new Location(copy, { ...options, groveName: undefined, schema: undefined }),
   ]
-  const isBackup = from.directory !== undefined && withFile(`read ${dir}`, () => statSync(dir)).isFile()
-  const damaged = isBackup ? createReadStream(dir) : await from.storage()
+  if (from.directory !== undefined) withFile(`read ${dir}`, () => statSync(dir))
+  const damaged = await from.storage()
   const { rootHash, complete, damage, lost, unconfirmed } = await to.creating(async () =>
     whileShowing('Salvaging', salvage(damaged, await to.storage())),
   )

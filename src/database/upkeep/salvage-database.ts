@@ -48,7 +48,8 @@ export class DatabaseSalvage {
     if (accepted < positions.length) {
       const problem =
         `${positions.length - accepted} sound entries descend from lost ones, so the copy does not show their writes. ` +
-        `${waiting} of them wait there, and a sync with another replica brings the rest`
+        `${waiting} of them wait there, until a sync with another replica brings the rest. ` +
+        'Without one, `grove query` on the damaged grove may still read their rows'
       findings.add('lost', path, undefined, problem)
     }
     await this.take(this.waitingEntries(), id, Date.now())

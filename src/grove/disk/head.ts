@@ -63,7 +63,10 @@ async function headOfEmpty(snapshot: StorageSnapshot): Promise<Head> {
   if (!(await hasRows({}))) return emptyHead()
   const [restoring] = await snapshot.getMany([toBuffer(RESTORING_ROW)])
   if (restoring)
-    throw new GroveError('UNKNOWN_FORMAT', 'the storage holds a restore that did not finish; restore again')
+    throw new GroveError(
+      'UNKNOWN_FORMAT',
+      'the storage holds a restore or salvage that did not finish; restore again, or salvage again',
+    )
   // Only a grove has such keys: a column, and the prefix of the top tree.
   for (const column of [PAGES, VALUES]) {
     if (await hasRows(rowsUnder(column + TreePath.top.prefix)))

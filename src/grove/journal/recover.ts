@@ -11,7 +11,17 @@ import { findCell } from '../../merk/search.js'
 import { Draft } from '../write/draft.js'
 import { type Head, emptyHead, readHead } from '../disk/head.js'
 import { Pages } from '../cache/pages.js'
-import { JOURNAL, asBuffer, fromBuffer, journalRow, rowsUnder, withoutChecksum } from '../disk/rows.js'
+import {
+  HEAD_ROW,
+  JOURNAL,
+  RESTORING_ROW,
+  toBuffer,
+  asBuffer,
+  fromBuffer,
+  journalRow,
+  rowsUnder,
+  withoutChecksum,
+} from '../disk/rows.js'
 import { cutIntoPages, hashDraft } from '../write/hash-draft.js'
 import { Version } from '../read/version.js'
 import { TreePath } from '../tree-path.js'
@@ -19,6 +29,7 @@ import { TreePages, View } from '../read/view.js'
 
 /** Records are applied this many bytes at a time, since their nodes take some fifty times as much memory. */
 const STEP_BYTES = 2 ** 18
+const JOURNAL_REMEDY = '; `grove rebuild` mends it if nothing else is lost'
 
 /**
  * The state that a snapshot holds. If the grove was not closed, its last pages are made again from the journal.
@@ -46,8 +57,11 @@ export async function recoverRemains(
     if (version.head.journalLength > 0) for await (version of replayJournal(version));
     return { version, reachesHead: true }
   } catch (error) {
-    if (!isCorrupt(error)) throw error
-    onDamage(problemOf(error))
+    // Rows without a head are what is left of a grove, unless they are of an unfinished restore.
+    const [head, restoring] = await snapshot.getMany([HEAD_ROW, RESTORING_ROW].map(toBuffer))
+    const isHeadless = error instanceof GroveError && error.code === 'UNKNOWN_FORMAT' && !head && !restoring
+    if (!isCorrupt(error) && !isHeadless) throw error
+    onDamage(problemOf(error).replace(JOURNAL_REMEDY, ''))
     return { version, reachesHead: false }
   }
 }
@@ -56,10 +70,7 @@ export async function recoverRemains(
 async function* replayJournal(version: Version): AsyncGenerator<Version> {
   const { snapshot, head, pages } = version
   const damaged = (problem: string): GroveError =>
-    new GroveError(
-      'CORRUPT',
-      `the journal of the storage ${problem}; \`grove rebuild\` mends it if nothing else is lost`,
-    )
+    new GroveError('CORRUPT', `the journal of the storage ${problem}${JOURNAL_REMEDY}`)
   let [records, bytes, count]: [Buffer[], number, number] = [[], 0, 0]
   for await (const rows of scanRows(snapshot, rowsUnder(JOURNAL))) {
     for (const [key, row] of rows) {

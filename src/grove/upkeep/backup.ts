@@ -59,7 +59,7 @@ const invalid = (problem: string): GroveError => new GroveError('INVALID_BACKUP'
 
 /**
  * The rows of a backup, a block at a time. It throws unless the backup is whole, but only on reaching the fault. With
- * `onDamage` it goes past a damaged block.
+ * `onDamage` it reads what it can of a damaged block, and goes on.
  */
 export async function* readBackup(
   source: BackupSource,
@@ -71,21 +71,16 @@ export async function* readBackup(
     if (!HEADER.equals(hash)) throw invalid(`does not begin with "${HEADER.toString().trim()}"`)
     for (let number = 1; ; number++) {
       const length = (await input.take(4)).readUInt32BE()
+      // The hashes of the trees will tell which rows of a damaged block are still right.
+      if (onDamage && !(await input.has(length + HASH_BYTES))) yield rowsIn(await input.take(input.size), true)
       const block = await input.take(length)
       const stored = await input.take(HASH_BYTES)
       const isWhole = stored.equals(chained(hash, block))
       hash = stored
-      if (!isWhole) {
-        const error = invalid(`is damaged in block ${number}`)
-        if (!onDamage) throw error
-        onDamage(error.message)
-        continue
-      }
+      if (!isWhole && !onDamage) throw invalid(`is damaged in block ${number}`)
+      if (!isWhole) onDamage!(`the backup is damaged in block ${number}`)
       if (length === 0) break
-      const rows: RowChange[] = []
-      for (const reader = new Reader(block, 'INVALID_BACKUP', 'the backup'); !reader.done;)
-        rows.push([reader.sized(), reader.sized()])
-      yield rows
+      yield rowsIn(block, !isWhole)
     }
     if (await input.has(1)) throw invalid('has bytes after its end')
   } finally {
@@ -93,11 +88,23 @@ export async function* readBackup(
   }
 }
 
+function rowsIn(block: Uint8Array, isDamaged: boolean): RowChange[] {
+  const rows: RowChange[] = []
+  try {
+    for (const reader = new Reader(block, 'INVALID_BACKUP', 'the backup'); !reader.done;)
+      rows.push([reader.sized(), reader.sized()])
+  } catch (error) {
+    if (!isDamaged) throw error
+  }
+  return rows
+}
+
 /** Takes exact numbers of bytes from chunks of any size. */
 class Input {
   private readonly chunks: AsyncGenerator<unknown>
   private held: Buffer[] = []
-  private size = 0
+  /** Of the bytes that are held. */
+  size = 0
 
   constructor(source: BackupSource) {
     this.chunks = (async function* () {

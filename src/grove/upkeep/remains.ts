@@ -1,4 +1,4 @@
-import { readRemains } from '../../../storage/directory/remains.js'
+import { readIfFile, readRemains } from '../../../storage/directory/remains.js'
 import { memoryStorage } from '../../../storage/memory.js'
 import type { Storage, StorageSnapshot } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
@@ -20,14 +20,28 @@ export async function openRemains(
 ): Promise<Remains> {
   if (damaged === undefined)
     throw new GroveError('INVALID_ARGUMENT', 'salvage needs a directory, a storage or a backup')
-  if (typeof damaged === 'string') {
-    const { snapshot, isNewest } = readRemains(damaged, onDamage)
-    return { snapshot, hasLastHead: isNewest(toBuffer(HEAD_ROW)), close: () => snapshot.close() }
+  const source = typeof damaged === 'string' ? (readIfFile(damaged) ?? damaged) : damaged
+  if (typeof source === 'string') {
+    const { snapshot, isNewest, findAllDamage } = readRemains(source, onDamage)
+    const hasLastHead = isNewest(toBuffer(HEAD_ROW))
+    await findAllDamage()
+    return { snapshot, hasLastHead, close: () => snapshot.close() }
   }
-  const storage = isBackupSource(damaged) ? await loadBackup(damaged, onDamage) : await openStorage(damaged, true)
+  let isDamaged = false
+  const storage = isBackupSource(source)
+    ? await loadBackup(source, (problem) => {
+        isDamaged = true
+        onDamage(problem)
+      })
+    : await openStorage(source, true)
   try {
     const snapshot = await storage.snapshot()
-    return { snapshot, hasLastHead: true, close: () => snapshot.close().finally(() => storage.close()) }
+    const [head] = await snapshot.getMany([toBuffer(HEAD_ROW)])
+    return {
+      snapshot,
+      hasLastHead: head !== undefined || !isDamaged,
+      close: () => snapshot.close().finally(() => storage.close()),
+    }
   } catch (error) {
     await storage.close()
     throw error

@@ -71,7 +71,7 @@ export class TreeSalvage {
     }
     if (run.length > 0) await this.copyRun(path, kind, run, keepsShape)
     if (unconfirmed === 0 && !hasGap) return
-    const problem = `${unconfirmed} of its rows were copied although no hash confirms them, and a missing one would not show`
+    const problem = `its hashes are lost in part, so a missing row would not show; rows copied without one: ${unconfirmed}`
     this.findings.add('unconfirmed', path, undefined, problem)
   }
 

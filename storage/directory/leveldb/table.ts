@@ -60,13 +60,10 @@ export class Table {
   }
 
   private get layout(): Layout {
-    try {
-      return (this.knownLayout ??= this.readLayout())
-    } catch (error) {
-      if (!this.onDamage) throw error
-      this.onDamage(problemOf(error))
-      return (this.knownLayout = { index: BlockIndex.search(readNeeded(this.file)), filters: undefined })
-    }
+    return (this.knownLayout ??= this.tolerating(() => this.readLayout()) ?? {
+      index: BlockIndex.search(readNeeded(this.file)),
+      filters: undefined,
+    })
   }
 
   private readLayout(): Layout {
@@ -98,8 +95,12 @@ export class Table {
   }
 
   private dataBlock(n: number, into?: Buffer): Buffer | undefined {
+    return this.tolerating(() => this.read(this.index.place(n), into))
+  }
+
+  private tolerating<T>(read: () => T): T | undefined {
     try {
-      return this.read(this.index.place(n), into)
+      return read()
     } catch (error) {
       if (!this.onDamage) throw error
       this.onDamage(problemOf(error))
@@ -143,12 +144,12 @@ export class Table {
     }
   }
 
-  /** Reads all of the file again, and throws at the first damage. */
+  /** Reads all of the file again. It throws at the first damage, unless it has `onDamage`. */
   async verify(): Promise<void> {
-    const { index } = this.readLayout()
-    for (let n = 0; n < index.length; n++) {
-      const place = index.place(n)
-      this.readChecked(place, this.bufferFor(place))
+    this.knownLayout = undefined
+    for (let n = 0; n < this.index.length; n++) {
+      const place = this.index.place(n)
+      this.tolerating(() => this.readChecked(place, this.bufferFor(place)))
       if (n % 64 === 0) await pauseIfBusy()
     }
   }

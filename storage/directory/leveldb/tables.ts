@@ -106,7 +106,10 @@ export class Tables {
     })
   }
 
-  async verify(): Promise<void> {
-    for (const { table } of this.all) await table.verify()
+  async verify(range?: { low: Uint8Array; high: Uint8Array }): Promise<void> {
+    const wanted = range
+      ? this.all.filter((each) => overlaps(each, range.low, Buffer.concat([range.high, Buffer.of(0)])))
+      : this.all
+    for (const { table } of wanted) await table.verify()
   }
 }

@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { ClassicLevel } from 'classic-level'
 import type { RowChange } from '../../storage.js'
+import { Turns } from '../turns.js'
 import { CURRENT_FILE, isLogName, isTableName } from './manifest.js'
 
 /** Gathering this much for one batch keeps the event loop for a few milliseconds. */
@@ -12,6 +13,10 @@ const POLL_MS = 10
 const UNUSED_KEY = Buffer.from('\0\0merkle-grove unused')
 /** It sorts before the keys of every table, so compacting from here to here merges nothing. */
 const BEFORE_ALL = Buffer.of(0)
+
+// Each of these takes up one of Node's four threads, which every fsync needs too. LevelDB has one thread for all its
+// databases, so running more at once would gain nothing.
+const [flushTurns, compactionTurns] = [new Turns(), new Turns()]
 
 /** The methods that abstract-level defines for its implementers. Its public ones copy each operation twice. */
 interface NativeBatch {
@@ -91,14 +96,18 @@ export class TableWriter {
     const logs = readdirSync(this.directory).filter(isLogName)
     // Only a compaction asks for a flush, and it then waits for any other that is running, which may take seconds.
     // LevelDB deletes its log as soon as the tables are safe, so that is the moment to go on.
-    const compacting = this.compact(BEFORE_ALL, BEFORE_ALL).then(() => true)
+    const compacting = flushTurns.run(() => this.compactRange(BEFORE_ALL, BEFORE_ALL)).then(() => true)
     this.flushing = compacting.catch(() => {})
     const isFlushed = (): boolean => !readdirSync(this.directory).some((name) => logs.includes(name))
     while (!(await Promise.race([compacting, sleep(POLL_MS, false)])) && !(logs.length > 0 && isFlushed()));
   }
 
   /** Merges the tables from `low` to `high` into the lowest level that has any. */
-  async compact(low: Uint8Array, high: Uint8Array): Promise<void> {
+  compact(low: Uint8Array, high: Uint8Array): Promise<void> {
+    return compactionTurns.run(() => this.compactRange(low, high))
+  }
+
+  private async compactRange(low: Uint8Array, high: Uint8Array): Promise<void> {
     await this.level.compactRange(low, high)
     // That call reports no failure, but LevelDB refuses every write after one.
     await this.level.del(UNUSED_KEY)

@@ -1,4 +1,4 @@
-import { openSync } from 'node:fs'
+import { openSync, readFileSync } from 'node:fs'
 import { uptime } from 'node:os'
 import { join } from 'node:path'
 import { closeQuietly, damagedFile, readNeeded, syncData, writeAt } from '../files.js'
@@ -23,21 +23,28 @@ export interface Progress {
   acknowledged: number
   /** Up to here, writes have been promised to survive a power cut. */
   synced: number
-  /** When the machine that wrote last was started, in seconds since 1970. */
-  bootTime: number
+  /** The `bootMark` of the machine that wrote last. */
+  boot: number
   inherited: Inherited
 }
 
 const NUMBER_BYTES = 6
 const CHECKSUM_AT = 6 * NUMBER_BYTES
 /** The clock and the uptime drift apart a little. */
-const BOOT_TIME_SLACK = 10
+const BOOT_SLACK = 10
 
-export const bootTime = (): number => Math.max(0, Math.round(Date.now() / 1000 - uptime()))
+/** Changes when the machine restarts: from Linux's ID of this boot, or else its time in seconds since 1970. */
+export function bootMark(): number {
+  try {
+    return parseInt(readFileSync('/proc/sys/kernel/random/boot_id', 'latin1').trim().slice(-12), 16) || 0
+  } catch {
+    return Math.max(0, Math.round(Date.now() / 1000 - uptime()))
+  }
+}
 
 /** The position that the directory must reach. Writes that were not synced may have gone with a restart. */
 export function leastPosition(progress: Progress): number {
-  const hasRestarted = Math.abs(progress.bootTime - bootTime()) > BOOT_TIME_SLACK
+  const hasRestarted = Math.abs(progress.boot - bootMark()) > BOOT_SLACK
   return hasRestarted ? progress.synced : progress.acknowledged
 }
 
@@ -52,7 +59,7 @@ export function readProgress(directory: string): Progress {
   }
   const number = (n: number): number => bytes.readUIntBE(n * NUMBER_BYTES, NUMBER_BYTES)
   const inherited = { sequence: number(4), logNumber: number(5) }
-  return { directoryId: number(0), acknowledged: number(1), synced: number(2), bootTime: number(3), inherited }
+  return { directoryId: number(0), acknowledged: number(1), synced: number(2), boot: number(3), inherited }
 }
 
 export class ProgressFile {
@@ -65,10 +72,10 @@ export class ProgressFile {
   }
 
   /** It lies within one sector, so it is stored whole or not at all. */
-  write({ directoryId, acknowledged, synced, bootTime, inherited }: Progress): void {
+  write({ directoryId, acknowledged, synced, boot, inherited }: Progress): void {
     const { bytes } = this
     let at = 0
-    for (const number of [directoryId, acknowledged, synced, bootTime, inherited.sequence, inherited.logNumber]) {
+    for (const number of [directoryId, acknowledged, synced, boot, inherited.sequence, inherited.logNumber]) {
       at = bytes.writeUIntBE(number, at, NUMBER_BYTES)
     }
     bytes.writeUInt32BE(checksumOf(this.numbers), at)

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { type OnDamage, readNeeded } from '../files.js'
-import { HEADER_BYTES, endOfSoundRows, isSoundRow, recordAt, rowEnd } from './record.js'
+import { HEADER_BYTES, type WalRecord, endOfSoundRows, isSoundRow, recordAt, rowEnd } from './record.js'
 import { Memtable } from '../memtable.js'
 
 /** A file of the log, named after the position of its first record. */
@@ -35,21 +35,36 @@ function segmentsAfter(segments: Segment[], position: number): Segment[] {
   )
 }
 
-/** The writes that follow a position, for as long as they are whole and none is missing. */
-export function replayWal(segments: Segment[], directoryId: number, position: number): Replayed {
+/**
+ * The writes that follow a position, for as long as they are whole and none is missing. `endsThere` is false if a whole
+ * one lies further on: then what stopped the replay is damage, and not a torn end.
+ */
+export function replayWal(
+  segments: Segment[],
+  directoryId: number,
+  position: number,
+): Replayed & { endsThere: boolean } {
   const memtable = new Memtable()
-  for (const { file, first } of segmentsAfter(segments, position)) {
-    if (first > position + 1) break
-    const bytes = readNeeded(file)
-    for (let at = 0, record; (record = recordAt(bytes, at)); at = record.end) {
-      if (record.position <= position) continue
-      const isWhole = record.end <= bytes.length && endOfSoundRows(record.rows) === record.rows.length
-      if (!isWhole || record.directoryId !== directoryId || record.position !== position + 1) break
+  for (const { file } of segmentsAfter(segments, position)) {
+    for (const record of recordsIn(readNeeded(file), directoryId)) {
+      if (record.position <= position || !isWhole(record)) continue
+      if (record.position > position + 1) return { memtable, position, endsThere: false }
       memtable.add(record.rows, ++position)
     }
   }
-  return { memtable, position }
+  return { memtable, position, endsThere: true }
 }
+
+/** Each record with a sound header. After anything else, the next is searched for byte by byte. */
+function* recordsIn(bytes: Buffer, directoryId: number | undefined): Generator<WalRecord> {
+  for (let at = 0; at + HEADER_BYTES <= bytes.length;) {
+    const record = directoryId === undefined || bytes.readUInt32BE(at) === directoryId ? recordAt(bytes, at) : undefined
+    at += record ? HEADER_BYTES + record.length : 1
+    if (record) yield record
+  }
+}
+
+const isWhole = ({ rows, length }: WalRecord): boolean => endOfSoundRows(rows) === length
 
 /**
  * Every sound row that follows a position, past any damage. The last write is left out if it is torn and lies beyond
@@ -65,17 +80,13 @@ export function salvageWal(
   const { acknowledged } = known
   let { directoryId, position } = known
   for (const { file } of segmentsAfter(segments, position)) {
-    const bytes = readNeeded(file)
-    for (let at = 0; at + HEADER_BYTES <= bytes.length;) {
-      const record =
-        directoryId === undefined || bytes.readUInt32BE(at) === directoryId ? recordAt(bytes, at) : undefined
-      at = record && record.end <= bytes.length ? record.end : at + 1
-      if (!record || record.position <= position) continue
-      const isWhole = record.end <= bytes.length && endOfSoundRows(record.rows) === record.rows.length
-      if (!isWhole && acknowledged !== undefined && record.position > acknowledged) continue
+    for (const record of recordsIn(readNeeded(file), directoryId)) {
+      if (record.position <= position) continue
+      const whole = isWhole(record)
+      if (!whole && acknowledged !== undefined && record.position > acknowledged) continue
       if (record.position > position + 1) onDamage(lostWrites(position + 1, record.position - 1))
-      if (!isWhole) onDamage(`${file} holds write ${record.position} only in part`)
-      endsWhole = isWhole
+      if (!whole) onDamage(`${file} holds write ${record.position} only in part`)
+      endsWhole = whole
       ;({ directoryId, position } = record)
       for (const rows of soundRuns(record.rows)) memtable.add(rows, position)
     }

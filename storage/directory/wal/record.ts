@@ -16,6 +16,8 @@ export interface WalRecord {
   directoryId: number
   /** The number of the write, from 1. */
   position: number
+  /** Of its rows. `rows` is shorter where the file ends too soon. */
+  length: number
   rows: Buffer
 }
 
@@ -59,13 +61,13 @@ export function viewOf(bytes: Uint8Array, start: number, end: number): Uint8Arra
   return new Uint8Array(bytes.buffer, bytes.byteOffset + start, end - start)
 }
 
-/** The record that begins at a place, if its header is sound. `end` may lie past the bytes, and `rows` is then cut. */
-export function recordAt(bytes: Buffer, at: number): (WalRecord & { end: number }) | undefined {
+/** The record that begins at a place, if its header is sound. */
+export function recordAt(bytes: Buffer, at: number): WalRecord | undefined {
   const start = at + HEADER_BYTES
   if (start > bytes.length || checksumOf(viewOf(bytes, at, at + 16)) !== bytes.readUInt32BE(at + 16)) return undefined
-  const end = start + bytes.readUIntBE(at + 10, 6)
-  const rows = bytes.subarray(start, end)
-  return { directoryId: bytes.readUInt32BE(at), position: bytes.readUIntBE(at + 4, 6), rows, end }
+  const length = bytes.readUIntBE(at + 10, 6)
+  const rows = bytes.subarray(start, start + length)
+  return { directoryId: bytes.readUInt32BE(at), position: bytes.readUIntBE(at + 4, 6), length, rows }
 }
 
 // The parts of the row that begins at `at`.

@@ -1,11 +1,8 @@
 import { fstatSync, ftruncateSync, openSync, rmSync } from 'node:fs'
 import { GroveError, messageOf } from '../../../src/errors.js'
-import { closeQuietly, damagedFile, openNeeded, syncData, syncDirectory, writeAt } from '../files.js'
+import { closeQuietly, damagedFile, hasErrno, syncData, syncDirectory, writeAt } from '../files.js'
 import { type Segment, segmentAt } from './reader.js'
-import { type Progress, ProgressFile, bootTime } from './progress.js'
-
-/** Without syncs, the segment is looked at after this many writes, to notice that somebody has removed or cut it. */
-const WRITES_BETWEEN_LOOKS = 64
+import { type Progress, ProgressFile, bootMark } from './progress.js'
 
 interface OpenSegment extends Segment {
   fd: number
@@ -14,6 +11,9 @@ interface OpenSegment extends Segment {
   /** A failed write may have left its record beyond `size`. */
   mustBeCut: boolean
 }
+
+const lostInUse = ({ file }: Segment): GroveError =>
+  damagedFile(file, 'was removed or changed while in use: close the grove, which stores what memory holds')
 
 /** Appends to the write-ahead log. A write is in the directory once it is here, and stays here until a table holds it. */
 export class WalWriter {
@@ -24,7 +24,7 @@ export class WalWriter {
   private readonly progressFile: ProgressFile
   private progress: Progress
 
-  /** `position` is how far the directory is. Any segment that begins later has lost the writes before it. */
+  /** `position` is how far the directory is. Any segment that begins later holds no whole record. */
   constructor(
     private readonly directory: string,
     segments: Segment[],
@@ -34,7 +34,7 @@ export class WalWriter {
     for (const { file, first } of segments) if (first > position) rmSync(file, { force: true })
     this.segments = segments.filter(({ first }) => first <= position)
     this.unsynced = new Set(this.segments)
-    this.progress = { ...progress, acknowledged: position, bootTime: bootTime() }
+    this.progress = { ...progress, acknowledged: position, boot: bootMark() }
     this.progressFile = new ProgressFile(directory, 'r+')
   }
 
@@ -44,12 +44,6 @@ export class WalWriter {
     const position = this.progress.acknowledged + 1
     const segment = (this.current ??= this.beginSegment(position))
     if (sync && this.unsynced.size > 0) await this.syncSegments()
-    if ((sync || position % WRITES_BETWEEN_LOOKS === 0) && !this.isIntact()) {
-      throw damagedFile(
-        segment.file,
-        'was removed or changed while in use: close the grove, which stores what memory holds',
-      )
-    }
     let isWhole = false
     try {
       writeAt(segment.fd, record, segment.size)
@@ -81,10 +75,11 @@ export class WalWriter {
     segment.mustBeCut = false
   }
 
-  isIntact(): boolean {
-    if (!this.current) return true
+  /** Throws if somebody has removed or cut the segment that is being written. */
+  checkIntact(): void {
+    if (!this.current || this.current.mustBeCut) return
     const { nlink, size } = fstatSync(this.current.fd)
-    return nlink > 0 && size === this.current.size
+    if (nlink === 0 || size !== this.current.size) throw lostInUse(this.current)
   }
 
   private beginSegment(first: number): OpenSegment {
@@ -109,16 +104,19 @@ export class WalWriter {
   }
 
   /** A record is worth nothing without those before it, nor without the name of its file. */
-  async syncSegments(): Promise<void> {
+  async syncSegments({ isCheckpoint = false } = {}): Promise<void> {
     const segments = [...this.unsynced]
-    for (const { file } of segments) {
+    for (const segment of segments) {
+      // A checkpoint may have dropped it meanwhile.
+      if (!this.unsynced.has(segment)) continue
       let fd: number
       try {
-        fd = openNeeded(file, 'r+')
+        fd = openSync(segment.file, 'r+')
       } catch (error) {
-        // Its writes are in memory, and a checkpoint makes up for the file.
-        if (error instanceof GroveError) continue
-        throw error
+        if (!hasErrno(error, 'ENOENT')) throw error
+        // A checkpoint has the writes in memory, and makes up for the file.
+        if (isCheckpoint) continue
+        throw lostInUse(segment)
       }
       await syncData(fd).finally(() => closeQuietly(fd))
     }
