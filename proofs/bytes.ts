@@ -10,15 +10,28 @@ export type Key = string
 const encoder = /* @__PURE__ */ new TextEncoder()
 const PLAIN_TEXT = /^[ -~]*$/
 
+/** Also those of another realm, such as an iframe's, or Node's own under jsdom, which `instanceof` does not know. */
+export function isBytes(value: unknown): value is Uint8Array {
+  return (
+    value instanceof Uint8Array ||
+    (ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array')
+  )
+}
+
 /** The result may be the caller's own buffer. */
 export function toBytes(value: Bytes, what: string): Uint8Array {
-  if (value instanceof Uint8Array) return value
+  if (isBytes(value)) return inThisRealm(value)
   if (typeof value !== 'string') {
     throw new GroveError('INVALID_ARGUMENT', `${what} must be a string or a Uint8Array, not ${typeName(value)}`)
   }
   // The encoder would replace it silently, and two different strings would become one.
   if (/\p{Surrogate}/u.test(value)) throw new GroveError('INVALID_ARGUMENT', `${what} holds a lone surrogate`)
-  return encoder.encode(value)
+  return inThisRealm(encoder.encode(value))
+}
+
+/** The same memory, as other libraries expect it. */
+export function inThisRealm(bytes: Uint8Array): Uint8Array {
+  return (bytes as unknown) instanceof Uint8Array ? bytes : new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length)
 }
 
 export function toKey(value: Bytes, what = 'a key'): Key {
@@ -55,6 +68,13 @@ export function bytesOf(key: Key): Uint8Array {
   return bytes
 }
 
+/** For any number of parts. */
+export function joinBytes(parts: Uint8Array[]): Uint8Array {
+  const joined = new Uint8Array(parts.reduce((size, { length }) => size + length, 0))
+  parts.reduce((at, part) => (joined.set(part, at), at + part.length), 0)
+  return joined
+}
+
 export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
   if (a.length !== b.length) return false
   for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false
@@ -63,6 +83,15 @@ export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
 
 export function toHex(bytes: Uint8Array): string {
   return Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('')
+}
+
+/** A user's text as part of a message: quoted, cut short, and without control characters. */
+export function quote(text: string, length = 80): string {
+  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
+  return JSON.stringify(text.length > length ? `${text.slice(0, length)}…` : text).replace(
+    /[\p{Cc}\p{Bidi_Control}]/gu,
+    escape,
+  )
 }
 
 /** Quoted if it is printable ASCII, else in hex, so that no key can disturb a terminal or a log. */
@@ -84,7 +113,7 @@ export function isArray(value: unknown): value is readonly unknown[] {
 }
 
 export function isObject(value: unknown): value is object {
-  return typeof value === 'object' && value !== null && !isArray(value) && !(value instanceof Uint8Array)
+  return typeof value === 'object' && value !== null && !isArray(value) && !isBytes(value)
 }
 
 export function typeName(value: unknown): string {

@@ -1,5 +1,5 @@
-import { GroveError, type ErrorCode } from '../src/errors.js'
-import { isArray, isObject, toBytes } from './bytes.js'
+import { type ErrorCode, GroveError } from '../src/errors.js'
+import { isArray, isBytes, isObject, toBytes } from './bytes.js'
 import { Reader, Writer, unzigzag, zigzag } from './codec.js'
 import { MAX_PATH_LENGTH } from './limits.js'
 
@@ -47,8 +47,7 @@ type Variants = [type: string, fields: Record<string, Field>][]
 
 const bytes: Field = {
   read: (reader) => new Uint8Array(reader.sized()),
-  write: (writer, value) =>
-    (typeof value === 'string' || value instanceof Uint8Array) && writer.sized(toBytes(value, 'a value')),
+  write: (writer, value) => (typeof value === 'string' || isBytes(value)) && writer.sized(toBytes(value, 'a value')),
 }
 const byte: Field = {
   read: (reader) => reader.byte(),
@@ -156,7 +155,7 @@ export function encodeElement(value: Element): Uint8Array {
 }
 
 export function writeElement(writer: Writer, value: Element): Writer {
-  if (value?.type === 'item' && value.value instanceof Uint8Array && value.flags === undefined) {
+  if (value?.type === 'item' && isBytes(value.value) && value.flags === undefined) {
     return writer.byte(0).sized(value.value).byte(0)
   }
   if (element.write(writer, value)) return writer
@@ -165,7 +164,7 @@ export function writeElement(writer: Writer, value: Element): Writer {
 
 /** The inverse of `encodeElement`. An element has one encoding, and any other is refused. */
 export function decodeElement(encoded: Uint8Array): Element {
-  if (!(encoded instanceof Uint8Array)) throw new GroveError('INVALID_ARGUMENT', 'an element must be a Uint8Array')
+  if (!isBytes(encoded)) throw new GroveError('INVALID_ARGUMENT', 'an element must be a Uint8Array')
   return readElement(encoded, 'INVALID_ELEMENT', 'an element')
 }
 

@@ -1,5 +1,5 @@
 import { GroveError } from '../src/errors.js'
-import { type Key, keyOf } from './bytes.js'
+import { type Key, isBytes, keyOf } from './bytes.js'
 import { Reader, type Writer } from './codec.js'
 import { MAX_KEY_BYTES, MAX_PATH_LENGTH, MAX_PROOF_BYTES, MAX_PROOF_LAYERS } from './limits.js'
 
@@ -26,7 +26,7 @@ export function checkProofSize(bytes: number, layers: number, depth: number): vo
 
 /** Splits a proof into its layers. Their ops are views of it, and are not read yet. */
 export function readEnvelope(proof: Uint8Array): Envelope {
-  if (!(proof instanceof Uint8Array)) throw new GroveError('INVALID_ARGUMENT', 'a proof must be a Uint8Array')
+  if (!isBytes(proof)) throw new GroveError('INVALID_ARGUMENT', 'a proof must be a Uint8Array')
   // Views of a plain Uint8Array are cheaper than those of a Node Buffer.
   const plain = proof.constructor === Uint8Array ? proof : new Uint8Array(proof.buffer, proof.byteOffset, proof.length)
   const reader = new Reader(plain, 'MALFORMED_PROOF', 'the proof')

@@ -1,7 +1,14 @@
 import { type Key, bytesOf } from './bytes.js'
 import { type Element, isTree } from './element.js'
-import { type Level, type ParsedQuery, type PathQuery, type QueryResult, type Row } from './query.js'
-import { levelBelow, levelToQuery } from './query.js'
+import {
+  type Level,
+  type ParsedQuery,
+  type PathQuery,
+  type QueryResult,
+  type Row,
+  levelBelow,
+  levelToQuery,
+} from './query.js'
 import { anyContains, singleSpan, spansFrom } from './spans.js'
 
 /**

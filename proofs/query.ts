@@ -1,8 +1,10 @@
 import { GroveError } from '../src/errors.js'
-import { type Bytes, type Key, bytesOf, isArray, isObject, toKey, toPath } from './bytes.js'
+import { type Bytes, type Key, bytesOf, isArray, isBytes, toKey, toPath } from './bytes.js'
 import type { Element } from './element.js'
 import { MAX_PATH_LENGTH } from './limits.js'
+import { checkFields } from './options.js'
 import { EVERY_KEY, type Span, contains, mergeSpans, singleSpan } from './spans.js'
+import type { Given } from './types.js'
 
 export type Range = { gt?: Bytes; gte?: Bytes; lt?: Bytes; lte?: Bytes }
 
@@ -64,15 +66,10 @@ function invalid(problem: string): never {
 }
 
 /** A misspelt field would quietly ask another question. */
-function checkFields(value: unknown, what: string, known: string[]): void {
-  if (!isObject(value)) invalid(`${what} must be an object`)
-  for (const field in value) {
-    if (!known.includes(field)) invalid(`${what} has no field ${JSON.stringify(field)}, only ${known.join(', ')}`)
-  }
-}
-
-export function parseQuery(query: PathQuery): ParsedQuery {
-  checkFields(query, 'a query', PATH_QUERY_FIELDS)
+export function parseQuery(given: Given<PathQuery>): ParsedQuery {
+  // Nothing below changes it.
+  const query = given as PathQuery
+  checkFields(query, 'a query', PATH_QUERY_FIELDS, invalid)
   const { limit = Infinity, offset = 0 } = query
   if (limit !== Infinity && !(Number.isSafeInteger(limit) && limit > 0)) invalid('limit must be a positive integer')
   if (!(Number.isSafeInteger(offset) && offset >= 0)) invalid('offset must be an integer, 0 or more')
@@ -82,7 +79,7 @@ export function parseQuery(query: PathQuery): ParsedQuery {
 }
 
 /** `parseQuery` for the prover and the verifier. */
-export function parseProvableQuery(query: PathQuery): ParsedQuery {
+export function parseProvableQuery(query: Given<PathQuery>): ParsedQuery {
   const parsed = parseQuery(query)
   return parsed.offset > 0 ? invalid('an offset cannot be proved; page with limit and next') : parsed
 }
@@ -103,7 +100,7 @@ function parseLevel(query: Query, depth: number): Level {
     reverse,
     below: parseBranch(query, depth),
     when: [...when].map((branch) => {
-      checkFields(branch, 'a member of when', [...BRANCH_FIELDS, 'key'])
+      checkFields(branch, 'a member of when', [...BRANCH_FIELDS, 'key'], invalid)
       return { span: parseSpan(branch.key), below: parseBranch(branch, depth) }
     }),
     onPath: false,
@@ -113,13 +110,13 @@ function parseLevel(query: Query, depth: number): Level {
 function parseBranch({ subpath = [], subquery }: Branch, depth: number): Level | undefined {
   const path = toPath(subpath, 'a subpath')
   if (subquery === undefined) return leadTo(path, undefined, false)
-  checkFields(subquery, 'a subquery', QUERY_FIELDS)
+  checkFields(subquery, 'a subquery', QUERY_FIELDS, invalid)
   return leadTo(path, parseLevel(subquery, depth + 1 + path.length), false)
 }
 
 function parseSpan(given: Bytes | Range): Span {
-  if (typeof given === 'string' || given instanceof Uint8Array) return singleSpan(toKey(given))
-  checkFields(given, 'a range', ['gt', 'gte', 'lt', 'lte'])
+  if (typeof given === 'string' || isBytes(given)) return singleSpan(toKey(given))
+  checkFields(given, 'a range', ['gt', 'gte', 'lt', 'lte'], invalid)
   const { gt, gte, lt, lte } = given
   return {
     low: parseBound(gt, gte),

@@ -1,6 +1,6 @@
 import { type ErrorCode, GroveError } from '../src/errors.js'
 import type { Hash } from './blake3.js'
-import { type Key, bytesOf, showPath, showPlace } from './bytes.js'
+import { type Key, bytesOf, isBytes, showPath, showPlace } from './bytes.js'
 import { type Element, isTree, readElement } from './element.js'
 import { type Layer, readEnvelope } from './envelope.js'
 import { HASH_BYTES, NULL_HASH, equalHashes, hashOfBytes } from './hashes.js'
@@ -8,6 +8,7 @@ import type { ProofNode } from './ops.js'
 import { Pager } from './pager.js'
 import { type Level, type PathQuery, type QueryResult, type Row, parseProvableQuery } from './query.js'
 import { holdsRoot } from './stack.js'
+import type { Given } from './types.js'
 import { verifyLayer } from './verify-layer.js'
 
 export interface VerifyOptions {
@@ -23,7 +24,7 @@ export interface VerifyOptions {
  */
 export function verify(
   proof: Uint8Array,
-  query: PathQuery,
+  query: Given<PathQuery>,
   rootHash: Uint8Array | string,
   options?: VerifyOptions,
 ): QueryResult {
@@ -34,7 +35,7 @@ export function verify(
 /** `knownLayout` is for callers who know that the path leads through trees, and that no reference is on the way. */
 export function verifyRows(
   proof: Uint8Array,
-  query: PathQuery,
+  query: Given<PathQuery>,
   rootHash: Uint8Array | string,
   options: VerifyOptions,
   knownLayout = false,
@@ -119,7 +120,7 @@ function elementOfHit(node: ProofNode, path: Key[], hasLayer: boolean): Element 
 }
 
 export function toHash(hash: Uint8Array | string): Uint8Array {
-  if (hash instanceof Uint8Array && hash.length === HASH_BYTES) return hash
+  if (isBytes(hash) && hash.length === HASH_BYTES) return hash
   if (typeof hash === 'string' && /^[\da-f]{64}$/i.test(hash)) {
     return Uint8Array.from(hash.match(/../g)!, (pair) => parseInt(pair, 16))
   }

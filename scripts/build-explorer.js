@@ -5,7 +5,7 @@ await build({
   entryPoints: [
     { in: 'src/explorer/index.html', out: 'index' },
     { in: 'src/explorer/icon.svg', out: 'explorer' },
-    { in: 'src/explorer/main.ts', out: 'explorer' },
+    { in: 'dist/src/explorer/main.js', out: 'explorer' },
     { in: 'src/explorer/style.css', out: 'explorer' },
   ],
   outdir: 'dist/explorer',

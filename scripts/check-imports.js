@@ -3,14 +3,41 @@ import { readFileSync, readdirSync } from 'node:fs'
 import { posix } from 'node:path'
 import ts from 'typescript'
 
-/** Each part may import those before it. */
-const ORDER = ['src/errors.ts', 'proofs/', 'storage/', 'src/merk/', 'src/grove/', 'src/entry/', 'src/reads/',
-  'src/database/', 'src/client/', 'src/sync/', 'src/explorer/', 'src/explorer/server.ts', 'src/index.ts', 'src/cli/'] // prettier-ignore
-const RUNS_ANYWHERE = ['src/errors.ts', 'proofs/', 'src/entry/', 'src/reads/', 'src/client/', 'src/explorer/']
-const PORTABLE_PACKAGE = /^(@noble\/|cbor-x)/
-const NODE_GLOBAL = /^(Buffer|process|setImmediate|WebAssembly)$/
+const within = (folder, parts) => parts.split(' ').map((part) => folder + part)
 
-const partOf = (file) => ORDER.findLast((part) => file.startsWith(part))
+/** Each part may import those before it. A file belongs to the longest that its path begins with. */
+const ORDER = [
+  'src/errors.ts',
+  'proofs/',
+  'src/platform/',
+  ...within('storage/', 'storage.ts prefix.ts memory.ts directory/ postgres/'),
+  'src/merk/',
+  ...within(
+    'src/grove/',
+    'tree-path.ts elements.ts disk/ cache/ read/ proof/ write/ journal/ engine/ upkeep/ reader.ts grove.ts',
+  ),
+  'src/entry/',
+  'src/reads/',
+  ...within('src/database/', 'bookkeeping/ dag/ access/ view/ apply/ intake/ events.ts replica.ts intake/ingest.ts'),
+  ...within('src/database/', 'transaction/ upkeep/ reader.ts database.ts'),
+  'src/client/',
+  ...within('src/sync/', 'difference.ts checkpoints.ts peer/ server/ server/listen.ts'),
+  ...within('src/explorer/', ' server.ts'),
+  'src/index.ts',
+  ...within(
+    'src/cli/',
+    'failure.ts signals.ts values/ output/ arguments/ files/ location.ts session.ts arguments/question.ts import/ commands/ main.ts',
+  ),
+]
+/** All else runs anywhere, and reaches these only through `#platform`. */
+const NEEDS_NODE =
+  /^(src\/platform\/node\.ts|storage\/(directory|postgres)\/|src\/sync\/server\/listen\.ts|src\/explorer\/server\.ts|src\/cli\/)/
+const PORTABLE_PACKAGE = /^(#platform$|@noble\/|cbor-x|functional-red-black-tree$|hono($|\/))/
+const NODE_GLOBAL = /^(Buffer|NodeJS|process|require|setImmediate|AsyncLocalStorage)$/
+/** Pages whose security policy forbids WebAssembly must still verify and read. */
+const WITHOUT_WEBASSEMBLY = /^(proofs|src\/(entry|reads|client|explorer))\//
+
+const partOf = (file) => ORDER.filter((part) => file.startsWith(part)).sort((a, b) => b.length - a.length)[0]
 const files = ['proofs', 'storage', 'src'].flatMap((folder) =>
   readdirSync(folder, { recursive: true })
     .filter((name) => name.endsWith('.ts'))
@@ -19,37 +46,39 @@ const files = ['proofs', 'storage', 'src'].flatMap((folder) =>
 const faults = []
 const graph = new Map()
 
-function faultOfImport(part, target) {
-  const other = partOf(target)
-  if (other === part) return undefined
+function faultOfImport(file, target) {
+  const [part, other] = [partOf(file), partOf(target)]
+  if (!NEEDS_NODE.test(file) && NEEDS_NODE.test(target)) return 'that needs Node'
   if (!other || ORDER.indexOf(other) > ORDER.indexOf(part)) return 'it lies further down the order'
-  if (part === 'storage/' && other !== 'src/errors.ts') return 'storage/ imports only errors.ts'
-  if (RUNS_ANYWHERE.includes(part) && !RUNS_ANYWHERE.includes(other)) return 'it does not run everywhere'
+  if (file.startsWith('storage/') && target.startsWith('proofs/')) return 'a storage knows no trees'
 }
 
-function findNodeGlobals(file, node) {
+function findGlobals(file, forbidden, node) {
   const isMember =
     node.parent && (node.parent.name === node || (ts.isQualifiedName(node.parent) && node.parent.right === node))
-  if (ts.isIdentifier(node) && NODE_GLOBAL.test(node.text) && !isMember)
-    faults.push(`${file} must run anywhere, but uses ${node.text}`)
-  ts.forEachChild(node, (child) => findNodeGlobals(file, child))
+  if (ts.isIdentifier(node) && forbidden.test(node.text) && !isMember) faults.push(`${file} may not use ${node.text}`)
+  ts.forEachChild(node, (child) => findGlobals(file, forbidden, child))
 }
 
 for (const file of files) {
-  const part = partOf(file)
   const source = readFileSync(file, 'utf8')
-  const portable = RUNS_ANYWHERE.includes(part)
-  if (!part) faults.push(`${file} is in no known part`)
-  if (portable) findNodeGlobals(file, ts.createSourceFile(file, source, ts.ScriptTarget.Latest, true))
+  const tree = ts.createSourceFile(file, source, ts.ScriptTarget.Latest, true)
   graph.set(file, [])
+  if (!partOf(file)) faults.push(`${file} is in no known part`)
+  // It names what it stands in for: Node's modules, and the parts that it loads when they are first used.
+  if (file.startsWith('src/platform/') && file !== 'src/platform/waiting.ts') continue
+  if (!NEEDS_NODE.test(file)) findGlobals(file, NODE_GLOBAL, tree)
+  if (WITHOUT_WEBASSEMBLY.test(file)) findGlobals(file, /^WebAssembly$/, tree)
   for (const { fileName } of ts.preProcessFile(source).importedFiles) {
     if (!fileName.startsWith('.')) {
-      if (portable && !PORTABLE_PACKAGE.test(fileName))
+      if (!NEEDS_NODE.test(file) && !PORTABLE_PACKAGE.test(fileName))
         faults.push(`${file} must run anywhere, but imports ${fileName}`)
+      if (file.startsWith('proofs/') && fileName === '#platform')
+        faults.push(`${file} must be the same on every platform`)
       continue
     }
     const target = posix.join(posix.dirname(file), fileName).replace(/\.js$/, '.ts')
-    const fault = faultOfImport(part, target)
+    const fault = faultOfImport(file, target)
     if (fault) faults.push(`${file} may not import ${target}: ${fault}`)
     graph.get(file).push(target)
   }

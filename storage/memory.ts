@@ -1,90 +1,81 @@
-import type { AbstractSnapshot } from 'abstract-level'
-import { MemoryLevel } from 'memory-level'
-import { GroveError, messageOf } from '../src/errors.js'
-import type { RowChange, RowRange, Storage, StorageSnapshot, StoredRow, WriteOptions } from './storage.js'
+import createTree from 'functional-red-black-tree'
+import { latin1Bytes, latin1Of } from '#platform'
+import { GroveError } from '../src/errors.js'
+import {
+  type RowChange,
+  type RowRange,
+  type Storage,
+  type StorageSnapshot,
+  type StoredRow,
+  type WriteOptions,
+  boundsOf,
+  isWithin,
+} from './storage.js'
 
-type Level = MemoryLevel<Uint8Array, Uint8Array>
+/** Immutable, so a snapshot is the tree of its moment. Keys are bytes, one to a character. */
+type Rows = createTree.Tree<string, Uint8Array>
 
-/** abstract-level copies the options of each call unless they name the encodings themselves. */
-const ENCODINGS = { keyEncoding: 'view', valueEncoding: 'view' } as const
+const MAX_RANGE_ROWS = 2 ** 16
 
 /** A storage that lasts as long as the process. */
 export async function memoryStorage(): Promise<Storage> {
-  const level: Level = new MemoryLevel({ ...ENCODINGS, storeEncoding: 'view' })
-  await level.open()
-  return new MemoryStorage(level)
-}
-
-/** Memory fails only once it is closed. */
-function rethrow(cause: unknown): never {
-  if (cause instanceof GroveError) throw cause
-  throw new GroveError('STORAGE_FAILED', `could not use the memory store: ${messageOf(cause)}`, { cause })
-}
-
-function attempt<T>(work: () => T): T {
-  try {
-    return work()
-  } catch (error) {
-    return rethrow(error)
-  }
+  return new MemoryStorage()
 }
 
 class MemoryStorage implements Storage {
   readonly shared = false
+  private rows: Rows | undefined = createTree()
 
-  constructor(private readonly level: Level) {}
+  private openRows(): Rows {
+    if (this.rows) return this.rows
+    throw new GroveError('CLOSED', 'the memory store is closed')
+  }
 
   async snapshot(): Promise<StorageSnapshot> {
-    return attempt(() => new MemorySnapshot(this.level, this.level.snapshot()))
+    let rows: Rows | undefined = this.openRows()
+    const shown = (): Rows => {
+      if (rows && this.rows) return rows
+      throw new GroveError('CLOSED', 'the snapshot of the memory store is closed')
+    }
+    const getSync = (key: Uint8Array): Uint8Array | undefined => shown().get(latin1Of(key)) ?? undefined
+    return {
+      getSync,
+      getMany: async (keys) => keys.map(getSync),
+      range: async (range) => rowsIn(shown(), range),
+      close: async () => (rows = undefined),
+    }
   }
 
   async write(changes: RowChange[], { expect }: WriteOptions): Promise<void> {
-    if (expect) this.checkRow(expect)
-    // memory-level keeps the buffers that it is given, and a small Buffer would keep a whole pool alive.
-    const operations = changes.map(([given, value]) => {
-      const key = new Uint8Array(given)
-      return value ? { type: 'put' as const, key, value: new Uint8Array(value) } : { type: 'del' as const, key }
-    })
-    await this.level.batch(operations).catch(rethrow)
+    let rows = this.openRows()
+    if (expect && textOrNothing(rows.get(latin1Of(expect[0])) ?? undefined) !== textOrNothing(expect[1])) {
+      throw new GroveError('CONFLICT', 'the memory store changed since it was read')
+    }
+    for (const [bytes, given] of changes) {
+      const [key, value] = [latin1Of(bytes), given && new Uint8Array(given)]
+      const found = rows.find(key)
+      if (found.valid) rows = value ? found.update(value) : found.remove()
+      else if (value) rows = rows.insert(key, value)
+    }
+    this.rows = rows
   }
 
-  private checkRow([key, expected]: RowChange): void {
-    const found = attempt(() => this.level.getSync(key))
-    if (found && expected ? Buffer.compare(found, expected) === 0 : found === expected) return
-    throw new GroveError('CONFLICT', 'the memory store changed since it was read')
-  }
-
-  close(): Promise<void> {
-    return this.level.close()
+  async close(): Promise<void> {
+    this.rows = undefined
   }
 }
 
-class MemorySnapshot implements StorageSnapshot {
-  private readonly options: typeof ENCODINGS & { snapshot: AbstractSnapshot }
+const textOrNothing = (bytes: Uint8Array | undefined): string | undefined => bytes && latin1Of(bytes)
 
-  constructor(
-    private readonly level: Level,
-    snapshot: AbstractSnapshot,
-  ) {
-    this.options = { ...ENCODINGS, snapshot }
+function rowsIn(rows: Rows, range: RowRange): StoredRow[] {
+  const bounds = boundsOf(range)
+  const limit = Math.min(range.limit ?? Infinity, MAX_RANGE_ROWS)
+  const found: StoredRow[] = []
+  const at = !bounds.reverse ? rows.ge(bounds.low) : bounds.high === undefined ? rows.end : rows.lt(bounds.high)
+  while (at.valid && found.length < limit && isWithin(at.key!, bounds)) {
+    found.push([latin1Bytes(at.key!), at.value!])
+    if (bounds.reverse) at.prev()
+    else at.next()
   }
-
-  getSync(key: Uint8Array): Uint8Array | undefined {
-    return attempt(() => this.level.getSync(key, this.options))
-  }
-
-  async getMany(keys: Uint8Array[]): Promise<(Uint8Array | undefined)[]> {
-    return keys.map((key) => this.getSync(key))
-  }
-
-  async range({ limit = Infinity, ...bounds }: RowRange): Promise<StoredRow[]> {
-    // abstract-level takes a bound of `undefined` for a key.
-    const given = Object.fromEntries(Object.entries(bounds).filter(([, bound]) => bound !== undefined))
-    const iterator = attempt(() => this.level.iterator({ ...given, ...this.options, limit: Math.min(limit, 2 ** 16) }))
-    return iterator.all().catch(rethrow)
-  }
-
-  close(): Promise<void> {
-    return this.options.snapshot.close()
-  }
+  return found
 }

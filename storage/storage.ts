@@ -1,3 +1,5 @@
+import { latin1Of } from '#platform'
+
 /** Keys compare as unsigned bytes. */
 export interface RowRange {
   gt?: Uint8Array
@@ -54,6 +56,23 @@ export interface Storage {
   /** Reads all that it keeps, and fails with `CORRUPT` if its own checksums find damage. */
   verify?(): Promise<void>
   close(): Promise<void>
+}
+
+/** The keys from `low` up to, but without, `high`: bytes, one to a character. */
+export interface Bounds {
+  low: string
+  high: string | undefined
+  reverse: boolean
+}
+
+/** As in abstract-level, an inclusive bound prevails over an exclusive one. */
+export function boundsOf({ gt, gte, lt, lte, reverse = false }: RowRange): Bounds {
+  const next = (key: Uint8Array): string => `${latin1Of(key)}\0`
+  return { low: gte ? latin1Of(gte) : gt ? next(gt) : '', high: lte ? next(lte) : lt && latin1Of(lt), reverse }
+}
+
+export function isWithin(key: string, { low, high }: Bounds): boolean {
+  return key >= low && (high === undefined || key < high)
 }
 
 /** All of an ascending range, a bounded run of rows at a time. */

@@ -16,8 +16,8 @@ import { addUpkeepCommands } from './commands/upkeep.js'
 import { EXIT, Failure, exitCodeOf, hasCode } from './failure.js'
 import { tell } from './output/output.js'
 import { clearProgress } from './output/progress.js'
-import { handleSignals } from './signals.js'
 import { toJson } from './output/text.js'
+import { handleSignals } from './signals.js'
 
 const GROUPS = {
   'Start:': [addInitCommand, addImportCommand, addExportCommand],

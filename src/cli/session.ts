@@ -1,10 +1,10 @@
-import { quote } from '../entry/ids.js'
-import { STORE_INDEX, isSystemStore } from '../entry/payload.js'
+import { quote } from '../../proofs/bytes.js'
 import { DOCUMENT } from '../database/view/stores.js'
+import { STORE_INDEX, isSystemStore } from '../entry/names.js'
 import { Database, type Grove, GroveError, type SigningKey, tree } from '../index.js'
 import { INDEX, STORES } from '../reads/layout.js'
-import { hasCode, refuse } from './failure.js'
 import { formatPath, parsePath } from './arguments/grove-path.js'
+import { hasCode, refuse } from './failure.js'
 import { Location, type LocationOptions } from './location.js'
 
 const DEFAULT_PATH = 'db'

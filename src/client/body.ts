@@ -1,3 +1,4 @@
+import { joinBytes } from '../../proofs/bytes.js'
 import { GroveError } from '../errors.js'
 
 /** Reads the body of a request or a response, and gives up as soon as it is known to be over the limit. */
@@ -17,7 +18,5 @@ export async function readBody(
     chunks.push(chunk)
     onChunk?.()
   }
-  const body = new Uint8Array(size)
-  chunks.reduce((at, chunk) => (body.set(chunk, at), at + chunk.length), 0)
-  return body
+  return joinBytes(chunks)
 }

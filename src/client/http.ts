@@ -1,6 +1,6 @@
-import { isObject } from '../../proofs/bytes.js'
+import { isBytes, isObject, quote } from '../../proofs/bytes.js'
 import { decodeText } from '../entry/cbor-reader.js'
-import { checkId, quote } from '../entry/ids.js'
+import { checkId } from '../entry/ids.js'
 import { type ErrorCode, GroveError, messageOf } from '../errors.js'
 import { readBody } from './body.js'
 import { MAX_ANSWER_BYTES, PROTOCOL_VERSION, STATUS_OF } from './protocol.js'
@@ -49,7 +49,7 @@ export async function exchange(url: URL, init: RequestInit, { timeout, signal }:
   signal?.addEventListener('abort', abort)
   try {
     if (signal?.aborted) abort()
-    expectWithin(silence + (init.body instanceof Uint8Array ? init.body.length * UPLOAD_MS_PER_BYTE : 0))
+    expectWithin(silence + (isBytes(init.body) ? init.body.length * UPLOAD_MS_PER_BYTE : 0))
     const response = await fetch(url, { ...init, redirect: 'error', signal: controller.signal })
     const body = await readBody(response, MAX_ANSWER_BYTES, `the answer of ${url.origin}`, () => expectWithin(silence))
     if (response.ok) return body

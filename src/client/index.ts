@@ -1,6 +1,7 @@
 export type { Entry } from '../entry/entry.js'
 export { type SigningKey, generateKey, loadKey } from '../entry/keys.js'
-export type { Change, Permission } from '../entry/payload.js'
+export type { Change } from '../entry/changes.js'
+export type { Permission } from '../entry/grants.js'
 export type { Scalar, Value } from '../entry/values.js'
 export { GroveError, type ErrorCode } from '../errors.js'
 export type { Checkpoint } from '../reads/checkpoint.js'

@@ -1,14 +1,15 @@
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
-import { checkOptionNames } from '../../proofs/options.js'
 import { equalBytes, isArray, isObject } from '../../proofs/bytes.js'
+import { checkOptionNames } from '../../proofs/options.js'
+import type { Given, OwnBytes } from '../../proofs/types.js'
 import { toHash } from '../../proofs/verify.js'
 import { checkId } from '../entry/ids.js'
 import { type SigningKey, checkPublicKey, checkSigningKey } from '../entry/keys.js'
-import { valueToCbor } from '../entry/values.js'
+import { type Value, valueToCbor } from '../entry/values.js'
 import { GroveError } from '../errors.js'
 import { type Checkpoint, decodeCheckpoint, encodeCheckpoint, goodSignatures } from '../reads/checkpoint.js'
 import { copyRead, planRead } from '../reads/plan.js'
-import type { Read, ReadResult } from '../reads/read.js'
+import type { Read, ReadResult, ValueRead } from '../reads/read.js'
 import { verifyRead } from '../reads/verify-read.js'
 import { Connection } from './connection.js'
 import { checkContinuity } from './continuity.js'
@@ -33,8 +34,8 @@ export interface LightClientOptions {
 }
 
 /** An answer with what proves it. */
-export interface ProvedRead<R extends Read = Read> extends ReadResult<R> {
-  proof: Uint8Array
+export interface ProvedRead<R extends Given<Read> = Read, T = Value> extends ReadResult<R, T> {
+  proof: OwnBytes
   rootHash: Uint8Array
   /** Absent where the client was given the root itself. */
   checkpoint?: Checkpoint
@@ -83,13 +84,19 @@ export class LightClient {
   }
 
   /** The answer of `db.read(read)`, verified. */
-  async read<R extends Read>(read: R, options?: { signal?: AbortSignal }): Promise<ReadResult<R>> {
+  read<R extends Given<Read>>(read: R, options?: { signal?: AbortSignal }): Promise<ReadResult<R>>
+  /** The same, with values of a type of your own. Nothing checks that they have it. */
+  read<T>(read: ValueRead, options?: { signal?: AbortSignal }): Promise<ReadResult<ValueRead, T>>
+  async read<R extends Given<Read>>(read: R, options?: { signal?: AbortSignal }): Promise<ReadResult<R>> {
     const { rows, next } = await this.prove(read, options)
     return next ? { rows, next } : { rows }
   }
 
   /** `read`, together with the proof and the checkpoint that it was verified by. */
-  async prove<R extends Read>(read: R, options?: { signal?: AbortSignal }): Promise<ProvedRead<R>> {
+  prove<R extends Given<Read>>(read: R, options?: { signal?: AbortSignal }): Promise<ProvedRead<R>>
+  /** The same, with values of a type of your own. Nothing checks that they have it. */
+  prove<T>(read: ValueRead, options?: { signal?: AbortSignal }): Promise<ProvedRead<ValueRead, T>>
+  async prove<R extends Given<Read>>(read: R, options?: { signal?: AbortSignal }): Promise<ProvedRead<R>> {
     planRead(read, [])
     const [asked, signal] = [copyRead(read), checkSignal(options?.signal)]
     // One at a time: each answer must follow on from the last, or a server could show two histories side by side.
@@ -108,7 +115,7 @@ export class LightClient {
     this.#memory = undefined
   }
 
-  async #ask<R extends Read>(read: R, signal: AbortSignal | undefined): Promise<ProvedRead<R>> {
+  async #ask<R extends Given<Read>>(read: R, signal: AbortSignal | undefined): Promise<ProvedRead<R>> {
     const [root, former] = [this.#root, this.#memory]
     const connection = (this.#connection ??= await this.#connect(signal))
     const request = {

@@ -1,3 +1,4 @@
+import { inThisRealm } from '../../proofs/bytes.js'
 import { type Cbor, decodeCbor } from '../entry/cbor-reader.js'
 import { encodeCbor, mapOf, unsigned } from '../entry/cbor-writer.js'
 import { ID_BYTES, idFromBytes, idToBytes } from '../entry/ids.js'
@@ -24,7 +25,7 @@ interface Field<T> {
   write(value: T): Cbor
 }
 
-const bytes: Field<Uint8Array> = { read: (value, shape, name) => shape.bytes(value, name), write: (value) => value }
+const bytes: Field<Uint8Array> = { read: (value, shape, name) => shape.bytes(value, name), write: inThisRealm }
 const text: Field<string> = { read: (value, shape, name) => shape.text(value, name), write: (value) => value }
 const count: Field<number> = { read: (value, shape, name) => shape.count(value, name), write: unsigned }
 const id: Field<string> = {

@@ -1,7 +1,7 @@
 import { bytesToHex, hexToBytes, randomBytes } from '@noble/hashes/utils.js'
+import { sha256 } from '#platform'
 import { encodeCbor } from '../entry/cbor-writer.js'
 import { type SigningKey, isSignedBy, sign } from '../entry/keys.js'
-import { sha256 } from '../entry/platform.js'
 import { GroveError } from '../errors.js'
 import type { Verb } from './protocol.js'
 

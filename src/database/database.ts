@@ -1,11 +1,14 @@
-import { checkOptionNames } from '../../proofs/options.js'
 import type { Bytes } from '../../proofs/bytes.js'
+import { checkOptionNames } from '../../proofs/options.js'
 import { parseQuery } from '../../proofs/query.js'
+import type { Given } from '../../proofs/types.js'
 import { Entry, publicEntry, sealedOf } from '../entry/entry.js'
 import { checkStoreName } from '../entry/fields.js'
+import type { Grant } from '../entry/grants.js'
 import { HEIGHT_STRATEGY, type HeightStrategy, checkHeightStrategy, nextHeight } from '../entry/heights.js'
 import { checkId, checkIds } from '../entry/ids.js'
-import { SETTINGS, encodePayload } from '../entry/payload.js'
+import { SETTINGS } from '../entry/names.js'
+import { encodePayload } from '../entry/payload.js'
 import { valueToCbor } from '../entry/values.js'
 import { GroveError } from '../errors.js'
 import { type Grove, engineOf } from '../grove/grove.js'
@@ -13,19 +16,18 @@ import { type Proved, prove } from '../grove/proof/prove.js'
 import { type Checkpoint, signCheckpoint } from '../reads/checkpoint.js'
 import { planRead } from '../reads/plan.js'
 import type { Read } from '../reads/read.js'
-import type { Grant } from './access/authority.js'
-import { type TransactionOptions, commit, storeOwn } from './transaction/commit.js'
-import { DatabaseView } from './view/database-view.js'
-import { history, mergeBase } from './view/history.js'
+import { checkDatabasePath, mount } from './apply/mount.js'
+import { KIND, MAIN_LOG } from './bookkeeping/names.js'
 import type { Listener } from './events.js'
 import { type Entries, type IngestResult, ingest } from './intake/ingest.js'
-import { checkDatabasePath, mount } from './apply/mount.js'
-import { MAIN_LOG, NOTE } from './bookkeeping/bookkeeping.js'
-import { describeState, proveWithin, rootHashOf } from './view/proving.js'
 import { DatabaseReader } from './reader.js'
-import { rebuild } from './upkeep/rebuild.js'
 import { type OpenOptions, Replica, checkOptions, readClock } from './replica.js'
+import { type TransactionOptions, commit, storeOwn } from './transaction/commit.js'
 import type { DatabaseTransaction } from './transaction/transaction.js'
+import { rebuild } from './upkeep/rebuild.js'
+import { DatabaseDraft, DatabaseView } from './view/database-view.js'
+import { history, mergeBase } from './view/history.js'
+import { describeState, proveWithin, rootHashOf } from './view/proving.js'
 
 export interface CreateOptions extends OpenOptions {
   /** Kept as `name` in `_settings`. */
@@ -55,7 +57,7 @@ export class Database extends DatabaseReader {
   }
 
   /** With a key, the database takes only signed entries, and that key is its strongest admin. */
-  static async create(grove: Grove, path: Bytes[], given: CreateOptions = {}): Promise<Database> {
+  static async create(grove: Grove, path: readonly Bytes[], given: CreateOptions = {}): Promise<Database> {
     const [engine, at, options] = [
       engineOf(grove),
       checkDatabasePath(path),
@@ -81,7 +83,7 @@ export class Database extends DatabaseReader {
     return new Database(new Replica(engine, at, root.id, options))
   }
 
-  static async open(grove: Grove, path: Bytes[], given: OpenOptions = {}): Promise<Database> {
+  static async open(grove: Grove, path: readonly Bytes[], given: OpenOptions = {}): Promise<Database> {
     const [engine, at, options] = [engineOf(grove), checkDatabasePath(path), checkOptions(given)]
     const id = await engine.read((view) => new DatabaseView(view, at).databaseId())
     if (!id) throw new GroveError('DATABASE_NOT_FOUND', `there is no database at ${at.toString()}`)
@@ -91,15 +93,17 @@ export class Database extends DatabaseReader {
   }
 
   /** A replica of the database with this ID, empty until entries arrive. If it is there already, it is opened. */
-  static async join(grove: Grove, path: Bytes[], id: string, given: OpenOptions = {}): Promise<Database> {
+  static async join(grove: Grove, path: readonly Bytes[], id: string, given: OpenOptions = {}): Promise<Database> {
     const [engine, at, options] = [engineOf(grove), checkDatabasePath(path), checkOptions(given)]
     checkId(id, 'the ID of the database to join')
-    await engine.write(async (draft) => (await new DatabaseView(draft, at).databaseId()) === id || mount(draft, at, id))
+    await engine.write(
+      async (draft) => (await new DatabaseDraft(draft, at).databaseId()) === id || mount(draft, at, id),
+    )
     return Database.open(grove, path, options)
   }
 
   /** Makes a damaged database's trees again from its entries, in one write, and opens it. The root comes out the same. */
-  static async rebuild(grove: Grove, path: Bytes[], given: OpenOptions = {}): Promise<Database> {
+  static async rebuild(grove: Grove, path: readonly Bytes[], given: OpenOptions = {}): Promise<Database> {
     const [engine, at, options] = [engineOf(grove), checkDatabasePath(path), checkOptions(given)]
     engine.checkWritable()
     // Writing over damaged files would mend nothing.
@@ -162,7 +166,7 @@ export class Database extends DatabaseReader {
 
   /** The IDs of the entries that are stored but not applied, because of a revocation. Sorted. */
   async voided(): Promise<string[]> {
-    return this.#replica.read(async ({ bookkeeping }) => (await bookkeeping.keys(NOTE.voided)).sort())
+    return this.#replica.read(async ({ bookkeeping }) => (await bookkeeping.namesAfter(KIND.voided)).sort())
   }
 
   /** The grants that are live now. */
@@ -175,7 +179,7 @@ export class Database extends DatabaseReader {
   }
 
   /** A proof for `verifyRead`: against `rootHash()`, or with `fromGroveRoot` against the root of the whole grove. */
-  async prove(read: Read, options?: { fromGroveRoot?: boolean }): Promise<Proved> {
+  async prove(read: Given<Read>, options?: { fromGroveRoot?: boolean }): Promise<Proved> {
     checkOptionNames(options ?? {}, 'a proof', ['fromGroveRoot'])
     const fromTop = options?.fromGroveRoot === true
     const { query } = planRead(read, fromTop ? this.#replica.path.keys : [])

@@ -1,3 +1,4 @@
+import { backgroundTimer, warn } from '#platform'
 import type { Key } from '../../proofs/bytes.js'
 import { type Entry, publicEntry } from '../entry/entry.js'
 import { messageOf } from '../errors.js'
@@ -29,7 +30,7 @@ export class Events {
   receiving = Promise.resolve()
   private readonly listeners = new Set<{ listener: Listener }>()
   private lastTransaction: Promise<unknown> = Promise.resolve()
-  private alarm: { at: number; timer: NodeJS.Timeout } | undefined
+  private alarm: { at: number; cancel: () => void } | undefined
 
   static of(engine: Engine, path: TreePath, databaseId: string): Events {
     if (!eventsByEngine.has(engine)) eventsByEngine.set(engine, new Map())
@@ -68,7 +69,7 @@ export class Events {
         restored: withStatus(false),
       }
       runDetached(async () => await listener(event)).catch((error: unknown) => {
-        process.emitWarning(`a listener of a database failed: ${messageOf(error)}`, 'GroveWarning')
+        warn(`a listener of a database failed: ${messageOf(error)}`)
       })
     }
   }
@@ -80,13 +81,13 @@ export class Events {
   /** Calls `wake` when the first entry that waits for its time is due. It keeps no process alive. */
   wakeAt(at: number | undefined, now: number, wake: () => void): void {
     if (at === this.alarm?.at) return
-    clearTimeout(this.alarm?.timer)
+    this.alarm?.cancel()
     const ring = (): void => {
       this.alarm = undefined
       wake()
     }
-    const start = (delay: number): NodeJS.Timeout =>
-      runDetached(() => setTimeout(ring, Math.min(delay, 2 ** 31 - 1)).unref())
-    this.alarm = at === undefined ? undefined : { at, timer: start(Math.max(at - now, 1)) }
+    const start = (delay: number): (() => void) =>
+      runDetached(() => backgroundTimer(ring, Math.min(delay, 2 ** 31 - 1)))
+    this.alarm = at === undefined ? undefined : { at, cancel: start(Math.max(at - now, 1)) }
   }
 }

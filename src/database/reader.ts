@@ -1,15 +1,26 @@
+import type { Given } from '../../proofs/types.js'
 import { checkStoreName } from '../entry/fields.js'
-import { STORE_INDEX } from '../entry/payload.js'
+import { STORE_INDEX } from '../entry/names.js'
 import type { Value } from '../entry/values.js'
 import { Draft } from '../grove/write/draft.js'
 import { planRead } from '../reads/plan.js'
-import type { Read, ReadResult } from '../reads/read.js'
-import { DatabaseView } from './view/database-view.js'
-import { MAIN_LOG } from './bookkeeping/bookkeeping.js'
+import type { Read, ReadResult, ValueRead } from '../reads/read.js'
 import { Past } from './apply/past.js'
+import { MAIN_LOG } from './bookkeeping/names.js'
 import type { Replica } from './replica.js'
-import { DOCUMENT, type DocReader, type StoreAccess, type StoreType, TABLE, type TableReader } from './view/stores.js'
-import { checkStoreType, docReader, tableReader, typeOfStore } from './view/stores.js'
+import { DatabaseDraft, type DatabaseView } from './view/database-view.js'
+import {
+  DOCUMENT,
+  type DocReader,
+  type StoreAccess,
+  type StoreType,
+  TABLE,
+  type TableReader,
+  checkStoreType,
+  docReader,
+  tableReader,
+  typeOfStore,
+} from './view/stores.js'
 
 /** The values of a database: as they are now, or as they were at some tips. */
 export class DatabaseReader {
@@ -27,9 +38,9 @@ export class DatabaseReader {
     const tips = this.#tips
     if (!tips) return this.#replica.read(work)
     return this.#replica.read(async ({ view, path, ancestry }) => {
-      const database = new DatabaseView(new Draft(view.version), path)
+      const database = new DatabaseDraft(new Draft(view.version), path)
       const past = new Past(database, await ancestry.clockOfIds(tips))
-      for (const logName of logNames) await past.logName(logName)
+      for (const logName of logNames) await past.show(logName)
       return work(database)
     })
   }
@@ -52,7 +63,10 @@ export class DatabaseReader {
   }
 
   /** The answer that `verifyRead` gives for a proof of the same read. */
-  async read<R extends Read>(read: R): Promise<ReadResult<R>> {
+  read<R extends Given<Read>>(read: R): Promise<ReadResult<R>>
+  /** The same, with values of a type of your own. Nothing checks that they have it. */
+  read<T>(read: ValueRead): Promise<ReadResult<ValueRead, T>>
+  async read<R extends Given<Read>>(read: R): Promise<ReadResult<R>> {
     const plan = planRead(read, this.#replica.path.keys)
     return this.#show([('store' in read ? read.store : undefined) ?? MAIN_LOG], (database) => database.run(plan))
   }

@@ -1,15 +1,15 @@
 import { checkOptionNames } from '../../proofs/options.js'
 import { type SigningKey, checkSigningKey } from '../entry/keys.js'
 import { GroveError } from '../errors.js'
-import type { Draft } from '../grove/write/draft.js'
 import type { Engine, Lease } from '../grove/engine/engine.js'
-import type { TreePath } from '../grove/tree-path.js'
 import type { View } from '../grove/read/view.js'
-import { DatabaseView } from './view/database-view.js'
+import type { TreePath } from '../grove/tree-path.js'
+import type { Draft } from '../grove/write/draft.js'
+import type { LoadedEntry } from './dag/loaded-entry.js'
 import { type ChangeEvent, Events } from './events.js'
-import { WaitingPool } from './intake/waiting-pool.js'
 import { type Received, type Refused, receive } from './intake/receive.js'
-import type { LoadedEntry } from './apply/replay.js'
+import { nextDueIn } from './intake/waiting-pool.js'
+import { DatabaseDraft, DatabaseView } from './view/database-view.js'
 
 export interface OpenOptions {
   /** Signs this handle's entries, checkpoints and requests. */
@@ -54,9 +54,16 @@ export class Replica {
     return readClock(this.options)
   }
 
+  viewIn(view: View): Promise<DatabaseView> {
+    return this.checked(new DatabaseView(view, this.path))
+  }
+
+  draftIn(draft: Draft): Promise<DatabaseDraft> {
+    return this.checked(new DatabaseDraft(draft, this.path))
+  }
+
   /** The database may have been deleted since the handle was made, and another put in its place. */
-  async viewIn<V extends View>(view: V): Promise<DatabaseView<V>> {
-    const database = new DatabaseView(view, this.path)
+  private async checked<D extends DatabaseView>(database: D): Promise<D> {
     if ((await database.databaseId()) === this.id) return database
     throw new GroveError('DATABASE_NOT_FOUND', `the database ${this.id} is no longer at ${this.path.toString()}`)
   }
@@ -65,8 +72,8 @@ export class Replica {
     return this.engine.read(async (view) => work(await this.viewIn(view)), lease)
   }
 
-  write<T>(work: (database: DatabaseView<Draft>) => Promise<T>): Promise<T> {
-    return this.engine.write(async (draft) => work(await this.viewIn(draft)))
+  write<T>(work: (database: DatabaseDraft) => Promise<T>): Promise<T> {
+    return this.engine.write(async (draft) => work(await this.draftIn(draft)))
   }
 
   async receive(entries: LoadedEntry[], refused: Refused[]): Promise<Received> {
@@ -85,7 +92,7 @@ export class Replica {
 
   /** Takes the entries whose time has come, and sets the alarm for the rest. */
   async takeDue(): Promise<void> {
-    const due = await this.read(async ({ bookkeeping }) => (await WaitingPool.open(bookkeeping)).nextDue)
+    const due = await this.read(({ bookkeeping }) => nextDueIn(bookkeeping))
     if (due === undefined || this.engine.options.readOnly) return
     if (due > this.now()) return this.wakeAt(due)
     await this.receive([], []).catch((error: unknown) => {

@@ -6,6 +6,7 @@ import type { Cbor } from './cbor-reader.js'
 // of it has no `eval` for a page's security policy to object to.
 const encoder = /* @__PURE__ */ new Encoder({ useRecords: false, mapsAsObjects: false, tagUint8Array: false })
 
+/** Byte strings must be of this realm. cbor-x would write others as lists. */
 export function encodeCbor(value: Cbor): Uint8Array {
   // The encoder's buffers share memory.
   return new Uint8Array(encoder.encode(value))

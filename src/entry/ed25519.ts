@@ -1,9 +1,9 @@
 import { ed25519 } from '@noble/curves/ed25519.js'
 import { sha512 } from '@noble/hashes/sha2.js'
 import { concatBytes, hexToBytes } from '@noble/hashes/utils.js'
+import { nodeCrypto } from '#platform'
 import { equalBytes } from '../../proofs/bytes.js'
 import { idFromBytes } from './ids.js'
-import { nodeCrypto } from './platform.js'
 
 // One rule on every platform. A signature (R, s) by the key A is valid when
 //   A is the canonical encoding of a point that is not of small order, R is not of small order, s < L, and
@@ -106,6 +106,6 @@ export function signerFromSeed(seed: Uint8Array): Signer {
     format: 'der',
     type: 'pkcs8',
   })
-  const publicKey = crypto.createPublicKey(key).export({ format: 'der', type: 'spki' }).subarray(-32)
+  const publicKey = new Uint8Array(crypto.createPublicKey(key).export({ format: 'der', type: 'spki' }).subarray(-32))
   return { publicKey, sign: (message) => new Uint8Array(crypto.sign(null, message, key)) }
 }

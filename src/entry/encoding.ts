@@ -1,9 +1,10 @@
+import { quote } from '../../proofs/bytes.js'
 import { GroveError } from '../errors.js'
 import { type Cbor, decodeCbor } from './cbor-reader.js'
-import { encodeCbor, mapOf, unsigned } from './cbor-writer.js'
+import { encodeCbor, unsigned } from './cbor-writer.js'
 import { SIGNATURE_BYTES } from './ed25519.js'
 import { type EntryFields, type SealedEntry, validateFields } from './fields.js'
-import { idFromBytes, idOf, idToBytes, quote } from './ids.js'
+import { idFromBytes, idOf, idToBytes } from './ids.js'
 import { type SigningKey, publicKeyFromBytes, publicKeyToBytes, sign } from './keys.js'
 import { MAX_ENTRY_BYTES } from './limits.js'
 import { Shape } from './shape.js'
@@ -11,27 +12,38 @@ import { Shape } from './shape.js'
 // Deterministic CBOR (RFC 8949, 4.2.1): the fields below stand in the order of their encoded keys. That puts the
 // signature in the last 64 bytes, so what it signs is simply all the bytes before it.
 
+/** What each map of an entry holds, in order. Writing and reading both go by this. */
 const FIELDS = {
   content: ['tree', 'subtrees', 'signature'],
   tree: ['root', 'height', 'parents', 'metadata'],
   subtree: ['data', 'name', 'height', 'parents'],
   signature: ['key', 'value'],
+} as const
+
+type Part = keyof typeof FIELDS
+type Field<P extends Part> = (typeof FIELDS)[P][number]
+
+function part<P extends Part>(name: P, values: Record<Field<P>, Cbor>): Map<string, Cbor> {
+  const map = new Map<string, Cbor>()
+  for (const field of FIELDS[name] as readonly Field<P>[])
+    if (values[field] !== undefined) map.set(field, values[field])
+  return map
 }
 
 /** With zeros for the signature. */
 function encode({ root, parents, height, metadata, subtrees, signer }: EntryFields): Uint8Array {
   return encodeCbor(
-    mapOf({
-      tree: mapOf({
+    part('content', {
+      tree: part('tree', {
         root: root && idToBytes(root),
-        height: unsigned(height),
         parents: parents.map(idToBytes),
+        height: unsigned(height),
         metadata,
       }),
       subtrees: subtrees.map(({ name, parents, data, height }) =>
-        mapOf({ data, name, height: height && unsigned(height), parents: parents.map(idToBytes) }),
+        part('subtree', { name, parents: parents.map(idToBytes), data, height: height && unsigned(height) }),
       ),
-      signature: signer && mapOf({ key: publicKeyToBytes(signer), value: new Uint8Array(SIGNATURE_BYTES) }),
+      signature: signer && part('signature', { key: publicKeyToBytes(signer), value: new Uint8Array(SIGNATURE_BYTES) }),
     }),
   )
 }
@@ -91,14 +103,14 @@ export function decodeEntry(bytes: Uint8Array): SealedEntry {
 
 /** `decodeCbor` takes each value in one form only. These refuse the other ways of spelling an entry with such values. */
 class EntryShape extends Shape {
-  fields(value: Cbor, name: keyof typeof FIELDS): Map<string, Cbor> {
+  fields<P extends Part>(value: Cbor, name: P): ReadonlyMap<Field<P>, Cbor> {
     const map = this.map(value, name)
     let next = 0
     for (const key of map.keys()) {
-      next = FIELDS[name].indexOf(key, next) + 1
+      next = (FIELDS[name] as readonly string[]).indexOf(key, next) + 1
       if (next === 0) this.fail(`has a field in its ${name}, ${quote(key)}, that is unknown or out of order`)
     }
-    return map
+    return map as Map<Field<P>, Cbor>
   }
 
   height(value: Cbor, name: string): number {

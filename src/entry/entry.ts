@@ -1,10 +1,12 @@
 import { randomBytes } from '@noble/hashes/utils.js'
-import { type Bytes, isArray, toBytes } from '../../proofs/bytes.js'
+import { type Bytes, isArray, isBytes, toBytes } from '../../proofs/bytes.js'
 import { GroveError } from '../errors.js'
+import type { Change } from './changes.js'
 import { decodeEntry, sealEntry, signedPart } from './encoding.js'
 import { type SealedEntry, type Subtree, checkStoreName, compareNames, subtreeOf, validateFields } from './fields.js'
 import { type SigningKey, checkSigningKey, isSignedBy } from './keys.js'
-import { type Change, ROOT_SUBTREE, decodePayload, encodePayload } from './payload.js'
+import { ROOT_SUBTREE } from './names.js'
+import { decodePayload, encodePayload } from './payload.js'
 import { valueFromCbor } from './values.js'
 
 // Set from inside the class, which alone can reach what is private to it.
@@ -54,8 +56,7 @@ export class Entry {
 
   /** Validates the entry. Bytes that are not its one encoding are refused. */
   static decode(bytes: Uint8Array): Entry {
-    if (!(bytes instanceof Uint8Array))
-      throw new GroveError('INVALID_ARGUMENT', 'an entry is decoded from a Uint8Array')
+    if (!isBytes(bytes)) throw new GroveError('INVALID_ARGUMENT', 'an entry is decoded from a Uint8Array')
     const entry = new Entry(decodeEntry(new Uint8Array(bytes)))
     entry.validate()
     return entry

@@ -1,8 +1,8 @@
-import { toKey } from '../../proofs/bytes.js'
+import { quote, toKey } from '../../proofs/bytes.js'
 import { GroveError } from '../errors.js'
-import { checkId, quote } from './ids.js'
+import { checkId } from './ids.js'
 import { MAX_PARENTS, MAX_SUBTREES } from './limits.js'
-import { ROOT_SUBTREE, checkName } from './payload.js'
+import { ROOT_SUBTREE, checkName } from './names.js'
 
 export interface Subtree {
   name: string

@@ -1,5 +1,4 @@
 import type { Cbor } from './cbor-reader.js'
-import type { Change } from './payload.js'
 
 /** The value under one key while changes are applied to it. */
 export interface Slot {
@@ -10,14 +9,23 @@ export interface Slot {
   owned?: Set<Map<string, Cbor>>
 }
 
-/** `set` replaces what is there, and any non-object on its way. `delete` through a non-object does nothing. */
-export function fold(slot: Slot, change: Change<Cbor> & { type: 'set' | 'delete' }): void {
-  const { path } = change
-  if (change.type === 'delete' && !holds(slot, path)) return
-  slot.changed = true
-  slot.present = change.type === 'set' || path.length > 1
-  if (path.length === 1) return void (slot.value = change.type === 'set' ? change.value : undefined)
+/** Replaces what is there, and any non-object on the way. The first key of a path is the slot's own. */
+export function setAt(slot: Slot, path: string[], value: Cbor): void {
+  if (path.length === 1) slot.value = value
+  else ownParentOf(slot, path).set(path.at(-1)!, value)
+  slot.present = slot.changed = true
+}
 
+/** Through a non-object, it does nothing. */
+export function deleteAt(slot: Slot, path: string[]): void {
+  if (!slot.present || !valueAt(slot.value, path.slice(1))) return
+  if (path.length === 1) [slot.present, slot.value] = [false, undefined]
+  else ownParentOf(slot, path).delete(path.at(-1)!)
+  slot.changed = true
+}
+
+/** The map that holds the last key of a path, made the slot's own like all above it. */
+function ownParentOf(slot: Slot, path: string[]): Map<string, Cbor> {
   const owned = (slot.owned ??= new Set())
   const own = (value: Cbor): Map<string, Cbor> => {
     if (value instanceof Map && owned.has(value)) return value
@@ -31,12 +39,7 @@ export function fold(slot: Slot, change: Change<Cbor> & { type: 'set' | 'delete'
     map.set(key, inner)
     map = inner
   }
-  if (change.type === 'set') map.set(path.at(-1)!, change.value)
-  else map.delete(path.at(-1)!)
-}
-
-function holds({ present, value }: Slot, path: string[]): boolean {
-  return present && valueAt(value, path.slice(1)) !== undefined
+  return map
 }
 
 /** Wrapped, because `undefined` is a value. */

@@ -1,6 +1,6 @@
-import { toHex, typeName } from '../../proofs/bytes.js'
+import { sha256Hex } from '#platform'
+import { quote, toHex, typeName } from '../../proofs/bytes.js'
 import { GroveError } from '../errors.js'
-import { sha256Hex } from './platform.js'
 
 export const ID_BYTES = 32
 
@@ -33,13 +33,12 @@ export function idOf(entryBytes: Uint8Array): string {
   return sha256Hex(entryBytes)
 }
 
-/** A user's text as part of a message: quoted, cut short, and without control characters. */
-export function quote(text: string, length = 80): string {
-  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
-  return JSON.stringify(text.length > length ? `${text.slice(0, length)}…` : text).replace(
-    /[\p{Cc}\p{Bidi_Control}]/gu,
-    escape,
-  )
+/** Version 4. `crypto.randomUUID` is missing on pages that are not served over HTTPS. */
+export function randomUuid(): string {
+  const bytes = crypto.getRandomValues(new Uint8Array(16))
+  bytes[6] = 0x40 | (bytes[6]! & 15)
+  bytes[8] = 0x80 | (bytes[8]! & 63)
+  return idFromBytes(bytes).replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
 }
 
 /** `where` says what the ID is, such as "a parent of the subtree 'a'". */

@@ -1,3 +1,4 @@
+import { isBytes } from '../../proofs/bytes.js'
 import { type ErrorCode, GroveError } from '../errors.js'
 import type { Cbor } from './cbor-reader.js'
 
@@ -25,7 +26,7 @@ export class Shape {
   }
 
   bytes(value: Cbor, name: string, length?: number): Uint8Array {
-    if (value instanceof Uint8Array && value.length === (length ?? value.length)) return value
+    if (isBytes(value) && value.length === (length ?? value.length)) return value
     return this.fail(`needs ${length ?? 'some'} bytes as its ${name}`)
   }
 

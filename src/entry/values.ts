@@ -1,12 +1,21 @@
+import { isBytes, quote } from '../../proofs/bytes.js'
 import { GroveError } from '../errors.js'
 import type { Cbor } from './cbor-reader.js'
-import { quote } from './ids.js'
 import { MAX_ITEMS, MAX_VALUE_DEPTH } from './limits.js'
 
 export type Scalar = null | boolean | number | bigint | string | Uint8Array
 
 /** JSON, bytes and 64-bit bigints. A value comes back exactly as it was stored. */
 export type Value = Scalar | Value[] | { [key: string]: Value }
+
+/** `V`, if it is made of values alone. An interface or a readonly array is no `Value` to TypeScript, but passes this. */
+export type Storable<V> = V extends Value
+  ? V
+  : V extends (...args: never) => unknown
+    ? never
+    : V extends object
+      ? { readonly [Name in keyof V]: Storable<V[Name]> }
+      : never
 
 export const isWellFormed = (text: string): boolean => !/\p{Surrogate}/u.test(text)
 
@@ -40,7 +49,7 @@ export function valueToCbor(root: unknown, place: string[]): Cbor {
       return value >= -(2n ** 63n) && value < 2n ** 64n ? value : refuse('is beyond 64 bits')
     if (typeof value !== 'object')
       refuse(`is ${value === undefined ? 'undefined' : `a ${typeof value}`}, which cannot be stored`)
-    if (value instanceof Uint8Array) return new Uint8Array(value)
+    if (isBytes(value)) return new Uint8Array(value)
     if (Array.isArray(value)) return Array.from(value, (each, i) => member(i, each))
     const prototype: unknown = Object.getPrototypeOf(value)
     if (prototype !== null && Object.getPrototypeOf(prototype) !== null) {
@@ -57,12 +66,12 @@ export function valueToCbor(root: unknown, place: string[]): Cbor {
 
 export function valueFromCbor(cbor: Cbor): Value {
   if (cbor === undefined) return -0
-  if (cbor instanceof Uint8Array) return cbor.slice()
+  if (isBytes(cbor)) return cbor.slice()
   if (Array.isArray(cbor)) return cbor.map(valueFromCbor)
   // `fromEntries` makes `__proto__` a key like any other.
   return cbor instanceof Map ? Object.fromEntries(Array.from(cbor, ([key, each]) => [key, valueFromCbor(each)])) : cbor
 }
 
 export function isScalar(value: unknown): value is Scalar {
-  return value === null || value instanceof Uint8Array || /^(boolean|number|bigint|string)$/.test(typeof value)
+  return value === null || isBytes(value) || /^(boolean|number|bigint|string)$/.test(typeof value)
 }

@@ -1,5 +1,5 @@
-import { svg } from './dom.js'
 import { type Edge, layOut } from './dag-columns.js'
+import { svg } from './dom.js'
 
 /** As the height of `.entries li` in style.css. */
 const ROW = 52

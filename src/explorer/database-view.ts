@@ -1,4 +1,4 @@
-import { SETTINGS, STORE_INDEX, isSystemStore } from '../entry/payload.js'
+import { SETTINGS, STORE_INDEX, isSystemStore } from '../entry/names.js'
 import type { ValueRow } from '../reads/read.js'
 import { type Child, VERBATIM, form, html, note } from './dom.js'
 import { historyView } from './history-view.js'

@@ -1,5 +1,6 @@
+import type { Change } from '../entry/changes.js'
 import type { Entry } from '../entry/entry.js'
-import { type Change, EVERYONE } from '../entry/payload.js'
+import { EVERYONE } from '../entry/grants.js'
 import type { EntryRow } from '../reads/read.js'
 import { type Child, badge, facts, html, inSteps, note } from './dom.js'
 import { counted, fullHash, label, shortHash } from './text.js'

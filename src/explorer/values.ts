@@ -1,4 +1,4 @@
-import { toHex } from '../../proofs/bytes.js'
+import { isBytes, toHex } from '../../proofs/bytes.js'
 import { type Scalar, type Value, isScalar } from '../entry/values.js'
 import { html, inSteps } from './dom.js'
 import { counted, expandable, label } from './text.js'
@@ -33,7 +33,7 @@ export function preview(value: Value, nested = false): HTMLElement {
     if (value === '') return quoted('')
     return nested ? quoted(label(value, 24)) : label(value)
   }
-  if (value instanceof Uint8Array) {
+  if (isBytes(value)) {
     return bytes(value, toHex(value.subarray(0, PREVIEWED_BYTES)) + (value.length > PREVIEWED_BYTES ? '…' : ''))
   }
   if (isScalar(value)) return literal(value)
@@ -49,7 +49,7 @@ export function preview(value: Value, nested = false): HTMLElement {
 /** All of a value. What is long or nested is drawn when it is opened. */
 export function inFull(value: Value, nested = false): HTMLElement {
   if (typeof value === 'string') return quoted(expandable(value))
-  if (value instanceof Uint8Array) return bytes(value, expandable(toHex(value), 64))
+  if (isBytes(value)) return bytes(value, expandable(toHex(value), 64))
   if (isScalar(value)) return literal(value)
   if (Object.keys(value).length === 0) return preview(value)
   if (!nested) return memberList(value)

@@ -1,5 +1,6 @@
 import { type Bytes, isArray, isObject, toBytes } from '../../proofs/bytes.js'
 import type { Element, ReferenceTarget } from '../../proofs/element.js'
+import type { Given } from '../../proofs/types.js'
 import { GroveError } from '../errors.js'
 
 export interface ElementOptions {
@@ -35,7 +36,7 @@ export function itemWithSumItem(value: Bytes, sum: bigint | number, options?: El
 
 /** Points to an item. An array is the target's whole path, ending in its key. */
 export function reference(
-  target: Bytes[] | ReferenceTarget<Bytes>,
+  target: readonly Bytes[] | Given<ReferenceTarget<Bytes>>,
   options?: ElementOptions & { maxHops?: number },
 ): Of<'reference'> {
   const given = isArray(target) ? { type: 'absolute' as const, path: target } : target

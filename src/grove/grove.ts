@@ -1,16 +1,15 @@
-import { checkOptionNames } from '../../proofs/options.js'
-import { type Bytes, isObject } from '../../proofs/bytes.js'
+import type { Bytes } from '../../proofs/bytes.js'
 import type { Element } from '../../proofs/element.js'
-import { removingOnFailure } from '../../storage/directory/creation.js'
-import { openDirectory } from '../../storage/directory/open.js'
-import { memoryStorage } from '../../storage/memory.js'
+import { checkOptionNames } from '../../proofs/options.js'
+import type { Given } from '../../proofs/types.js'
 import type { Storage } from '../../storage/storage.js'
 import { GroveError } from '../errors.js'
-import { type BackupSource, checkBackupSource } from './upkeep/backup.js'
 import { Engine, type EngineOptions } from './engine/engine.js'
-import type { BatchOperation } from './write/operations.js'
+import { creatingAt, openStorage } from './engine/open-storage.js'
 import { GroveReader, Snapshot } from './reader.js'
+import { type BackupSource, checkBackupSource } from './upkeep/backup.js'
 import { restoreBackup } from './upkeep/restore.js'
+import type { BatchOperation } from './write/operations.js'
 import { type Transaction, runTransaction, writingBatch, writingDelete, writingPut } from './write/transaction.js'
 
 export interface GroveOptions {
@@ -59,21 +58,21 @@ export class Grove extends GroveReader {
         throw error
       }
     }
-    return Grove.open(await (typeof location === 'string' ? removingOnFailure(location, restore) : restore()), options)
+    return Grove.open(await creatingAt(location, restore), options)
   }
 
   /** The tree at `path` must exist. Anything but a tree may be overwritten. */
-  async put(path: Bytes[], key: Bytes, element: Element): Promise<void> {
+  async put(path: readonly Bytes[], key: Bytes, element: Element): Promise<void> {
     await this.#engine.write(writingPut(path, key, element))
   }
 
   /** Answers false if the key was absent. A tree that is not empty needs `recursive`. */
-  async delete(path: Bytes[], key: Bytes, options?: { recursive?: boolean }): Promise<boolean> {
+  async delete(path: readonly Bytes[], key: Bytes, options?: { recursive?: boolean }): Promise<boolean> {
     return await this.#engine.write(writingDelete(path, key, options))
   }
 
   /** All or nothing, in no particular order. It gives a tree another shape, and root, than single writes would. */
-  async batch(operations: BatchOperation[]): Promise<void> {
+  async batch(operations: readonly Given<BatchOperation>[]): Promise<void> {
     await this.#engine.write(writingBatch(operations))
   }
 
@@ -97,13 +96,11 @@ export class Grove extends GroveReader {
   async close(): Promise<void> {
     await this.#engine.close()
   }
-}
 
-export async function openStorage(location: string | Storage | undefined, readOnly: boolean): Promise<Storage> {
-  if (location === undefined) return memoryStorage()
-  if (typeof location === 'string') return openDirectory(location, readOnly)
-  if (isObject(location) && typeof location.snapshot === 'function') return location
-  throw new GroveError('INVALID_ARGUMENT', 'a grove is opened on a directory, on a storage, or on nothing for memory')
+  /** For `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close()
+  }
 }
 
 function parseOptions(options: GroveOptions): EngineOptions {

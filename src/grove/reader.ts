@@ -2,14 +2,15 @@ import type { Bytes } from '../../proofs/bytes.js'
 import type { Element } from '../../proofs/element.js'
 import { Pager } from '../../proofs/pager.js'
 import { type PathQuery, type QueryResult, type Row, parseProvableQuery, parseQuery } from '../../proofs/query.js'
+import type { Given } from '../../proofs/types.js'
 import { GroveError } from '../errors.js'
-import { writeBackup } from './upkeep/backup.js'
-import { type CheckResult, check, firstDamage } from './upkeep/check.js'
 import type { Engine, Lease } from './engine/engine.js'
 import { type Proved, prove } from './proof/prove.js'
 import { queryRuns } from './read/query.js'
 import { type Reading, readingKey, readingQuery, readingRootHash } from './read/readings.js'
 import type { View } from './read/view.js'
+import { writeBackup } from './upkeep/backup.js'
+import { type CheckResult, check, firstDamage } from './upkeep/check.js'
 
 /** The reads that a grove and a snapshot share. Each sees one committed state from start to end. */
 export abstract class GroveReader {
@@ -31,21 +32,21 @@ export abstract class GroveReader {
   }
 
   /** The element under a key, or the item that it refers to. Undefined if the key or its tree is absent. */
-  async get(path: Bytes[], key: Bytes): Promise<Element | undefined> {
+  async get(path: readonly Bytes[], key: Bytes): Promise<Element | undefined> {
     return await this.#read(readingKey(path, key))
   }
 
   /** The root hash of the grove, or of the tree at `path`. */
-  async rootHash(path: Bytes[] = []): Promise<Uint8Array> {
+  async rootHash(path: readonly Bytes[] = []): Promise<Uint8Array> {
     return await this.#read(readingRootHash(path))
   }
 
-  async query(query: PathQuery): Promise<QueryResult> {
+  async query(query: Given<PathQuery>): Promise<QueryResult> {
     return await this.#read(readingQuery(query))
   }
 
   /** The rows of `query`, in bounded memory. */
-  iterate(query: PathQuery): AsyncGenerator<Row> {
+  iterate(query: Given<PathQuery>): AsyncGenerator<Row> {
     const parsed = parseQuery(query)
     const runs = this.#stream((view) => queryRuns(view, parsed, new Pager(parsed)))
     return (async function* () {
@@ -64,7 +65,7 @@ export abstract class GroveReader {
   }
 
   /** A proof for `verify`, which gives the rows that `query` would. */
-  async prove(query: PathQuery): Promise<Proved> {
+  async prove(query: Given<PathQuery>): Promise<Proved> {
     const parsed = parseProvableQuery(query)
     return await this.#read((view) => prove(view, parsed))
   }
@@ -93,5 +94,10 @@ export class Snapshot extends GroveReader {
       (lease) => lease.release(),
       () => {},
     )
+  }
+
+  /** For `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close()
   }
 }

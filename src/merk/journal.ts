@@ -2,7 +2,7 @@ import type { Key } from '../../proofs/bytes.js'
 import { Reader, Writer } from '../../proofs/codec.js'
 import { extentOf } from './extent.js'
 import type { Cell, Tree } from './node.js'
-import { StoredPage, type PageSource } from './page-reader.js'
+import { type PageSource, StoredPage } from './page-reader.js'
 import { writeCell } from './page-writer.js'
 import type { Unused } from './unused.js'
 
@@ -59,7 +59,7 @@ export interface Changes {
 export const noChanges = (): Changes => ({ placements: new Map(), inside: new Map() })
 
 /** Adds the next record. Its cells go on pointing into it. */
-export function addRecord(top: Changes, record: Buffer, source: PageSource): void {
+export function addRecord(top: Changes, record: Uint8Array, source: PageSource): void {
   const reader = new Reader(record, 'CORRUPT', 'a record of the journal')
   const page = new StoredPage(source, extentOf(record))
   for (let tree = top; !reader.done;) {

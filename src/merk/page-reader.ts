@@ -1,3 +1,4 @@
+import { latin1Of } from '#platform'
 import { type Hash, hashAt } from '../../proofs/blake3.js'
 import type { Key } from '../../proofs/bytes.js'
 import { Reader, unzigzag } from '../../proofs/codec.js'
@@ -54,7 +55,7 @@ export function linksTo({ page, at, end }: Stored, linked: Extent): boolean {
 
 /** Bytes that hold records of one tree's nodes. */
 export class StoredPage implements NodePage {
-  readonly bytes: Buffer
+  readonly bytes: Uint8Array
   readonly words: DataView
   readonly start: number
   readonly end: number
@@ -120,7 +121,7 @@ export class StoredPage implements NodePage {
     const keyAt = keyStart(bytes, at)
     const keyEnd = keyAt + bytes[keyAt - 1]!
     if (!(keyEnd + 2 <= end)) source.damaged('a page has a cell that is cut short')
-    const key = bytes.toString('latin1', keyAt, keyEnd)
+    const key = latin1Of(bytes, keyAt, keyEnd)
     // Most cells are plain items that add nothing to any total.
     const reader = head === 0 && this.words.getUint16(keyEnd) === 0 ? undefined : new PageReader(this, keyEnd)
     const cell = new Cell(key, head & 15, reader?.count() ?? 0, reader?.sum() ?? 0n)
@@ -169,12 +170,12 @@ class PageReader extends Reader {
   }
 }
 
-export function uint16At(page: Buffer, at: number): number {
+export function uint16At(page: Uint8Array, at: number): number {
   return (page[at]! << 8) | page[at + 1]!
 }
 
 /** After a node's height, its hash, the two varints of its totals, and the sizes of its cell and its left child. */
-export function cellStart(page: Buffer, at: number): number {
+export function cellStart(page: Uint8Array, at: number): number {
   at += 1 + HASH_BYTES
   while (page[at++]! > 127);
   while (page[at++]! > 127);
@@ -182,7 +183,7 @@ export function cellStart(page: Buffer, at: number): number {
 }
 
 /** After a cell's hashes and the length of its key. */
-export function keyStart(page: Buffer, cellAt: number): number {
+export function keyStart(page: Uint8Array, cellAt: number): number {
   return cellAt + HASH_BYTES + 2 + (page[cellAt + HASH_BYTES]! & HAS_VALUE_HASH ? HASH_BYTES : 0)
 }
 

@@ -1,17 +1,19 @@
 import { type Writer, zigzag } from '../../proofs/codec.js'
 import { isItemTag } from '../../proofs/element.js'
 import { HASH_BYTES } from '../../proofs/hashes.js'
+import { pooledCopy } from './extent.js'
 import type { Cell, Node, Tree } from './node.js'
 import {
   BAND_HEIGHT,
   HAS_FLAGS,
   HAS_VALUE_HASH,
-  PAGE_ID_BYTES,
   IS_RESERVED,
   LINK_BIT,
+  PAGE_ID_BYTES,
+  type PageSource,
   STAMP_BYTES,
+  isLink,
 } from './page-reader.js'
-import { type PageSource, isLink } from './page-reader.js'
 
 /** Keeps the sizes within a page to 16 bits. */
 export const MAX_TREE_FLAGS_BYTES = 2048
@@ -31,7 +33,7 @@ export interface PageSink {
 }
 
 /** Cuts the new nodes of a hashed tree, and of the trees inside it, into pages. Answers with the link to its top. */
-export function writePages(root: Tree, source: PageSource, hashes: DataView, sink: PageSink): Buffer {
+export function writePages(root: Tree, source: PageSource, hashes: DataView, sink: PageSink): Uint8Array {
   const { writer } = sink
   const tops: [node: Node, source: PageSource, id: number][] = []
 
@@ -67,7 +69,7 @@ export function writePages(root: Tree, source: PageSource, hashes: DataView, sin
 
   writer.clear()
   writeChild(root, source, -1)
-  const link = Buffer.from(writer.view())
+  const link = pooledCopy(writer.view())
   for (const [node, owner, id] of tops) {
     const start = writer.at
     writer.uint(sink.stamp, STAMP_BYTES)

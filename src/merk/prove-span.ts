@@ -5,7 +5,7 @@ import { JOIN_CODES, NODES } from '../../proofs/ops.js'
 import { FAR_OPEN, NEAR_OPEN } from '../../proofs/prove-layer.js'
 import type { Span } from '../../proofs/spans.js'
 import type { Cell, Node } from './node.js'
-import { LINK_BIT, type StoredPage, STAMP_BYTES, cellStart, keyStart, uint16At } from './page-reader.js'
+import { LINK_BIT, STAMP_BYTES, type StoredPage, cellStart, keyStart, uint16At } from './page-reader.js'
 
 const [HASH, KV_HASH, PARENT, CHILD] = [NODES.hash.codes, NODES.kvHash.codes, JOIN_CODES.Parent, JOIN_CODES.Child].map(
   ([plain]) => plain!,
@@ -78,7 +78,7 @@ function isCutShort(at: number, end: number): boolean {
   return at !== end && end - at <= HASH_BYTES
 }
 
-function compareKey(key: Key, page: Buffer, at: number): number {
+function compareKey(key: Key, page: Uint8Array, at: number): number {
   const length = page[at - 1]!
   for (let i = 0; i < key.length && i < length; i++) {
     const order = key.charCodeAt(i) - page[at + i]!

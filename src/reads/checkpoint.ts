@@ -1,3 +1,4 @@
+import { inThisRealm } from '../../proofs/bytes.js'
 import { type Cbor, decodeCbor } from '../entry/cbor-reader.js'
 import { encodeCbor, mapOf, unsigned } from '../entry/cbor-writer.js'
 import { SIGNATURE_BYTES } from '../entry/ed25519.js'
@@ -21,7 +22,7 @@ export interface Checkpoint {
 const MAX_SIGNATURES = 64
 
 function statementOf({ databaseId, rootHash, entries, tips, time }: Checkpoint): Cbor[] {
-  return [idToBytes(databaseId), rootHash, unsigned(entries), tips.map(idToBytes), unsigned(time)]
+  return [idToBytes(databaseId), inThisRealm(rootHash), unsigned(entries), tips.map(idToBytes), unsigned(time)]
 }
 
 export function signCheckpoint(checkpoint: Checkpoint, key: SigningKey): Checkpoint {

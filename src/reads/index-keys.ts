@@ -1,8 +1,8 @@
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
-import { type Key, bytesOf, keyOf } from '../../proofs/bytes.js'
+import { sha256 } from '#platform'
+import { type Key, bytesOf, isBytes, keyOf } from '../../proofs/bytes.js'
 import { MAX_KEY_BYTES } from '../../proofs/limits.js'
 import type { Cbor } from '../entry/cbor-reader.js'
-import { sha256 } from '../entry/platform.js'
 
 // A key of an index is the field's value and then the row's key, written so that byte order is the order of values.
 
@@ -16,7 +16,7 @@ export function sortable(value: Cbor): Uint8Array | undefined {
   if (value === null) return Uint8Array.of(NULL)
   if (typeof value === 'boolean') return Uint8Array.of(BOOLEAN, +value)
   if (typeof value === 'string') return concatBytes(Uint8Array.of(STRING), utf8ToBytes(value))
-  if (value instanceof Uint8Array) return concatBytes(Uint8Array.of(BYTES), value)
+  if (isBytes(value)) return concatBytes(Uint8Array.of(BYTES), value)
   return typeof value === 'object' ? undefined : sortableNumber(value ?? 0)
 }
 

@@ -1,3 +1,4 @@
+import type { Given } from '../../proofs/types.js'
 import type { Entry } from '../entry/entry.js'
 import type { Scalar, Value } from '../entry/values.js'
 
@@ -13,6 +14,9 @@ export type Read =
   | (Page & { kind: 'history'; store?: string; heights?: Bounds<number> })
   | (Page & { kind: 'values'; store: string; keys?: (string | Bounds<string>)[] })
   | (Page & { kind: 'index'; store: string; index: string; equals?: Scalar; range?: Bounds<Scalar> })
+
+/** The reads whose rows hold values, and so can be given a type for those. */
+export type ValueRead = Given<Extract<Read, { kind: 'values' | 'index' }>>
 
 export interface EntryRow {
   id: string
@@ -36,16 +40,16 @@ export interface ValueRow<T = Value> {
   entryId: string
 }
 
-interface RowByKind {
+interface RowByKind<T> {
   entry: EntryRow
   tips: HistoryRow
   history: HistoryRow
-  values: ValueRow
-  index: ValueRow
+  values: ValueRow<T>
+  index: ValueRow<T>
 }
 
 /** `next` asks for what remains, and is absent when the limit was not used up. */
-export interface ReadResult<R extends Read = Read> {
-  rows: RowByKind[R['kind']][]
+export interface ReadResult<R extends Given<Read> = Read, T = Value> {
+  rows: RowByKind<T>[R['kind']][]
   next?: Extract<Read, { kind: R['kind'] }>
 }

@@ -1,21 +1,30 @@
 import { MAX_CHECKPOINTS } from '../client/protocol.js'
-import type { DatabaseView } from '../database/view/database-view.js'
-import { MAIN_LOG, NOTE } from '../database/bookkeeping/bookkeeping.js'
-import { describeState } from '../database/view/proving.js'
+import { KIND, MAIN_LOG, type Name, named } from '../database/bookkeeping/names.js'
 import type { Replica } from '../database/replica.js'
+import type { DatabaseDraft, DatabaseView } from '../database/view/database-view.js'
+import { describeState } from '../database/view/proving.js'
 import { GroveError } from '../errors.js'
-import { type Checkpoint, decodeCheckpoint, isNewer, signCheckpoint, goodSignatures } from '../reads/checkpoint.js'
-import { encodeCheckpoint } from '../reads/checkpoint.js'
+import {
+  type Checkpoint,
+  decodeCheckpoint,
+  encodeCheckpoint,
+  goodSignatures,
+  isNewer,
+  signCheckpoint,
+} from '../reads/checkpoint.js'
 
 // A replica keeps the newest checkpoint of each signer, so that it can answer under their signatures and pass them on.
 
+const SIGNERS = named<string[]>(KIND.checkpointSigners)
+const checkpointRow = (signer: string): Name<Uint8Array> => named(KIND.checkpoint + signer)
+
 async function keptCheckpoint({ bookkeeping }: DatabaseView, signer: string): Promise<Checkpoint | undefined> {
-  const bytes = await bookkeeping.bytes(NOTE.checkpoint + signer)
+  const bytes = await bookkeeping.getBytes(checkpointRow(signer))
   return bytes && decodeCheckpoint(bytes, 'CORRUPT')
 }
 
 export async function keptCheckpoints(database: DatabaseView): Promise<Checkpoint[]> {
-  const signers = (await database.bookkeeping.get<string[]>(NOTE.checkpointSigners)) ?? []
+  const signers = (await database.bookkeeping.get(SIGNERS)) ?? []
   return Promise.all(
     signers.map(async (signer) => (await keptCheckpoint(database, signer)) ?? database.bookkeeping.missing()),
   )
@@ -61,7 +70,7 @@ async function areTips({ ancestry }: DatabaseView, ids: string[]): Promise<boole
   return ids.length > 0 && (await ancestry.tips(MAIN_LOG, clock)).tips.length === ids.length
 }
 
-async function keep(database: DatabaseView, checkpoint: Checkpoint): Promise<void> {
+async function keep(database: DatabaseDraft, checkpoint: Checkpoint): Promise<void> {
   const { bookkeeping } = database
   const signer = firstSignerOf(checkpoint)!
   const authority = database.authority()
@@ -71,15 +80,15 @@ async function keep(database: DatabaseView, checkpoint: Checkpoint): Promise<voi
   if (goodSignatures(checkpoint).length === 0 || !(await areTips(database, checkpoint.tips))) return
 
   // The signer heard from least lately makes room, but never an admin.
-  const signers = ((await bookkeeping.get<string[]>(NOTE.checkpointSigners)) ?? []).filter((other) => other !== signer)
+  const signers = ((await bookkeeping.get(SIGNERS)) ?? []).filter((other) => other !== signer)
   for (let i = 0; signers.length === MAX_CHECKPOINTS; i++) {
     const other = signers[i]
     if (other === undefined) return
     if ((await authority.holding(other, 'admin')).length > 0) continue
-    await keptCheckpoint(database, other)
-    bookkeeping.setBytes(NOTE.checkpoint + other, undefined)
+    ;(await bookkeeping.editBytes(checkpointRow(other))).set(undefined)
     signers.splice(i, 1)
   }
-  bookkeeping.set(NOTE.checkpointSigners, [...signers, signer])
-  bookkeeping.setBytes(NOTE.checkpoint + signer, encodeCheckpoint(checkpoint))
+  const [list, row] = [await bookkeeping.edit(SIGNERS), await bookkeeping.editBytes(checkpointRow(signer))]
+  list.set([...signers, signer])
+  row.set(encodeCheckpoint(checkpoint))
 }

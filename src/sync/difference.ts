@@ -1,7 +1,7 @@
+import { MAIN_LOG } from '../database/bookkeeping/names.js'
 import type { Member } from '../database/dag/ancestry.js'
-import type { DatabaseView } from '../database/view/database-view.js'
 import type { VectorClock } from '../database/dag/vector-clock.js'
-import { MAIN_LOG } from '../database/bookkeeping/bookkeeping.js'
+import type { DatabaseView } from '../database/view/database-view.js'
 
 // What two replicas share is a cut of each one's chains, and along a chain the peer has a first part. So a few probes
 // find that cut exactly, and what lies outside it is what must travel.
@@ -30,8 +30,7 @@ export async function chunkBeyond(database: DatabaseView, have: Iterable<string>
   const missing = database.ancestry.outside(MAIN_LOG, await clockOfKnown(database, have))
   const entries: Uint8Array[] = []
   let size = 0
-  // Where reads are round trips, a run of entries shares one.
-  for await (const run of runsOf(missing, database.view.isRemote ? 64 : 1)) {
+  for await (const run of runsOf(missing, database.view.reader.runLength)) {
     for (const bytes of await Promise.all(run.map(({ id }) => database.entryBytes(id)))) {
       size += bytes.length
       if (entries.length === CHUNK_ENTRIES || (size > CHUNK_BYTES && entries.length > 0)) return { entries, more: true }

@@ -12,12 +12,12 @@ import {
   readCurrentManifest,
 } from './leveldb/manifest.js'
 import { Tables } from './leveldb/tables.js'
-import { type Replayed, type Segment, lostWrites, replayWal, segmentsAmong } from './wal/reader.js'
-import { HEADER_BYTES } from './wal/record.js'
 import { MARKER_FILE } from './marker.js'
 import { Memtable } from './memtable.js'
 import { POSITION_KEY, readPosition } from './position-row.js'
 import { PROGRESS_FILE, type Progress, leastPosition, readProgress } from './wal/progress.js'
+import { type Replayed, type Segment, lostWrites, replayWal, segmentsAmong } from './wal/reader.js'
+import { HEADER_BYTES } from './wal/record.js'
 
 const MAX_LOOKS = 10
 

@@ -1,4 +1,5 @@
 import { GroveError, isCorrupt } from '../../src/errors.js'
+import { pauseIfBusy } from '../../src/platform/waiting.js'
 import type { RowChange, Storage, StorageSnapshot, WriteOptions } from '../storage.js'
 import type { Claim } from './claim.js'
 import { type Contents, readContents } from './contents.js'
@@ -6,13 +7,12 @@ import { failure } from './files.js'
 import { migrate } from './format-1.js'
 import { EVERY_ROW, type KeyRange, bytesWithin, findGarbage } from './garbage.js'
 import { compareKeys } from './keys.js'
-import { HEADER_BYTES, RecordEncoder } from './wal/record.js'
-import { WalWriter } from './wal/writer.js'
-import { pauseIfBusy } from '../pause.js'
 import { refuseReservedKey } from './position-row.js'
 import { RowStore } from './row-store.js'
 import { getFrom } from './snapshot.js'
 import { Turns } from './turns.js'
+import { HEADER_BYTES, RecordEncoder } from './wal/record.js'
+import { WalWriter } from './wal/writer.js'
 
 // A write is appended to a log of our own, and kept in memory. Now and then a checkpoint hands those writes to LevelDB,
 // and only once they are in its tables is their part of the log dropped. So the directory always holds the tables plus

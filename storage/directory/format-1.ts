@@ -9,10 +9,10 @@ import { Cursor } from './leveldb/bytes.js'
 import { type Manifest, isLogName, numberedFile } from './leveldb/manifest.js'
 import { readRecords } from './leveldb/records.js'
 import { lockFile } from './lock.js'
-import { type Segment, segmentAt } from './wal/reader.js'
-import { RecordEncoder } from './wal/record.js'
 import { writeMarker } from './marker.js'
 import { type Progress, ProgressFile, bootMark } from './wal/progress.js'
+import { type Segment, segmentAt } from './wal/reader.js'
+import { RecordEncoder } from './wal/record.js'
 
 // A directory of format 1 is a plain LevelDB, whose latest writes lie in LevelDB's own logs. It is read as it is. Its
 // first write makes those the first record of our log, and then changes the marker. No table is rewritten.

@@ -1,6 +1,6 @@
+import { pauseIfBusy } from '../../src/platform/waiting.js'
 import { bytesOf, compareKeys, firstWhere } from './keys.js'
 import type { OpenTable } from './leveldb/tables.js'
-import { pauseIfBusy } from '../pause.js'
 import type { RowVersion } from './row-version.js'
 import type { Layers } from './snapshot.js'
 

@@ -1,5 +1,3 @@
-import type { RowRange } from '../storage.js'
-
 /** A key's bytes, one to a character, which `<` orders as the bytes are. */
 export type KeyText = string
 
@@ -21,23 +19,6 @@ export function compareKey(bytes: Uint8Array, start: number, end: number, key: U
 }
 
 export const compareKeys = (a: Uint8Array, b: Uint8Array): number => compareKey(a, 0, a.length, b)
-
-/** The keys from `low` up to, but without, `high`. */
-export interface Bounds {
-  low: KeyText
-  high: KeyText | undefined
-  reverse: boolean
-}
-
-/** As in abstract-level, an inclusive bound prevails over an exclusive one. */
-export function boundsOf({ gt, gte, lt, lte, reverse = false }: RowRange): Bounds {
-  const next = (key: Uint8Array): KeyText => `${textOf(key)}\0`
-  return { low: gte ? textOf(gte) : gt ? next(gt) : '', high: lte ? next(lte) : lt && textOf(lt), reverse }
-}
-
-export function isWithin(key: KeyText, { low, high }: Bounds): boolean {
-  return key >= low && (high === undefined || key < high)
-}
 
 /** The first of `count` places where `isReached` holds, given that it holds from there on. */
 export function firstWhere(count: number, isReached: (place: number) => boolean): number {

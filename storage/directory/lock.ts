@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process'
-import { createRequire } from 'node:module'
 import { GroveError } from '../../src/errors.js'
+import { loadAddon } from './addons.js'
 import { closeQuietly, hasErrno } from './files.js'
 
 // LevelDB's own lock belongs to the process, and ends when anything in it closes any descriptor of the file. These
@@ -27,16 +27,14 @@ export const FLOCK_COMMAND: FileLocks = {
   unlock() {},
 }
 
-let loaded: FileLocks | undefined
+let locks: FileLocks
 
-function fileLocks(): FileLocks {
-  try {
-    return (loaded ??= createRequire(import.meta.url)('fs-native-extensions') as FileLocks)
-  } catch (error) {
+export async function loadFileLocks(): Promise<void> {
+  locks ??= await loadAddon<FileLocks>('fs-native-extensions').catch((error: unknown) => {
     // The two kinds of lock do not see each other, so a failure that may pass must not switch between them.
-    if (hasErrno(error, 'ADDON_NOT_FOUND') && !hasBinary()) return (loaded = FLOCK_COMMAND)
+    if (hasErrno(error, 'ADDON_NOT_FOUND') && !hasBinary()) return FLOCK_COMMAND
     throw error
-  }
+  })
 }
 
 function hasBinary(): boolean {
@@ -47,8 +45,7 @@ function hasBinary(): boolean {
 /** Takes over an open file, and answers with the way to unlock and close it. Only readers can share a lock. */
 export function lockFile(fd: number, directory: string, shared: boolean): () => void {
   try {
-    const locks = fileLocks()
-    if (tryLock(locks, fd, shared)) return () => unlock(locks, fd)
+    if (tryLock(fd, shared)) return () => unlock(fd)
     throw new GroveError('LOCKED', `${directory} is locked: another process, or another Grove, has it open`)
   } catch (error) {
     closeQuietly(fd)
@@ -56,7 +53,7 @@ export function lockFile(fd: number, directory: string, shared: boolean): () => 
   }
 }
 
-function tryLock(locks: FileLocks, fd: number, shared: boolean): boolean {
+function tryLock(fd: number, shared: boolean): boolean {
   try {
     return locks.tryLock(fd, OFFSET, LENGTH, { shared })
   } catch (error) {
@@ -66,7 +63,7 @@ function tryLock(locks: FileLocks, fd: number, shared: boolean): boolean {
   }
 }
 
-function unlock(locks: FileLocks, fd: number): void {
+function unlock(fd: number): void {
   try {
     // A child process that is being started has a copy of the descriptor for a moment, and would keep the lock.
     locks.unlock(fd, OFFSET, LENGTH)

@@ -1,8 +1,8 @@
 import { join } from 'node:path'
 import { GroveError } from '../../src/errors.js'
 import { damagedFile, readAt, syncData, writeAt } from './files.js'
-import { PROGRESS_FILE } from './wal/progress.js'
 import { checksumOf } from './row-version.js'
+import { PROGRESS_FILE } from './wal/progress.js'
 
 /** Says whose directory this is, and of what format. It is also the file that is locked, so it is never replaced. */
 export const MARKER_FILE = 'GROVE'

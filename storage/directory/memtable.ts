@@ -1,7 +1,8 @@
 import { randomInt } from 'node:crypto'
-import { type Bounds, type KeyText, bytesOf, compareKey, firstWhere, isWithin } from './keys.js'
-import { isDeletion, keyEnd, keyStart, rowEnd, viewOf } from './wal/record.js'
+import { type Bounds, isWithin } from '../storage.js'
+import { type KeyText, bytesOf, compareKey, firstWhere } from './keys.js'
 import { LAST_TABLE_SEQUENCE, type RowVersion } from './row-version.js'
+import { isDeletion, keyEnd, keyStart, rowEnd, viewOf } from './wal/record.js'
 
 const NONE = -1
 const HASH_SEED = randomInt(2 ** 31)

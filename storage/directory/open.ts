@@ -10,11 +10,6 @@ export function checkDirectoryName(directory: string): void {
   throw new GroveError('INVALID_ARGUMENT', 'a directory must be named by a string that is not empty')
 }
 
-/** A storage in a directory, which is made if it is missing. */
-export function directoryStorage(directory: string): Promise<Storage> {
-  return openDirectory(directory, false)
-}
-
 /** Readers can share a directory, and need no permission to write to it. */
 export async function openDirectory(directory: string, readOnly: boolean): Promise<Storage> {
   checkDirectoryName(directory)

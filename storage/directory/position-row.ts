@@ -2,8 +2,8 @@ import { GroveError } from '../../src/errors.js'
 import type { RowChange } from '../storage.js'
 import { asBuffer, compareKeys } from './keys.js'
 import type { Tables } from './leveldb/tables.js'
-import type { Progress } from './wal/progress.js'
 import { withChecksum, withoutChecksum } from './row-version.js'
+import type { Progress } from './wal/progress.js'
 
 // Each checkpoint ends with this row, so the tables themselves say from where on the log is needed.
 

@@ -19,15 +19,15 @@ import {
 import { Table } from './leveldb/table.js'
 import { type OpenTable, Tables } from './leveldb/tables.js'
 import { lockFile } from './lock.js'
-import { salvageWal, segmentsAmong } from './wal/reader.js'
-import { HEADER_BYTES } from './wal/record.js'
 import { FORMAT, MARKER_FILE, formatNamedBy, formatOf, hasGroveFiles } from './marker.js'
 import { Memtable } from './memtable.js'
 import { checkDirectoryName } from './open.js'
 import { readPosition } from './position-row.js'
-import { PROGRESS_FILE, type Progress, readProgress } from './wal/progress.js'
 import { LAST_TABLE_SEQUENCE } from './row-version.js'
 import { DirectorySnapshot } from './snapshot.js'
+import { PROGRESS_FILE, type Progress, readProgress } from './wal/progress.js'
+import { salvageWal, segmentsAmong } from './wal/reader.js'
+import { HEADER_BYTES } from './wal/record.js'
 
 /** The contents of what a path names, if that is a file and not a directory. */
 export function readIfFile(path: string): AsyncIterable<Uint8Array> | undefined {

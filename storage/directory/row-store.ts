@@ -5,13 +5,13 @@ import { damagedFile } from './files.js'
 import type { KeyRange } from './garbage.js'
 import { compareKeys } from './keys.js'
 import { TableWriter } from './leveldb/writer.js'
-import type { WalWriter } from './wal/writer.js'
 import { Memtable } from './memtable.js'
 import { positionRow } from './position-row.js'
-import type { Progress } from './wal/progress.js'
 import { withChecksum } from './row-version.js'
 import { DirectorySnapshot, type Layers, type SnapshotOwner } from './snapshot.js'
 import { Turns } from './turns.js'
+import type { Progress } from './wal/progress.js'
+import type { WalWriter } from './wal/writer.js'
 
 /**
  * The rows of an open directory: in memtables at first, and after a checkpoint in LevelDB's tables. LevelDB is opened

@@ -1,13 +1,13 @@
 import { GroveError } from '../../src/errors.js'
-import type { RowRange, StorageSnapshot, StoredRow } from '../storage.js'
+import { pauseIfBusy } from '../../src/platform/waiting.js'
+import { type RowRange, type StorageSnapshot, type StoredRow, boundsOf } from '../storage.js'
 import { failure } from './files.js'
-import { boundsOf, bytesOf, textOf } from './keys.js'
+import { bytesOf, textOf } from './keys.js'
 import type { Tables } from './leveldb/tables.js'
-import { viewOf } from './wal/record.js'
 import type { Memtable } from './memtable.js'
-import { pauseIfBusy } from '../pause.js'
 import { POSITION_KEY } from './position-row.js'
 import { CHECKSUM_BYTES, newestVersions } from './row-version.js'
+import { viewOf } from './wal/record.js'
 
 const RANGE_BYTES = 4 * 2 ** 20
 const POSITION_KEY_TEXT = textOf(POSITION_KEY)

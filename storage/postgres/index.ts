@@ -1,7 +1,7 @@
 import { GroveError, messageOf } from '../../src/errors.js'
+import type { Storage } from '../storage.js'
 import { Connections, type Pool } from './pool.js'
 import { PostgresStorage } from './storage.js'
-import type { Storage } from '../storage.js'
 
 export { GroveError }
 export type { ErrorCode } from '../../src/errors.js'

@@ -1,9 +1,9 @@
 import { GroveError } from '../../src/errors.js'
+import type { RowRange, StoredRow } from '../storage.js'
 import type { Connection, Parameter, Rows } from './connection.js'
 import { byteaArray, literal } from './sql.js'
 import type { Place } from './tables.js'
 import type { Turn } from './turn.js'
-import type { RowRange, StoredRow } from '../storage.js'
 
 type Found = Uint8Array | undefined
 

@@ -1,4 +1,5 @@
 import { GroveError, messageOf } from '../../src/errors.js'
+import type { RowChange, Storage, StorageSnapshot, WriteOptions } from '../storage.js'
 import type { Connection } from './connection.js'
 import { failure, isTransient } from './errors.js'
 import { Locator } from './locator.js'
@@ -9,7 +10,6 @@ import { Readers } from './readers.js'
 import type { Place } from './tables.js'
 import { type Turn, readOnly, waitForTurn } from './turn.js'
 import { beginWriting, checkKeys, stage } from './write.js'
-import type { RowChange, Storage, StorageSnapshot, WriteOptions } from '../storage.js'
 
 /** The storage contract over PostgreSQL. */
 export class PostgresStorage implements Storage {

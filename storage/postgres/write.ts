@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto'
 import { GroveError } from '../../src/errors.js'
+import type { RowChange, WriteOptions } from '../storage.js'
 import type { Connection, Parameter } from './connection.js'
-import { type Receipt, REMEMBERED_WRITES } from './outcome.js'
+import { REMEMBERED_WRITES, type Receipt } from './outcome.js'
 import { byteaArray } from './sql.js'
 import { MAX_ROW_KEY_BYTES, type Place } from './tables.js'
-import type { RowChange, WriteOptions } from '../storage.js'
 
 const STATEMENT_BYTES = 8 * 2 ** 20
 const STATEMENT_ROWS = 50_000

@@ -1,15 +1,15 @@
 import { type Command, Option } from 'commander'
-import { quote } from '../../entry/ids.js'
+import { quote } from '../../../proofs/bytes.js'
 import { isScalar } from '../../entry/values.js'
 import { type Bounds, GroveError, type Page, type Read, type Scalar } from '../../index.js'
 import { refuse } from '../failure.js'
+import { tell } from '../output/output.js'
+import { type Operand, typeWarning } from '../output/type-warning.js'
+import { type Session, choices } from '../session.js'
 import { parseTyped } from '../values/json.js'
 import { findName } from '../values/names.js'
 import { EVERY_NUMBER, exactNumeric } from '../values/numbers.js'
 import { integer } from './options.js'
-import { tell } from '../output/output.js'
-import { type Session, choices } from '../session.js'
-import { type Operand, typeWarning } from '../output/type-warning.js'
 
 export type RowRead = Extract<Read, { kind: 'values' | 'index' }>
 

@@ -1,15 +1,15 @@
 import { existsSync } from 'node:fs'
 import { Argument, type Command } from 'commander'
-import { EVERYONE, checkGrantee } from '../../entry/payload.js'
+import { EVERYONE, checkGrantee } from '../../entry/grants.js'
 import { type Grant, type Permission, generateKey } from '../../index.js'
+import { common, databaseOptions, groveCommand, integer, withExamples } from '../arguments/options.js'
 import { refuse } from '../failure.js'
 import { readKeyFile, writeKeyFile } from '../files/key-file.js'
 import type { LocationOptions } from '../location.js'
-import { common, databaseOptions, groveCommand, integer, withExamples } from '../arguments/options.js'
 import { type OutputOptions, report, tell } from '../output/output.js'
-import { type Session, withDatabase } from '../session.js'
 import { aligned } from '../output/table.js'
 import { shellWord } from '../output/text.js'
+import { type Session, withDatabase } from '../session.js'
 
 const GRANTEE_HELP = "a public key (ed25519:…), or '*' for everyone"
 

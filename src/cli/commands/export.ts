@@ -4,14 +4,14 @@ import type { Cbor } from '../../entry/cbor-reader.js'
 import type { Snapshot } from '../../index.js'
 import { STATE, STORES, readStateRow } from '../../reads/layout.js'
 import { itemOf } from '../../reads/rows.js'
-import { refuse } from '../failure.js'
-import { guardFormula } from '../values/formula-guard.js'
-import type { LocationOptions } from '../location.js'
 import { databaseOptions, groveCommand } from '../arguments/options.js'
+import { refuse } from '../failure.js'
+import type { LocationOptions } from '../location.js'
 import { tell, write } from '../output/output.js'
 import { showProgress } from '../output/progress.js'
-import { withDatabase } from '../session.js'
 import { counted, printable, toJson } from '../output/text.js'
+import { withDatabase } from '../session.js'
+import { guardFormula } from '../values/formula-guard.js'
 
 interface ExportOptions extends LocationOptions {
   store: string

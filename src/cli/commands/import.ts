@@ -1,13 +1,13 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { toHex } from '../../../proofs/bytes.js'
+import { databaseOptions, groveCommand, integer, repeatable } from '../arguments/options.js'
 import { type ImportResult, importFile } from '../import/import-file.js'
 import type { ImportOptions } from '../import/source.js'
 import type { LocationOptions } from '../location.js'
-import { databaseOptions, groveCommand, integer, repeatable } from '../arguments/options.js'
 import { report } from '../output/output.js'
-import { withDatabase } from '../session.js'
 import { aligned } from '../output/table.js'
 import { counted, showName } from '../output/text.js'
+import { withDatabase } from '../session.js'
 
 export function addImportCommand(program: Command): void {
   const choice = (flags: string, help: string, ...values: string[]): Option => new Option(flags, help).choices(values)

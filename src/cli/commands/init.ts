@@ -1,11 +1,11 @@
 import type { Command } from 'commander'
-import { EVERYONE } from '../../entry/payload.js'
+import { EVERYONE } from '../../entry/grants.js'
 import { Database } from '../../index.js'
-import { Location, type LocationOptions } from '../location.js'
 import { databaseOptions, groveCommand } from '../arguments/options.js'
+import { Location, type LocationOptions } from '../location.js'
 import { report } from '../output/output.js'
-import { preparePath } from '../session.js'
 import { aligned } from '../output/table.js'
+import { preparePath } from '../session.js'
 
 interface InitOptions extends LocationOptions {
   name?: string

@@ -1,15 +1,15 @@
 import type { Command } from 'commander'
 import { toHex } from '../../../proofs/bytes.js'
-import { SETTINGS } from '../../entry/payload.js'
+import { SETTINGS } from '../../entry/names.js'
 import { type Element, type Grove, GroveError, type Row } from '../../index.js'
 import { LOG } from '../../reads/layout.js'
 import { formatKey, formatPath, parsePath, textOf } from '../arguments/grove-path.js'
-import { Location, type LocationOptions } from '../location.js'
 import { common, databaseOptions, groveCommand, integer, withExamples } from '../arguments/options.js'
+import { Location, type LocationOptions } from '../location.js'
 import { JsonList, print, report } from '../output/output.js'
-import { withDatabase } from '../session.js'
 import { aligned } from '../output/table.js'
 import { counted, showName, showValue, toJson } from '../output/text.js'
+import { withDatabase } from '../session.js'
 import { grantLines } from './access.js'
 
 const PAGE_ROWS = 1000

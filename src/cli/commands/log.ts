@@ -1,9 +1,9 @@
 import type { Command } from 'commander'
 import type { Database, Read } from '../../index.js'
+import { databaseOptions, groveCommand, integer } from '../arguments/options.js'
+import type { LocationOptions } from '../location.js'
 import { type EntrySummary, describeEntry, shortKey, summarize } from '../output/entry-summary.js'
 import { Graph } from '../output/graph.js'
-import type { LocationOptions } from '../location.js'
-import { databaseOptions, groveCommand, integer } from '../arguments/options.js'
 import { JsonList, print } from '../output/output.js'
 import { withDatabase } from '../session.js'
 

@@ -1,16 +1,16 @@
 import { type Command, Option } from 'commander'
 import { toHex } from '../../../proofs/bytes.js'
 import { GroveError, type Read, explainProof, verifyRead } from '../../index.js'
-import { describeQuestion, presentAnswer } from '../output/answer.js'
-import { EXIT, Failure, refuse } from '../failure.js'
-import type { LocationOptions } from '../location.js'
 import { common, databaseOptions, groveCommand, withExamples } from '../arguments/options.js'
-import { type OutputOptions, report, tell, write } from '../output/output.js'
-import { formatProofFile, isProofFile, readProofFile } from '../files/proof-file.js'
 import { BOUNDS, type QuestionOptions, questionOptions, rowQuestion } from '../arguments/question.js'
+import { EXIT, Failure, refuse } from '../failure.js'
+import { formatProofFile, isProofFile, readProofFile } from '../files/proof-file.js'
 import { saveFile } from '../files/save-file.js'
-import { type Session, withDatabase } from '../session.js'
+import type { LocationOptions } from '../location.js'
+import { describeQuestion, presentAnswer } from '../output/answer.js'
+import { type OutputOptions, report, tell, write } from '../output/output.js'
 import { shellWord } from '../output/text.js'
+import { type Session, withDatabase } from '../session.js'
 
 interface ProveOptions extends LocationOptions, QuestionOptions {
   output: string

@@ -1,17 +1,16 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { Command } from 'commander'
-import { toHex } from '../../../proofs/bytes.js'
-import { quote } from '../../entry/ids.js'
+import { quote, toHex } from '../../../proofs/bytes.js'
 import type { DatabaseTransaction, Doc, Table, ValueRow } from '../../index.js'
-import { EXIT, Failure } from '../failure.js'
-import { parseTyped } from '../values/json.js'
-import type { LocationOptions } from '../location.js'
 import { databaseOptions, groveCommand } from '../arguments/options.js'
-import { JsonList, print, report, tell } from '../output/output.js'
 import { type QuestionOptions, questionOptions, rowQuestion } from '../arguments/question.js'
-import { type Session, withDatabase } from '../session.js'
+import { EXIT, Failure } from '../failure.js'
+import type { LocationOptions } from '../location.js'
+import { JsonList, print, report, tell } from '../output/output.js'
 import { RowTable } from '../output/table.js'
 import { showValue, toJson } from '../output/text.js'
+import { type Session, withDatabase } from '../session.js'
+import { parseTyped } from '../values/json.js'
 
 type StoreOptions = LocationOptions & { store: string }
 

@@ -1,17 +1,17 @@
 import { once } from 'node:events'
 import type { Command } from 'commander'
-import { EVERYONE } from '../../entry/payload.js'
+import { EVERYONE } from '../../entry/grants.js'
 import { messageOf } from '../../errors.js'
 import { explorerUrl, withExplorer } from '../../explorer/server.js'
 import { createHandler } from '../../index.js'
-import { listen } from '../../sync/server/serve.js'
+import { listen } from '../../sync/server/listen.js'
+import { databaseOptions, groveCommand, integer, repeatable } from '../arguments/options.js'
 import { EXIT, Failure, hasCode } from '../failure.js'
 import type { LocationOptions } from '../location.js'
-import { databaseOptions, groveCommand, integer, repeatable } from '../arguments/options.js'
 import { report, tell } from '../output/output.js'
+import { shellWord } from '../output/text.js'
 import { type Session, withDatabase } from '../session.js'
 import { stopSignal } from '../signals.js'
-import { shellWord } from '../output/text.js'
 
 interface ServeOptions extends LocationOptions {
   host: string

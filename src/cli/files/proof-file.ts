@@ -1,12 +1,12 @@
 import { readFileSync, statSync } from 'node:fs'
+import { quote } from '../../../proofs/bytes.js'
 import { MAX_PROOF_BYTES } from '../../../proofs/limits.js'
-import { quote } from '../../entry/ids.js'
 import { messageOf } from '../../errors.js'
 import type { Read } from '../../index.js'
 import { planRead } from '../../reads/plan.js'
 import { EXIT, Failure, refuse, withFile } from '../failure.js'
-import { parseJson } from '../values/json.js'
 import { isRecord, toJson } from '../output/text.js'
+import { parseJson } from '../values/json.js'
 
 const FORMAT = 'merkle-grove proof'
 const VERSION = 1

@@ -1,7 +1,7 @@
-import { quote } from '../../entry/ids.js'
+import { quote } from '../../../proofs/bytes.js'
 import type { Value } from '../../index.js'
-import { exactNumber } from '../values/numbers.js'
 import { shellWord } from '../output/text.js'
+import { exactNumber } from '../values/numbers.js'
 import type { ImportOptions } from './source.js'
 import type { TextFile } from './text-file.js'
 

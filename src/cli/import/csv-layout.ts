@@ -1,4 +1,4 @@
-import { quote } from '../../entry/ids.js'
+import { quote } from '../../../proofs/bytes.js'
 import { refuse } from '../failure.js'
 import { counted } from '../output/text.js'
 import { type CsvRecord, type Dialect, isBlank, sampleRecords } from './csv-records.js'

@@ -1,9 +1,9 @@
-import { quote } from '../../entry/ids.js'
+import { quote } from '../../../proofs/bytes.js'
 import type { Value } from '../../index.js'
+import { isRecord, shellWord, toJson } from '../output/text.js'
+import { choices } from '../session.js'
 import { JsonReader, parseJson } from '../values/json.js'
 import { findName } from '../values/names.js'
-import { choices } from '../session.js'
-import { isRecord, shellWord, toJson } from '../output/text.js'
 import { type ImportOptions, MAX_ROW_BYTES, type Source, type SourceRow } from './source.js'
 import type { TextFile } from './text-file.js'
 

@@ -1,4 +1,4 @@
-import { quote } from '../../entry/ids.js'
+import { quote } from '../../../proofs/bytes.js'
 import type { Bounds, Database } from '../../index.js'
 import { refuse } from '../failure.js'
 import type { ImportOptions } from './source.js'

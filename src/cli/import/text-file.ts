@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer'
 import { createReadStream, createWriteStream, fstatSync, openSync, readSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
-import { quote } from '../../entry/ids.js'
+import { quote } from '../../../proofs/bytes.js'
 import { hasCode, refuse, withFile } from '../failure.js'
 
 const CHUNK_BYTES = 2 ** 16

@@ -1,8 +1,8 @@
 import { toKey } from '../../../proofs/bytes.js'
 import type { Bounds, EntryRow, HistoryRow, Page, Read, ReadResult, ValueRow } from '../../index.js'
-import { describeEntry, summarize } from './entry-summary.js'
-import { EVERY_NUMBER } from '../values/numbers.js'
 import { BOUNDS } from '../arguments/question.js'
+import { EVERY_NUMBER } from '../values/numbers.js'
+import { describeEntry, summarize } from './entry-summary.js'
 import { RowTable, aligned } from './table.js'
 import { counted, toJson } from './text.js'
 

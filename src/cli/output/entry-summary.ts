@@ -1,4 +1,4 @@
-import { isSystemStore } from '../../entry/payload.js'
+import { isSystemStore } from '../../entry/names.js'
 import type { Change, EntryRow } from '../../index.js'
 import { counted, showName } from './text.js'
 

@@ -1,4 +1,4 @@
-import { toHex } from '../../../proofs/bytes.js'
+import { isBytes, toHex } from '../../../proofs/bytes.js'
 
 /** What a terminal would obey, or what would reorder the text around it. */
 const CONTROLS = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu
@@ -11,13 +11,13 @@ export function printable(text: string, kept = ''): string {
 }
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof Uint8Array)
+  return typeof value === 'object' && value !== null && !Array.isArray(value) && !isBytes(value)
 }
 
 /** One line of JSON, safe for a terminal. A bigint keeps all its digits, and bytes become `{"$bytes":"hex"}`. */
 export function toJson(value: unknown): string {
   if (typeof value === 'string') return printable(JSON.stringify(value))
-  if (value instanceof Uint8Array) return toJson({ $bytes: toHex(value) })
+  if (isBytes(value)) return toJson({ $bytes: toHex(value) })
   if (Array.isArray(value)) return `[${value.map(toJson).join(',')}]`
   if (!isRecord(value)) return Object.is(value, -0) ? '-0' : String(value)
   const members = value instanceof Map ? [...(value as Map<string, unknown>)] : Object.entries(value)

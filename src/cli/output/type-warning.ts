@@ -1,4 +1,4 @@
-import { quote } from '../../entry/ids.js'
+import { quote } from '../../../proofs/bytes.js'
 import type { Bounds, Scalar } from '../../index.js'
 import { EVERY_NUMBER } from '../values/numbers.js'
 

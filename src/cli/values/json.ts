@@ -1,4 +1,4 @@
-import { quote } from '../../entry/ids.js'
+import { quote } from '../../../proofs/bytes.js'
 import { MAX_ITEMS, MAX_VALUE_DEPTH } from '../../entry/limits.js'
 import { isWellFormed } from '../../entry/values.js'
 import type { Value } from '../../index.js'

@@ -1,17 +1,12 @@
 import type { Cbor } from '../../entry/cbor-reader.js'
+import type { Change } from '../../entry/changes.js'
 import type { SealedEntry } from '../../entry/fields.js'
-import { type Change, EVERYONE, type Permission } from '../../entry/payload.js'
+import { EVERYONE, type Grant, type Permission } from '../../entry/grants.js'
 import { GroveError } from '../../errors.js'
+import type { Bookkeeping, BookkeepingDraft } from '../bookkeeping/bookkeeping.js'
+import { type FreshName, KIND, type Name, freshlyNamed, named } from '../bookkeeping/names.js'
 import type { Ancestry, Member } from '../dag/ancestry.js'
 import type { VectorClock } from '../dag/vector-clock.js'
-import { NOTE, type Bookkeeping } from '../bookkeeping/bookkeeping.js'
-
-export interface Grant {
-  publicKey: string
-  permission: Permission
-  /** Of an admin. Lower is stronger. */
-  priority?: number
-}
 
 interface StoredGrant extends Grant {
   number: number
@@ -31,6 +26,10 @@ export interface Verdict {
   ends: StoredGrant[]
 }
 
+const COUNTS = named<Counts>(KIND.authority)
+const grantRow = (number: number): FreshName<StoredGrant> => freshlyNamed(KIND.grant + number)
+const grantsOfKeyRow = (publicKey: string): Name<number[]> => named(KIND.grantsOfKey + publicKey)
+
 const RANK = { read: 0, write: 1, admin: 2 }
 
 /** Lower is stronger, and every admin is stronger than the rest. */
@@ -47,7 +46,7 @@ export class Authority {
   ) {}
 
   private async counts(): Promise<Counts> {
-    return (await this.bookkeeping.get<Counts>(NOTE.authority)) ?? { grants: 0, revocations: 0 }
+    return (await this.bookkeeping.get(COUNTS)) ?? { grants: 0, revocations: 0 }
   }
 
   /** A signed root grants its signer, so a database with keys always has a grant. */
@@ -65,8 +64,8 @@ export class Authority {
 
   private async grantsTo(publicKey: string): Promise<StoredGrant[]> {
     const grants: StoredGrant[] = []
-    for (const number of (await this.bookkeeping.get<number[]>(NOTE.grantsOfKey + publicKey)) ?? []) {
-      const grant = await this.bookkeeping.need<StoredGrant>(NOTE.grant + number)
+    for (const number of (await this.bookkeeping.get(grantsOfKeyRow(publicKey))) ?? []) {
+      const grant = await this.bookkeeping.need(grantRow(number))
       if (this.sees(grant.madeBy)) grants.push(grant)
     }
     return grants
@@ -90,7 +89,7 @@ export class Authority {
     const place = await this.ancestry.place(id)
     isVoid = place.permits.length > 0
     for (const number of place.permits)
-      isVoid &&= !(await this.stands(await this.bookkeeping.need(NOTE.grant + number), place))
+      isVoid &&= !(await this.stands(await this.bookkeeping.need(grantRow(number)), place))
     this.voids.set(id, isVoid)
     return isVoid
   }
@@ -114,9 +113,7 @@ export class Authority {
 
   async allLive(): Promise<Grant[]> {
     const { grants } = await this.counts()
-    const all = await Promise.all(
-      Array.from({ length: grants }, (_, n) => this.bookkeeping.need<StoredGrant>(NOTE.grant + n)),
-    )
+    const all = await Promise.all(Array.from({ length: grants }, (_, n) => this.bookkeeping.need(grantRow(n))))
     return (await this.live(all.filter(({ madeBy }) => this.sees(madeBy)))).map(grantOf)
   }
 
@@ -158,24 +155,27 @@ export class Authority {
       ends: targets.filter((grant) => strengthOf(grant) > weakest),
     }
   }
+}
 
-  async record({ id, height, chain, seq }: Member, { makes, ends }: Verdict): Promise<void> {
-    if (makes.length + ends.length === 0) return
-    const by = { id, height, chain, seq }
-    const counts = await this.counts()
-    for (const grant of ends)
-      this.bookkeeping.set(NOTE.grant + grant.number, { ...grant, endedBy: [...grant.endedBy, by] })
-    for (const [i, grant] of makes.entries()) {
-      const number = counts.grants + i
-      const key = NOTE.grantsOfKey + grant.publicKey
-      this.bookkeeping.set(NOTE.grant + number, { ...grant, number, madeBy: by, endedBy: [] })
-      this.bookkeeping.set(key, [...((await this.bookkeeping.get<number[]>(key)) ?? []), number])
-    }
-    this.bookkeeping.set(NOTE.authority, {
-      grants: counts.grants + makes.length,
-      revocations: counts.revocations + ends.length,
-    })
+/** Stores what an entry that was accepted has granted and revoked. */
+export async function recordVerdict(
+  bookkeeping: BookkeepingDraft,
+  { id, height, chain, seq }: Member,
+  { makes, ends }: Verdict,
+): Promise<void> {
+  if (makes.length + ends.length === 0) return
+  const by = { id, height, chain, seq }
+  const counts = await bookkeeping.edit(COUNTS)
+  const { grants, revocations } = counts.value ?? { grants: 0, revocations: 0 }
+  for (const grant of ends)
+    (await bookkeeping.edit(grantRow(grant.number))).set({ ...grant, endedBy: [...grant.endedBy, by] })
+  for (const [i, grant] of makes.entries()) {
+    const number = grants + i
+    bookkeeping.insert(grantRow(number), { ...grant, number, madeBy: by, endedBy: [] })
+    const ofKey = await bookkeeping.edit(grantsOfKeyRow(grant.publicKey))
+    ofKey.set([...(ofKey.value ?? []), number])
   }
+  counts.set({ grants: grants + makes.length, revocations: revocations + ends.length })
 }
 
 function grantOf({ publicKey, permission, priority }: Grant): Grant {

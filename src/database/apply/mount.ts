@@ -1,22 +1,22 @@
 import { type Bytes, showPlace, toPath } from '../../../proofs/bytes.js'
 import { MAX_PATH_LENGTH } from '../../../proofs/limits.js'
 import { GroveError } from '../../errors.js'
-import type { Draft } from '../../grove/write/draft.js'
 import { TreePath } from '../../grove/tree-path.js'
+import type { Draft } from '../../grove/write/draft.js'
 import { applyEdits } from '../../merk/avl.js'
 import { PLAIN_TREE, PROVABLE_COUNT_TREE } from '../../merk/kinds.js'
 import type { Cell } from '../../merk/node.js'
 import { findCell } from '../../merk/search.js'
 import { ENTRIES, LOG, STORES, TIPS } from '../../reads/layout.js'
-import { DatabaseView } from '../view/database-view.js'
-import { NOTE } from '../bookkeeping/bookkeeping.js'
+import { IDENTITY } from '../bookkeeping/names.js'
+import { DatabaseDraft } from '../view/database-view.js'
 import { emptyTrees } from './open-tree.js'
 
 const DATABASE_TREES = { [ENTRIES]: PLAIN_TREE, [LOG]: PROVABLE_COUNT_TREE, [STORES]: PLAIN_TREE, [TIPS]: PLAIN_TREE }
 /** stores/NAME/index/FIELD */
 const DEPTH = 4
 
-export function checkDatabasePath(path: Bytes[]): TreePath {
+export function checkDatabasePath(path: readonly Bytes[]): TreePath {
   const keys = toPath(path, "a database's path")
   if (keys.length === 0) throw new GroveError('INVALID_ARGUMENT', "a database's path needs a key, such as ['notes']")
   if (keys.length + DEPTH <= MAX_PATH_LENGTH) return TreePath.of(keys)
@@ -40,7 +40,7 @@ export async function mount(
   path: TreePath,
   id: string,
   checkFormer = refuseOccupied,
-): Promise<DatabaseView<Draft>> {
+): Promise<DatabaseDraft> {
   const [parent, key] = [TreePath.of(path.keys.slice(0, -1)), path.keys.at(-1)!]
   await draft.change(() => {
     parent.keys.forEach((step, depth) => {
@@ -62,8 +62,8 @@ export async function mount(
       return applyEdits(tree.root, [{ key, cell: draft.treeCell(parent, tree.kind, key, inner) }])
     })
   })
-  const database = new DatabaseView(draft, path)
-  database.bookkeeping.set(NOTE.identity, id)
+  const database = new DatabaseDraft(draft, path)
+  database.bookkeeping.insert(IDENTITY, id)
   await database.bookkeeping.flush()
   return database
 }

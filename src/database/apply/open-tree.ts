@@ -1,9 +1,9 @@
 import type { Key } from '../../../proofs/bytes.js'
 import { GroveError } from '../../errors.js'
-import { type Draft, encodeForStorage } from '../../grove/write/draft.js'
 import { valueRow } from '../../grove/disk/rows.js'
-import type { TreePath } from '../../grove/tree-path.js'
 import type { Found } from '../../grove/read/view.js'
+import type { TreePath } from '../../grove/tree-path.js'
+import { type Draft, encodeForStorage } from '../../grove/write/draft.js'
 import { type Edit, applyEdits, byKey } from '../../merk/avl.js'
 import { PLAIN_TREE, type TreeKind } from '../../merk/kinds.js'
 import { Cell, type Tree } from '../../merk/node.js'
@@ -59,8 +59,8 @@ export class OpenTree {
   }
 
   /** Where reads are round trips: loads the way to many keys at once. */
-  async prefetch(keys: Key[]): Promise<void> {
-    if (this.draft.isRemote) await this.draft.walk(() => keys.forEach((key) => peekCell(this.root, key)))
+  prefetch(keys: () => Key[]): Promise<unknown> | undefined {
+    return this.draft.reader.prefetch(() => this.draft.walk(() => keys().forEach((key) => peekCell(this.root, key))))
   }
 
   put(key: Key, value: Uint8Array, flags?: Uint8Array): Edit {
@@ -83,7 +83,8 @@ export class OpenTree {
   /** One pass of the AVL algorithm. */
   async edit(edits: Edit[], undo?: UndoLog): Promise<void> {
     if (edits.length === 0) return
-    if (edits.length > 1) await this.prefetch(edits.sort(byKey).map(({ key }) => key))
+    edits.sort(byKey)
+    if (edits.length > 1) await this.prefetch(() => edits.map(({ key }) => key))
     const keys = new Map<Key, Former>()
     const replaced: Cell[] = []
     const note = (key: Key, height: number): unknown => keys.has(key) || keys.set(key, { height, value: undefined })
@@ -120,7 +121,7 @@ export class OpenTree {
   }
 
   private async restore(keys: Map<Key, Former>, removed: Parameters<OpenTree['rewind']>[1]): Promise<void> {
-    await this.prefetch([...keys.keys()])
+    await this.prefetch(() => [...keys.keys()])
     const placements: Placement[] = []
     for (const [key, { height, value }] of keys) {
       placements.push({ key, height, cell: height > 0 && value ? this.itemCell(key, value) : undefined })

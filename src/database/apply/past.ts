@@ -1,12 +1,12 @@
 import { bytesOf, toKey } from '../../../proofs/bytes.js'
 import { EVERY_KEY } from '../../../proofs/spans.js'
-import type { Draft } from '../../grove/write/draft.js'
 import { LOG, type Position, STORES, byPosition, textOfKey } from '../../reads/layout.js'
-import type { DatabaseView } from '../view/database-view.js'
+import { KIND, MAIN_LOG } from '../bookkeeping/names.js'
+import { type LoadedEntry, positionIn } from '../dag/loaded-entry.js'
 import type { VectorClock } from '../dag/vector-clock.js'
-import { MAIN_LOG, NOTE } from '../bookkeeping/bookkeeping.js'
+import type { DatabaseDraft } from '../view/database-view.js'
 import { OpenTree } from './open-tree.js'
-import { type LoadedEntry, Replay, type Selection, loadStored, positionIn } from './replay.js'
+import { Replay, type Selection } from './replay.js'
 import { listsSettings } from './voiding.js'
 
 const START: Position = { height: 0, id: '0'.repeat(64) }
@@ -21,7 +21,7 @@ export class Past {
   private reprieved: Promise<LoadedEntry[]> | undefined
 
   constructor(
-    private readonly database: DatabaseView<Draft>,
+    private readonly database: DatabaseDraft,
     private readonly clock: VectorClock,
   ) {
     const authority = database.authority(clock)
@@ -31,7 +31,7 @@ export class Past {
     }
   }
 
-  async logName(name: string): Promise<void> {
+  async show(name: string): Promise<void> {
     if (this.done.has(name)) return
     await this.turnBack(name)
     this.done.add(name)
@@ -40,10 +40,10 @@ export class Past {
   /** The whole database, so that its root is the one that it had. */
   async everything(): Promise<void> {
     const { view, path } = this.database
-    await this.logName(MAIN_LOG)
+    await this.show(MAIN_LOG)
     const stores = await view.walk(() => view.findTree(path.child(STORES))?.root)
     for (const { key } of await view.cells(stores, [EVERY_KEY], false, Infinity))
-      await this.logName(textOfKey(bytesOf(key)))
+      await this.show(textOfKey(bytesOf(key)))
   }
 
   private async turnBack(logName: string): Promise<void> {
@@ -81,9 +81,9 @@ export class Past {
     const { database, selection } = this
     const reprieved: LoadedEntry[] = []
     if (!(await database.authority().hasRevocations())) return reprieved
-    for (const id of await database.bookkeeping.keys(NOTE.voided)) {
+    for (const id of await database.bookkeeping.namesAfter(KIND.voided)) {
       if ((await selection.includes(id)) && !(await selection.isVoid(id))) {
-        reprieved.push(await loadStored(database, id))
+        reprieved.push(await database.load(id))
       }
     }
     return reprieved

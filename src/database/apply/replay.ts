@@ -1,43 +1,38 @@
 import { type Key, bytesOf, toKey } from '../../../proofs/bytes.js'
 import { EVERY_KEY } from '../../../proofs/spans.js'
-import type { Cbor } from '../../entry/cbor-reader.js'
 import { type SealedEntry, subtreeOf } from '../../entry/fields.js'
-import { type Change, decodePayload } from '../../entry/payload.js'
-import type { Draft } from '../../grove/write/draft.js'
 import { valueRow } from '../../grove/disk/rows.js'
 import type { Cell } from '../../merk/node.js'
-import { ENTRIES, LOG, type Position, STORES, TIPS, VOID_FLAGS } from '../../reads/layout.js'
-import { byPosition, heightKey, idKey, joinIds, positionFrom, positionKey } from '../../reads/layout.js'
-import type { DatabaseView } from '../view/database-view.js'
-import { MAIN_LOG, NOTE, logKey } from '../bookkeeping/bookkeeping.js'
+import {
+  ENTRIES,
+  LOG,
+  type Position,
+  STORES,
+  TIPS,
+  VOID_FLAGS,
+  byPosition,
+  heightKey,
+  idKey,
+  joinIds,
+  positionFrom,
+  positionKey,
+} from '../../reads/layout.js'
+import { type FreshName, KIND, MAIN_LOG, freshlyNamed, logKey } from '../bookkeeping/names.js'
+import { type LoadedEntry, payloadOf, positionIn } from '../dag/loaded-entry.js'
+import type { DatabaseDraft } from '../view/database-view.js'
 import { OpenTree, type UndoLog } from './open-tree.js'
 import { STORE_TREES, StoreState } from './store-state.js'
 import { encodeUndo, mergeUndos } from './undo.js'
-
-/** An entry, with the payloads that have been decoded so far. */
-export interface LoadedEntry {
-  entry: SealedEntry
-  payloads: Map<string, Change<Cbor>[]>
-}
-
-export async function loadStored(database: DatabaseView, id: string): Promise<LoadedEntry> {
-  return { entry: await database.entry(id), payloads: new Map() }
-}
-
-export function payloadOf({ entry, payloads }: LoadedEntry, store: string): Change<Cbor>[] {
-  if (!payloads.has(store)) payloads.set(store, decodePayload(subtreeOf(entry, store).data, store))
-  return payloads.get(store)!
-}
-
-export function positionIn(logName: string, entry: SealedEntry): Position {
-  return { id: entry.id, height: (logName === MAIN_LOG ? undefined : subtreeOf(entry, logName).height) ?? entry.height }
-}
 
 /** Which entries a replay applies, and how. */
 export interface Selection {
   includes(id: string): boolean | Promise<boolean>
   isVoid(id: string): Promise<boolean>
 }
+
+/** A replay removes the records that it undoes, and makes them again. */
+const undoRow = (logName: string, position: Key): FreshName<Uint8Array> =>
+  freshlyNamed(KIND.undo + logKey(logName) + position)
 
 const NOTHING = new Uint8Array()
 
@@ -52,12 +47,12 @@ export class Replay {
   private readonly detached = new Map<Key, Cell>()
 
   private constructor(
-    private readonly database: DatabaseView<Draft>,
+    private readonly database: DatabaseDraft,
     private readonly top: OpenTree,
     private readonly selection: Selection,
   ) {}
 
-  static async begin(database: DatabaseView<Draft>, selection: Selection): Promise<Replay> {
+  static async begin(database: DatabaseDraft, selection: Selection): Promise<Replay> {
     return new Replay(database, await OpenTree.open(database.view, database.path), selection)
   }
 
@@ -74,7 +69,7 @@ export class Replay {
       await top.child(STORES),
     ]
     const run = await this.rewind(MAIN_LOG, top, from, added, (_, cell) => void this.detached.set(cell.key, cell))
-    if (this.database.view.isRemote) await entries.prefetch(run.map(({ entry }) => idKey(entry.id)))
+    await entries.prefetch(() => run.map(({ entry }) => idKey(entry.id)))
 
     for (const { entry } of run) {
       const undo: UndoLog = { base: top, trees: [] }
@@ -87,7 +82,7 @@ export class Replay {
         const cell = this.detached.get(key)
         await stores.edit([cell ? { key, cell } : stores.putTree(key, STORE_TREES)], undo)
       }
-      this.database.bookkeeping.setBytes(NOTE.undo + logKey(MAIN_LOG) + position, encodeUndo(undo.trees))
+      this.database.bookkeeping.insertBytes(undoRow(MAIN_LOG, position), encodeUndo(undo.trees))
     }
   }
 
@@ -107,7 +102,7 @@ export class Replay {
       await database.view.erase(directory.path.child(key), inner!)
     })
     const state = await StoreState.open(database, store)
-    if (database.view.isRemote) await state.prefetch(run.map((loaded) => payloadOf(loaded, name)))
+    await database.view.reader.prefetch(() => state.prefetch(run.map((loaded) => payloadOf(loaded, name))))
 
     for (const loaded of run) {
       const { entry } = loaded
@@ -115,7 +110,7 @@ export class Replay {
       const { parents } = subtreeOf(entry, name)
       const position = await addToLog(log, tips, positionIn(name, entry), joinIds(parents), parents, undo)
       if (!(await this.selection.isVoid(entry.id))) await state.apply(payloadOf(loaded, name), entry.id, undo)
-      database.bookkeeping.setBytes(NOTE.undo + logKey(name) + position, encodeUndo(undo.trees))
+      database.bookkeeping.insertBytes(undoRow(name, position), encodeUndo(undo.trees))
     }
   }
 
@@ -136,7 +131,10 @@ export class Replay {
       const undoing = later.map(async ({ key }) => {
         const { id } = positionFrom(bytesOf(key))
         if (await this.selection.includes(id)) run.push(await this.load(id))
-        return (await bookkeeping.bytes(NOTE.undo + logKey(logName) + key)) ?? bookkeeping.missing()
+        const row = await bookkeeping.editBytes(undoRow(logName, key))
+        const record = row.value ?? bookkeeping.missing()
+        row.set(undefined)
+        return record
       })
       await base.rewind(mergeUndos(await Promise.all(undoing)), removed)
     }
@@ -144,7 +142,7 @@ export class Replay {
   }
 
   private async load(id: string): Promise<LoadedEntry> {
-    if (!this.loaded.has(id)) this.loaded.set(id, await loadStored(this.database, id))
+    if (!this.loaded.has(id)) this.loaded.set(id, await this.database.load(id))
     return this.loaded.get(id)!
   }
 }

@@ -2,15 +2,14 @@ import { type Key, bytesOf, toKey } from '../../../proofs/bytes.js'
 import { EVERY_KEY, spansFrom } from '../../../proofs/spans.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
 import { encodeCbor } from '../../entry/cbor-writer.js'
-import { type Slot, fold } from '../../entry/fold.js'
-import type { Change } from '../../entry/payload.js'
-import type { Draft } from '../../grove/write/draft.js'
+import { type Change, type ValueChange, fold, isValueChange } from '../../entry/changes.js'
+import type { Slot } from '../../entry/fold.js'
 import type { Edit } from '../../merk/avl.js'
 import { PLAIN_TREE, PROVABLE_COUNT_TREE } from '../../merk/kinds.js'
 import { disposable } from '../../merk/node.js'
 import { indexKey, sortableField } from '../../reads/index-keys.js'
 import { INDEX, LOG, STATE, TIPS, indexRow, readStateRow, stateRow, textOfKey } from '../../reads/layout.js'
-import type { DatabaseView } from '../view/database-view.js'
+import type { DatabaseDraft } from '../view/database-view.js'
 import type { OpenTree, UndoLog } from './open-tree.js'
 
 export const STORE_TREES = { [INDEX]: PLAIN_TREE, [LOG]: PROVABLE_COUNT_TREE, [STATE]: PLAIN_TREE, [TIPS]: PLAIN_TREE }
@@ -23,18 +22,16 @@ interface Index {
   tree: OpenTree
 }
 
-type Write = Change<Cbor> & { type: 'set' | 'delete' }
-
 /** The values and indexes of one store, as payloads are folded into them. */
 export class StoreState {
   private constructor(
-    private readonly database: DatabaseView<Draft>,
+    private readonly database: DatabaseDraft,
     private readonly state: OpenTree,
     private readonly directory: OpenTree,
     private readonly indexes: Index[],
   ) {}
 
-  static async open(database: DatabaseView<Draft>, store: OpenTree): Promise<StoreState> {
+  static async open(database: DatabaseDraft, store: OpenTree): Promise<StoreState> {
     const directory = await store.child(INDEX)
     const indexes: Index[] = []
     for (const { key } of await database.view.cells(directory.root, [EVERY_KEY], false, Infinity)) {
@@ -45,16 +42,19 @@ export class StoreState {
 
   /** Where reads are round trips: loads at once what these payloads will need. */
   async prefetch(payloads: Change<Cbor>[][]): Promise<void> {
-    const keys = payloads.flat().flatMap((change) => ('path' in change ? [toKey(change.path[0]!)] : []))
+    const keys = payloads
+      .flat()
+      .filter(isValueChange)
+      .map(({ path }) => toKey(path[0]!))
     await Promise.all(keys.map((key) => this.database.item(this.state.path, key)))
-    await this.state.prefetch(keys)
+    await this.state.prefetch(() => keys)
   }
 
   /** The rows of one payload go into each tree as one batch. Then its new indexes are filled. */
   async apply(changes: Change<Cbor>[], entryId: string, undo?: UndoLog): Promise<void> {
-    const writesByKey = new Map<Key, Write[]>()
+    const writesByKey = new Map<Key, ValueChange[]>()
     for (const change of changes) {
-      if (change.type !== 'set' && change.type !== 'delete') continue
+      if (!isValueChange(change)) continue
       const key = toKey(change.path[0]!)
       if (writesByKey.get(key)?.push(change) === undefined) writesByKey.set(key, [change])
     }

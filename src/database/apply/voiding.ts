@@ -1,7 +1,7 @@
-import { SETTINGS } from '../../entry/payload.js'
-import type { DatabaseView } from '../view/database-view.js'
-import { MAIN_LOG, NOTE } from '../bookkeeping/bookkeeping.js'
-import { type LoadedEntry, loadStored, payloadOf } from './replay.js'
+import { SETTINGS } from '../../entry/names.js'
+import { MAIN_LOG, voidMark } from '../bookkeeping/names.js'
+import { type LoadedEntry, payloadOf } from '../dag/loaded-entry.js'
+import type { DatabaseDraft } from '../view/database-view.js'
 
 export interface StatusChange {
   loaded: LoadedEntry
@@ -17,7 +17,7 @@ export function listsSettings({ entry }: LoadedEntry): boolean {
  * can touch only entries that are not among its ancestors, so only those are judged again.
  */
 export async function updateVoids(
-  database: DatabaseView,
+  database: DatabaseDraft,
   accepted: LoadedEntry[],
   newRevocations: string[],
 ): Promise<StatusChange[]> {
@@ -30,9 +30,10 @@ export async function updateVoids(
 
   async function judge(id: string): Promise<void> {
     const isVoid = await authority.isVoid(id)
-    if (isVoid === (await database.isVoided(id))) return
-    bookkeeping.set(NOTE.voided + id, isVoid || undefined)
-    const loaded = fresh.get(id) ?? (await loadStored(database, id))
+    const mark = await bookkeeping.edit(voidMark(id))
+    if (isVoid === (mark.value ?? false)) return
+    mark.set(isVoid || undefined)
+    const loaded = fresh.get(id) ?? (await database.load(id))
     changes.push({ loaded, isVoid })
     if (listsSettings(loaded) && payloadOf(loaded, SETTINGS).some(({ type }) => type === 'revoke')) revocations.add(id)
   }

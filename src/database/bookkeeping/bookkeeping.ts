@@ -1,79 +1,61 @@
-import { type Key, toKey } from '../../../proofs/bytes.js'
+import { latin1Bytes, latin1Of } from '#platform'
+import type { Key } from '../../../proofs/bytes.js'
 import { GroveError } from '../../errors.js'
-import type { Draft } from '../../grove/write/draft.js'
-import { BOOKKEEPING_COUNT, fromBuffer, toBuffer } from '../../grove/disk/rows.js'
-import type { TreePath } from '../../grove/tree-path.js'
+import { BOOKKEEPING_COUNT } from '../../grove/disk/rows.js'
 import type { View } from '../../grove/read/view.js'
+import type { TreePath } from '../../grove/tree-path.js'
+import type { Draft } from '../../grove/write/draft.js'
+import type { FreshName, Name } from './names.js'
 
-/** The first byte of each kind of note. docs/formats.md says what they hold. */
-export const NOTE = {
-  identity: 'd',
-  place: 'e',
-  clock: 'k',
-  chainCount: 'C',
-  logName: 'l',
-  laneLength: 'c',
-  laneMember: 'i',
-  undo: 'u',
-  authority: 'a',
-  grant: 'G',
-  grantsOfKey: 'g',
-  voided: 'x',
-  pool: 'p',
-  waitingEntry: 'w',
-  waitingInfo: 'm',
-  waiters: 'W',
-  rejected: 'r',
-  rejectedSlot: 'R',
-  checkpoint: 's',
-  checkpointSigners: 'S',
-} as const
+// Besides its hashed trees a database keeps rows that only speed things up, and that differ between replicas: ancestry,
+// grants, undo records, waiting entries. No hash would show that one is missing, so a further row counts them. To keep
+// that count right, a write must know whether its row exists. So a row is changed only through what reading it gave, or
+// is inserted under a name that cannot be in use.
 
-/** A lane is the entries of one store or, under this name, of the whole database. */
-export const MAIN_LOG = ''
+const MAX_PREFETCHED_ROWS = 256
 
-export function logKey(logName: string): Key {
-  const key = toKey(logName)
-  return String.fromCharCode(key.length) + key
+/** A row that has been read, and so can be changed. */
+export interface EditableRow<T> {
+  readonly value: T | undefined
+  /** `undefined` removes the row. */
+  set(value: T | undefined): void
 }
 
-/**
- * A database's bookkeeping, outside the hashes. Most notes are JSON, and are kept here until `flush`. To keep the count
- * of notes right, one that may exist must be read before it is written.
- */
+interface KnownRow {
+  value: unknown
+  isStored: boolean
+}
+
+/** Most rows are JSON in ASCII, and are parsed once. The rest are bytes. */
 export class Bookkeeping {
-  private readonly values = new Map<Key, unknown>()
-  private readonly changed = new Set<Key>()
-  private readonly existing = new Set<Key>()
-  private added = 0
+  protected readonly known = new Map<Key, KnownRow>()
 
   constructor(
     private readonly view: View,
-    private readonly path: TreePath,
+    protected readonly path: TreePath,
   ) {}
 
-  /** It makes no promise unless it must wait: a commit reads dozens of notes. */
-  get<T>(key: Key): T | undefined | Promise<T | undefined> {
-    if (this.values.has(key)) return this.values.get(key) as T | undefined
-    const bytes = this.view.bookkeepingRow(this.path, key)
-    return bytes instanceof Promise ? bytes.then((loaded) => this.keep<T>(key, loaded)) : this.keep<T>(key, bytes)
+  /** It makes no promise unless it must wait: a commit reads dozens of rows. */
+  get<T>(name: Name<T>): T | undefined | Promise<T | undefined> {
+    const row = this.load(name)
+    return (row instanceof Promise ? row.then(({ value }) => value) : row.value) as T | Promise<T>
   }
 
-  private keep<T>(key: Key, bytes: Uint8Array | undefined): T | undefined {
-    if (bytes) this.existing.add(key)
-    if (!this.values.has(key)) this.values.set(key, bytes && JSON.parse(fromBuffer(bytes)))
-    return this.values.get(key) as T | undefined
+  protected load(name: Key): KnownRow | Promise<KnownRow> {
+    const known = this.known.get(name)
+    if (known) return known
+    const bytes = this.view.bookkeepingRow(this.path, name)
+    return bytes instanceof Promise ? bytes.then((loaded) => this.keep(name, loaded)) : this.keep(name, bytes)
   }
 
-  /** Where reads are round trips: fetches a run of numbered notes in one, unless the first is here already. */
-  async prefetch(from: number, to: number, keyOf: (n: number) => Key): Promise<void> {
-    if (!this.view.isRemote || this.values.has(keyOf(from))) return
-    await Promise.all(Array.from({ length: Math.min(256, to - from + 1) }, async (_, i) => this.get(keyOf(from + i))))
+  private keep(name: Key, bytes: Uint8Array | undefined): KnownRow {
+    if (!this.known.has(name)) this.known.set(name, { value: bytes && JSON.parse(latin1Of(bytes)), isStored: !!bytes })
+    return this.known.get(name)!
   }
 
-  /** For a note that others say is there. */
-  async need<T>(key: Key): Promise<T> {
-    return (await this.get<T>(key)) ?? this.missing()
+  /** For a row that others say is there. */
+  async need<T>(name: Name<T>): Promise<T> {
+    return (await this.get(name)) ?? this.missing()
   }
 
   missing(): never {
@@ -83,46 +65,101 @@ export class Bookkeeping {
     )
   }
 
-  /** Values hold ASCII only. `undefined` removes the note. */
-  set(key: Key, value: unknown): void {
-    this.values.set(key, value)
-    this.changed.add(key)
+  async getBytes(name: Name<Uint8Array>): Promise<Uint8Array | undefined> {
+    return this.view.bookkeepingRow(this.path, name)
   }
 
-  async bytes(key: Key): Promise<Uint8Array | undefined> {
-    const bytes = await this.view.bookkeepingRow(this.path, key)
-    if (bytes) this.existing.add(key)
-    return bytes
+  /** For a run of numbered rows that will be read in order. */
+  async prefetch(from: number, to: number, nameOf: (n: number) => Key): Promise<void> {
+    if (this.known.has(nameOf(from))) return
+    const length = Math.min(MAX_PREFETCHED_ROWS, to - from + 1)
+    await this.view.reader.prefetch(() =>
+      Promise.all(Array.from({ length }, async (_, i) => this.load(nameOf(from + i)))),
+    )
   }
 
-  setBytes(key: Key, bytes: Uint8Array | undefined): void {
-    this.added += +(bytes !== undefined) - +this.existing.has(key)
-    if (bytes) this.existing.add(key)
-    else this.existing.delete(key)
-    ;(this.view as Draft).setBookkeeping(this.path, key, bytes)
+  /** The rest of each name that begins with `start`. Changes show here once they are flushed. */
+  async namesAfter(start: Key): Promise<Key[]> {
+    const names: Key[] = []
+    for await (const [name] of this.view.bookkeepingRows(this.path, start)) names.push(name)
+    return names
+  }
+}
+
+/** Changes to JSON rows reach the draft with `flush`, and those to bytes at once. */
+export class BookkeepingDraft extends Bookkeeping {
+  private readonly changed = new Set<Key>()
+  private added = 0
+
+  constructor(
+    private readonly draft: Draft,
+    path: TreePath,
+  ) {
+    super(draft, path)
   }
 
-  /** The rest of the key of each flushed note that begins with `start`. */
-  async keys(start: Key): Promise<Key[]> {
-    const keys: Key[] = []
-    for await (const [key] of this.view.bookkeepingRows(this.path, start)) keys.push(key)
-    return keys
+  edit<T>(name: Name<T>): EditableRow<T> | Promise<EditableRow<T>> {
+    const row = this.load(name)
+    return row instanceof Promise
+      ? row.then((loaded) => new JsonRow<T>(name, loaded, this.changed))
+      : new JsonRow<T>(name, row, this.changed)
+  }
+
+  insert<T>(name: FreshName<T>, value: T): void {
+    // It may have been removed since the last flush.
+    this.known.set(name, Object.assign(this.known.get(name) ?? { isStored: false }, { value }))
+    this.changed.add(name)
+  }
+
+  async editBytes(name: Name<Uint8Array>): Promise<EditableRow<Uint8Array>> {
+    const row = {
+      value: await this.getBytes(name),
+      set: (bytes: Uint8Array | undefined): void => {
+        this.store(name, bytes, row.value !== undefined)
+        row.value = bytes
+      },
+    }
+    return row
+  }
+
+  insertBytes(name: FreshName<Uint8Array>, bytes: Uint8Array): void {
+    this.store(name, bytes, false)
+  }
+
+  private store(name: Key, bytes: Uint8Array | undefined, wasStored: boolean): void {
+    if (!bytes && !wasStored) return
+    if (!bytes || !wasStored) this.added += bytes ? 1 : -1
+    this.draft.setBookkeeping(this.path, name, bytes)
   }
 
   async flush(): Promise<void> {
-    for (const key of this.changed) {
-      const value = this.values.get(key)
-      if (value !== undefined) this.setBytes(key, toBuffer(JSON.stringify(value)))
-      else if (this.existing.has(key)) this.setBytes(key, undefined)
+    for (const name of this.changed) {
+      const row = this.known.get(name)!
+      this.store(name, row.value === undefined ? undefined : latin1Bytes(JSON.stringify(row.value)), row.isStored)
+      row.isStored = row.value !== undefined
     }
     this.changed.clear()
     if (this.added === 0) return
-    const count = await this.view.bookkeepingRow(this.path, BOOKKEEPING_COUNT)
-    ;(this.view as Draft).setBookkeeping(
-      this.path,
-      BOOKKEEPING_COUNT,
-      toBuffer(String(this.added + (count ? Number(fromBuffer(count)) : 0))),
-    )
+    const former = await this.draft.bookkeepingRow(this.path, BOOKKEEPING_COUNT)
+    const count = this.added + (former ? Number(latin1Of(former)) : 0)
+    this.draft.setBookkeeping(this.path, BOOKKEEPING_COUNT, latin1Bytes(String(count)))
     this.added = 0
+  }
+}
+
+class JsonRow<T> implements EditableRow<T> {
+  constructor(
+    private readonly name: Key,
+    private readonly row: KnownRow,
+    private readonly changed: Set<Key>,
+  ) {}
+
+  get value(): T | undefined {
+    return this.row.value as T | undefined
+  }
+
+  set(value: T | undefined): void {
+    this.row.value = value
+    this.changed.add(this.name)
   }
 }

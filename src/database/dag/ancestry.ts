@@ -1,8 +1,9 @@
 import type { Key } from '../../../proofs/bytes.js'
 import { GroveError } from '../../errors.js'
 import { type Position, byPosition, idKey } from '../../reads/layout.js'
-import { VectorClock, type ChainPlace } from './vector-clock.js'
-import { MAIN_LOG, NOTE, type Bookkeeping, logKey } from '../bookkeeping/bookkeeping.js'
+import type { Bookkeeping, BookkeepingDraft } from '../bookkeeping/bookkeeping.js'
+import { type FreshName, KIND, MAIN_LOG, type Name, freshlyNamed, logKey, named } from '../bookkeeping/names.js'
+import { type ChainPlace, VectorClock } from './vector-clock.js'
 
 /** An entry in a lane: `height` is the one that it has there. */
 export interface Member extends ChainPlace, Position {}
@@ -28,18 +29,29 @@ interface LogSummary {
 
 const FEW_TIPS = 16
 
+type PlaceRow = [height: number, chain: number, seq: number, base: number, permits: number[]]
+type MemberRow = [seq: number, height: number, id: string]
+
+const placeRow = (id: string): FreshName<PlaceRow> => freshlyNamed(KIND.place + idKey(id))
+const clockRow = (chain: number, seq: number): FreshName<[number, number][]> =>
+  freshlyNamed(`${KIND.clock}${chain}.${seq}`)
+const summaryRow = (logName: string): Name<LogSummary> => named(KIND.log + logKey(logName))
+const lengthRow = (logName: string, chain: number): Name<number> => named(KIND.logLength + logKey(logName) + chain)
+const memberRow = (logName: string, chain: number, n: number): FreshName<MemberRow> =>
+  freshlyNamed(`${KIND.logMember}${logKey(logName)}${chain}.${n}`)
+const CHAIN_COUNT = named<number>(KIND.chainCount)
+
 const byId = (a: Member, b: Member): number => (a.id < b.id ? -1 : 1)
-const dotKey = (chain: number, n: number): Key => `${chain}.${n}`
 
 /** Answers "is this an ancestor of that?" and "which store tips lie behind these?" without walking the DAG. */
 export class Ancestry {
   private readonly clocks = new Map<Key, Map<number, number>>()
 
-  constructor(private readonly bookkeeping: Bookkeeping) {}
+  constructor(protected readonly bookkeeping: Bookkeeping) {}
 
   async find(id: string): Promise<Place | undefined> {
-    const note = await this.bookkeeping.get<[number, number, number, number, number[]]>(NOTE.place + idKey(id))
-    return note && { id, height: note[0], chain: note[1], seq: note[2], base: note[3], permits: note[4] }
+    const row = await this.bookkeeping.get(placeRow(id))
+    return row && { id, height: row[0], chain: row[1], seq: row[2], base: row[3], permits: row[4] }
   }
 
   async place(id: string): Promise<Place> {
@@ -55,8 +67,8 @@ export class Ancestry {
   /** The entry and its ancestors. */
   async clockOf(place: Place): Promise<VectorClock> {
     if (place.base === 0) return new VectorClock(VectorClock.NOTHING.others, place)
-    const key = NOTE.clock + dotKey(place.chain, place.base)
-    if (!this.clocks.has(key)) this.clocks.set(key, new Map(await this.bookkeeping.need<[number, number][]>(key)))
+    const key = clockRow(place.chain, place.base)
+    if (!this.clocks.has(key)) this.clocks.set(key, new Map(await this.bookkeeping.need(key)))
     return new VectorClock(this.clocks.get(key)!, place)
   }
 
@@ -66,8 +78,8 @@ export class Ancestry {
       : VectorClock.union(await Promise.all(places.map((place) => this.clockOf(place))))
   }
 
-  private async logName(name: string): Promise<LogSummary> {
-    return (await this.bookkeeping.get<LogSummary>(NOTE.logName + logKey(name))) ?? { total: 0, tips: [] }
+  protected async summary(name: string): Promise<LogSummary> {
+    return (await this.bookkeeping.get(summaryRow(name))) ?? { total: 0, tips: [] }
   }
 
   async clockOfIds(ids: readonly string[]): Promise<VectorClock> {
@@ -75,23 +87,21 @@ export class Ancestry {
   }
 
   async total(logName = MAIN_LOG): Promise<number> {
-    return (await this.logName(logName)).total
+    return (await this.summary(logName)).total
   }
 
   async chainCount(): Promise<number> {
-    return (await this.bookkeeping.get<number>(NOTE.chainCount)) ?? 0
+    return (await this.bookkeeping.get(CHAIN_COUNT)) ?? 0
   }
 
   /** How many entries of a chain are in a lane. */
   async length(logName: string, chain: number): Promise<number> {
-    return (await this.bookkeeping.get<number>(NOTE.laneLength + logKey(logName) + chain)) ?? 0
+    return (await this.bookkeeping.get(lengthRow(logName, chain))) ?? 0
   }
 
   /** The `n`th of them, from 1. */
   async member(logName: string, chain: number, n: number): Promise<Member> {
-    const [seq, height, id] = await this.bookkeeping.need<[number, number, string]>(
-      NOTE.laneMember + logKey(logName) + dotKey(chain, n),
-    )
+    const [seq, height, id] = await this.bookkeeping.need(memberRow(logName, chain, n))
     return { chain, seq, height, id }
   }
 
@@ -108,44 +118,9 @@ export class Ancestry {
     return low
   }
 
-  /** Records an entry whose ancestors are `cut`. It goes on a chain that ends among them, if there is one. */
-  async add({ id, height }: Position, parents: Place[], clock: VectorClock, permits: number[]): Promise<Place> {
-    const chain = await this.chainToExtend(parents, clock)
-    const seq = clock.reach(chain) + 1
-    const follows = parents.length === 1 && parents[0]!.chain === chain
-    const rest = follows ? [] : clock.chains().filter(([other]) => other !== chain)
-    if (rest.length > 0) this.bookkeeping.set(NOTE.clock + dotKey(chain, seq), rest)
-    const base = follows ? parents[0]!.base : rest.length > 0 ? seq : 0
-    this.bookkeeping.set(NOTE.place + idKey(id), [height, chain, seq, base, permits])
-    const { tips, total } = await this.logName(MAIN_LOG)
-    const all = !tips && clock.chains().reduce((sum, [, reach]) => sum + reach, 0) === total
-    await this.addToLog(MAIN_LOG, { chain, seq, height, id }, clock, all)
-    return { id, height, chain, seq, base, permits }
-  }
-
-  private async chainToExtend(parents: Place[], clock: VectorClock): Promise<number> {
-    for (const { chain } of parents) if ((await this.length(MAIN_LOG, chain)) === clock.reach(chain)) return chain
-    for (const [chain, seq] of clock.chains()) if ((await this.length(MAIN_LOG, chain)) === seq) return chain
-    const chain = await this.chainCount()
-    this.bookkeeping.set(NOTE.chainCount, chain + 1)
-    return chain
-  }
-
-  /** `cut` is the member's ancestors, and `all` says that they are known to cover the whole lane. */
-  async addToLog(logName: string, member: Member, clock: VectorClock, all: boolean): Promise<void> {
-    const key = logKey(logName)
-    const n = (await this.length(logName, member.chain)) + 1
-    this.bookkeeping.set(NOTE.laneLength + key + member.chain, n)
-    this.bookkeeping.set(NOTE.laneMember + key + dotKey(member.chain, n), [member.seq, member.height, member.id])
-    const known = await this.logName(logName)
-    const others = all ? [] : known.tips?.filter((tip) => !clock.covers(tip))
-    const tips = others && others.length < FEW_TIPS ? [...others, member].sort(byId) : undefined
-    this.bookkeeping.set(NOTE.logName + key, { total: known.total + 1, tips })
-  }
-
   /** The tips of a lane among the entries of a cut, sorted by ID. */
   async tips(logName: string, clock: VectorClock): Promise<StoreTips> {
-    const known = await this.logName(logName)
+    const known = await this.summary(logName)
     if (known.tips?.every((tip) => clock.covers(tip))) return { tips: known.tips, all: true }
 
     let covered = 0
@@ -183,7 +158,7 @@ export class Ancestry {
 
   /** The entries of a lane that a cut does not cover, in the lane's order. */
   async *outside(logName: string, clock: VectorClock): AsyncGenerator<Member> {
-    const { tips } = await this.logName(logName)
+    const { tips } = await this.summary(logName)
     const chains = tips
       ? (await this.clockOfMembers(tips))
           .chains()
@@ -199,7 +174,7 @@ export class Ancestry {
       yield head.member
       if (head.n === head.end) continue
       const { chain } = head.member
-      await this.bookkeeping.prefetch(head.n + 1, head.end, (n) => NOTE.laneMember + logKey(logName) + dotKey(chain, n))
+      await this.bookkeeping.prefetch(head.n + 1, head.end, (n) => memberRow(logName, chain, n))
       const member = await this.member(logName, chain, head.n + 1)
       heads.splice(heads.findLastIndex((other) => byPosition(other.member, member) > 0) + 1, 0, {
         ...head,
@@ -207,5 +182,50 @@ export class Ancestry {
         member,
       })
     }
+  }
+}
+
+/** Ancestry that takes new entries. */
+export class AncestryDraft extends Ancestry {
+  declare protected readonly bookkeeping: BookkeepingDraft
+
+  constructor(bookkeeping: BookkeepingDraft) {
+    super(bookkeeping)
+  }
+
+  /** Records an entry whose ancestors are `clock`. It goes on a chain that ends among them, if there is one. */
+  async add({ id, height }: Position, parents: Place[], clock: VectorClock, permits: number[]): Promise<Place> {
+    const chain = await this.chainToExtend(parents, clock)
+    const seq = clock.reach(chain) + 1
+    const follows = parents.length === 1 && parents[0]!.chain === chain
+    const rest = follows ? [] : clock.chains().filter(([other]) => other !== chain)
+    if (rest.length > 0) this.bookkeeping.insert(clockRow(chain, seq), rest)
+    const base = follows ? parents[0]!.base : rest.length > 0 ? seq : 0
+    this.bookkeeping.insert(placeRow(id), [height, chain, seq, base, permits])
+    const { tips, total } = await this.summary(MAIN_LOG)
+    const coversAll = !tips && clock.chains().reduce((sum, [, reach]) => sum + reach, 0) === total
+    await this.addToLog(MAIN_LOG, { chain, seq, height, id }, clock, coversAll)
+    return { id, height, chain, seq, base, permits }
+  }
+
+  private async chainToExtend(parents: Place[], clock: VectorClock): Promise<number> {
+    for (const { chain } of parents) if ((await this.length(MAIN_LOG, chain)) === clock.reach(chain)) return chain
+    for (const [chain, seq] of clock.chains()) if ((await this.length(MAIN_LOG, chain)) === seq) return chain
+    const count = await this.bookkeeping.edit(CHAIN_COUNT)
+    const chain = count.value ?? 0
+    count.set(chain + 1)
+    return chain
+  }
+
+  /** `clock` is the member's ancestors, and `coversAll` says that they are known to be the whole log. */
+  async addToLog(logName: string, member: Member, clock: VectorClock, coversAll: boolean): Promise<void> {
+    const length = await this.bookkeeping.edit(lengthRow(logName, member.chain))
+    length.set((length.value ?? 0) + 1)
+    this.bookkeeping.insert(memberRow(logName, member.chain, length.value!), [member.seq, member.height, member.id])
+    const summary = await this.bookkeeping.edit(summaryRow(logName))
+    const known = summary.value ?? { total: 0, tips: [] }
+    const others = coversAll ? [] : known.tips?.filter((tip) => !clock.covers(tip))
+    const tips = others && others.length < FEW_TIPS ? [...others, member].sort(byId) : undefined
+    summary.set({ total: known.total + 1, tips })
   }
 }

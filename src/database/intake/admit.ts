@@ -1,12 +1,14 @@
+import { quote } from '../../../proofs/bytes.js'
 import type { SealedEntry, Subtree } from '../../entry/fields.js'
 import { acceptableFrom, highestOf } from '../../entry/heights.js'
-import { quote } from '../../entry/ids.js'
 import { MAX_ITEMS } from '../../entry/limits.js'
-import { SETTINGS, decodePayload, isSystemStore } from '../../entry/payload.js'
+import { SETTINGS, isSystemStore } from '../../entry/names.js'
+import { decodePayload } from '../../entry/payload.js'
 import { GroveError } from '../../errors.js'
+import { recordVerdict } from '../access/authority.js'
 import type { Place, StoreTips } from '../dag/ancestry.js'
-import type { DatabaseView } from '../view/database-view.js'
-import type { LoadedEntry } from '../apply/replay.js'
+import type { LoadedEntry } from '../dag/loaded-entry.js'
+import type { DatabaseDraft } from '../view/database-view.js'
 
 // Whether an entry is accepted depends on it and its ancestors alone, so that all replicas agree.
 
@@ -38,7 +40,7 @@ export type Admission = { rejected: GroveError } | { waitUntil: number } | { rev
 
 /** Judges an entry whose parents are all here, and if it is accepted, records its ancestry and its grants. */
 export async function admit(
-  database: DatabaseView,
+  database: DatabaseDraft,
   { entry, payloads }: LoadedEntry,
   parents: Place[],
   now: number,
@@ -73,7 +75,7 @@ export async function admit(
   for (const [i, { name, height = entry.height }] of entry.subtrees.entries()) {
     await ancestry.addToLog(name, { chain, seq, height, id }, clock, stores[i]!.all)
   }
-  await authority.record(place, verdict)
+  await recordVerdict(database.bookkeeping, place, verdict)
   return { revokes: verdict.ends.length > 0 }
 }
 

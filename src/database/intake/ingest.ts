@@ -1,5 +1,5 @@
+import { bytesOf, isBytes } from '../../../proofs/bytes.js'
 import { EVERY_KEY } from '../../../proofs/spans.js'
-import { bytesOf } from '../../../proofs/bytes.js'
 import { decodeEntry, signedPart } from '../../entry/encoding.js'
 import { Entry, badSignature, sealedOf } from '../../entry/entry.js'
 import type { SealedEntry } from '../../entry/fields.js'
@@ -7,11 +7,11 @@ import { idOf } from '../../entry/ids.js'
 import { isSignedByInBackground } from '../../entry/keys.js'
 import { type ErrorCode, GroveError } from '../../errors.js'
 import { LOG, type Position, byPosition, positionFrom } from '../../reads/layout.js'
-import { checkAlone } from './admit.js'
-import type { DatabaseView } from '../view/database-view.js'
-import type { Refused } from './receive.js'
-import type { LoadedEntry } from '../apply/replay.js'
+import type { LoadedEntry } from '../dag/loaded-entry.js'
 import type { Replica } from '../replica.js'
+import type { DatabaseView } from '../view/database-view.js'
+import { checkAlone } from './admit.js'
+import type { Refused } from './receive.js'
 
 export type Entries = Iterable<Entry | Uint8Array> | AsyncIterable<Entry | Uint8Array>
 
@@ -65,7 +65,7 @@ async function decodeAll(given: Entries): Promise<{ entries: SealedEntry[]; malf
   const malformed: Refused[] = []
   const add = (each: Entry | Uint8Array): void => {
     if (each instanceof Entry) return void entries.push(sealedOf(each))
-    if (!(each instanceof Uint8Array)) throw invalid()
+    if (!isBytes(each)) throw invalid()
     try {
       entries.push(decodeEntry(new Uint8Array(each)))
     } catch (error) {

@@ -1,13 +1,13 @@
 import { decodeEntry } from '../../entry/encoding.js'
 import { GroveError } from '../../errors.js'
-import type { Draft } from '../../grove/write/draft.js'
 import { type Position, byPosition } from '../../reads/layout.js'
-import { admit, checkAlone } from './admit.js'
-import type { Place } from '../dag/ancestry.js'
-import type { DatabaseView } from '../view/database-view.js'
-import { type Awaited, MAX_WAITING_BYTES, MAX_WAITING_ENTRIES, WaitingPool } from './waiting-pool.js'
-import { type LoadedEntry, Replay, positionIn } from '../apply/replay.js'
+import { Replay } from '../apply/replay.js'
 import { type StatusChange, updateVoids } from '../apply/voiding.js'
+import type { Place } from '../dag/ancestry.js'
+import { type LoadedEntry, positionIn } from '../dag/loaded-entry.js'
+import type { DatabaseDraft } from '../view/database-view.js'
+import { admit, checkAlone } from './admit.js'
+import { type Awaited, MAX_WAITING_BYTES, MAX_WAITING_ENTRIES, WaitingPool } from './waiting-pool.js'
 
 export interface Refused {
   id: string
@@ -25,7 +25,7 @@ export interface Received {
 
 /** Takes in entries that have passed `checkAlone`, in any order, and with them whatever has waited for them. */
 export async function receive(
-  database: DatabaseView<Draft>,
+  database: DatabaseDraft,
   entries: LoadedEntry[],
   refused: Refused[],
   now: number,
@@ -51,18 +51,16 @@ class Intake {
   private readonly blocked = new Map<Awaited, LoadedEntry[]>()
 
   constructor(
-    private readonly database: DatabaseView,
+    private readonly database: DatabaseDraft,
     readonly pool: WaitingPool,
     private readonly now: number,
   ) {}
 
   async run(entries: LoadedEntry[], refused: Refused[]): Promise<void> {
     const { database, pool } = this
-    if (database.view.isRemote) {
-      await Promise.all(
-        entries.flatMap(({ entry }) => [entry.id, ...entry.parents]).map((id) => database.ancestry.find(id)),
-      )
-    }
+    await database.view.reader.prefetch(() =>
+      Promise.all(entries.flatMap(({ entry }) => [entry.id, ...entry.parents]).map((id) => database.ancestry.find(id))),
+    )
     for (const loaded of entries) {
       const { id } = loaded.entry
       if (this.seen.has(id) || (await database.ancestry.find(id))) continue
@@ -136,7 +134,7 @@ class Intake {
 
 /** Replays each lane once, from the first position that is new in it, or whose entry has changed its status. */
 async function applyInOrder(
-  database: DatabaseView<Draft>,
+  database: DatabaseDraft,
   accepted: LoadedEntry[],
   statusChanges: StatusChange[],
 ): Promise<void> {

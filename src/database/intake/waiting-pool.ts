@@ -1,5 +1,6 @@
 import type { SealedEntry } from '../../entry/fields.js'
-import { NOTE, type Bookkeeping } from '../bookkeeping/bookkeeping.js'
+import type { Bookkeeping, BookkeepingDraft, EditableRow } from '../bookkeeping/bookkeeping.js'
+import { type FreshName, KIND, type Name, freshlyNamed, named } from '../bookkeeping/names.js'
 
 export const MAX_WAITING_ENTRIES = 10_000
 export const MAX_WAITING_BYTES = 64 * 2 ** 20
@@ -25,20 +26,32 @@ interface Summary {
   rejections: number
 }
 
+const SUMMARY = named<Summary>(KIND.pool)
+const entryRow = (id: string): FreshName<Uint8Array> => freshlyNamed(KIND.waitingEntry + id)
+const waitingRow = (id: string): FreshName<Waiting> => freshlyNamed(KIND.waitingInfo + id)
+const waitersRow = (parent: string): Name<string[]> => named(KIND.waiters + parent)
+const rejectedRow = (id: string): Name<true> => named(KIND.rejected + id)
+const rejectedSlotRow = (slot: number): Name<string> => named(KIND.rejectedSlot + slot)
+
 const earlier = (a: number | undefined, b: number): number => Math.min(a ?? b, b)
+
+export async function nextDueIn(bookkeeping: Bookkeeping): Promise<number | undefined> {
+  return (await bookkeeping.get(SUMMARY))?.nextDue
+}
 
 /** Entries that are not in the database: those that wait, and the IDs of the latest that were rejected. */
 export class WaitingPool {
-  private constructor(
-    private readonly bookkeeping: Bookkeeping,
-    private readonly summary: Summary,
-  ) {}
+  private readonly summary: Summary
 
-  static async open(bookkeeping: Bookkeeping): Promise<WaitingPool> {
-    return new WaitingPool(
-      bookkeeping,
-      (await bookkeeping.get<Summary>(NOTE.pool)) ?? { count: 0, bytes: 0, rejections: 0 },
-    )
+  private constructor(
+    private readonly bookkeeping: BookkeepingDraft,
+    private readonly summaryRow: EditableRow<Summary>,
+  ) {
+    this.summary = summaryRow.value ?? { count: 0, bytes: 0, rejections: 0 }
+  }
+
+  static async open(bookkeeping: BookkeepingDraft): Promise<WaitingPool> {
+    return new WaitingPool(bookkeeping, await bookkeeping.edit(SUMMARY))
   }
 
   get nextDue(): number | undefined {
@@ -46,46 +59,49 @@ export class WaitingPool {
   }
 
   private update(change: Partial<Summary>): void {
-    this.bookkeeping.set(NOTE.pool, Object.assign(this.summary, change))
+    this.summaryRow.set(Object.assign(this.summary, change))
   }
 
-  /** Answers false if there is no room. */
+  /** For an entry that is not in the pool. Answers false if there is no room. */
   async add({ id, bytes }: SealedEntry, awaited: Awaited, now: number): Promise<boolean> {
-    const { summary } = this
+    const { summary, bookkeeping } = this
     const fits = (): boolean => summary.count < MAX_WAITING_ENTRIES && summary.bytes + bytes.length <= MAX_WAITING_BYTES
-    if (!fits() && now - (summary.oldest ?? now) >= MAX_WAIT_MS)
-      await this.takeIf(({ since }) => now - since >= MAX_WAIT_MS)
+    const isStale = (since: number): boolean => now - since >= MAX_WAIT_MS
+    if (!fits() && isStale(summary.oldest ?? now)) await this.takeIf(({ since }) => isStale(since))
     if (!fits()) return false
-    this.bookkeeping.setBytes(NOTE.waitingEntry + id, bytes)
-    this.bookkeeping.set(NOTE.waitingInfo + id, { awaited, size: bytes.length, since: now })
+    bookkeeping.insertBytes(entryRow(id), bytes)
+    bookkeeping.insert(waitingRow(id), { awaited, size: bytes.length, since: now })
     if (typeof awaited === 'number') this.update({ nextDue: earlier(summary.nextDue, awaited) })
-    else this.bookkeeping.set(NOTE.waiters + awaited, [...(await this.waiters(awaited)), id])
+    else {
+      const waiters = await bookkeeping.edit(waitersRow(awaited))
+      waiters.set([...(waiters.value ?? []), id])
+    }
     this.update({ count: summary.count + 1, bytes: summary.bytes + bytes.length, oldest: earlier(summary.oldest, now) })
     return true
   }
 
-  private async waiters(parent: string): Promise<string[]> {
-    return (await this.bookkeeping.get<string[]>(NOTE.waiters + parent)) ?? []
-  }
-
   /** Takes an entry out, and answers with its bytes if it was there. */
   async take(id: string): Promise<Uint8Array | undefined> {
-    const waiting = this.summary.count > 0 && (await this.bookkeeping.get<Waiting>(NOTE.waitingInfo + id))
+    const { bookkeeping, summary } = this
+    const row = summary.count > 0 ? await bookkeeping.edit(waitingRow(id)) : undefined
+    const waiting = row?.value
     if (!waiting) return undefined
-    const bytes = (await this.bookkeeping.bytes(NOTE.waitingEntry + id)) ?? this.bookkeeping.missing()
-    this.bookkeeping.setBytes(NOTE.waitingEntry + id, undefined)
-    this.bookkeeping.set(NOTE.waitingInfo + id, undefined)
+    const entry = await bookkeeping.editBytes(entryRow(id))
+    const bytes = entry.value ?? bookkeeping.missing()
+    for (const each of [entry, row]) each.set(undefined)
     if (typeof waiting.awaited === 'string') {
-      const others = (await this.waiters(waiting.awaited)).filter((other) => other !== id)
-      this.bookkeeping.set(NOTE.waiters + waiting.awaited, others.length > 0 ? others : undefined)
+      const waiters = await bookkeeping.edit(waitersRow(waiting.awaited))
+      const others = waiters.value?.filter((other) => other !== id)
+      waiters.set(others?.length ? others : undefined)
     }
-    this.update({ count: this.summary.count - 1, bytes: this.summary.bytes - waiting.size })
+    this.update({ count: summary.count - 1, bytes: summary.bytes - waiting.size })
     return bytes
   }
 
   async takeChildrenOf(parent: string): Promise<Uint8Array[]> {
-    const ids = this.summary.count > 0 ? await this.waiters(parent) : []
-    if (ids.length > 0) this.bookkeeping.set(NOTE.waiters + parent, undefined)
+    const waiters = this.summary.count > 0 ? await this.bookkeeping.edit(waitersRow(parent)) : undefined
+    const ids = waiters?.value ?? []
+    waiters?.set(undefined)
     const taken: Uint8Array[] = []
     for (const id of ids) taken.push((await this.take(id)) ?? this.bookkeeping.missing())
     return taken
@@ -100,8 +116,8 @@ export class WaitingPool {
     await this.bookkeeping.flush()
     const taken: Uint8Array[] = []
     let [nextDue, oldest]: (number | undefined)[] = []
-    for (const id of await this.bookkeeping.keys(NOTE.waitingInfo)) {
-      const waiting = await this.bookkeeping.need<Waiting>(NOTE.waitingInfo + id)
+    for (const id of await this.bookkeeping.namesAfter(KIND.waitingInfo)) {
+      const waiting = await this.bookkeeping.need(waitingRow(id))
       if (wanted(waiting)) taken.push((await this.take(id))!)
       else {
         oldest = earlier(oldest, waiting.since)
@@ -113,17 +129,18 @@ export class WaitingPool {
   }
 
   async wasRejected(id: string): Promise<boolean> {
-    return this.summary.rejections > 0 && (await this.bookkeeping.get(NOTE.rejected + id)) !== undefined
+    return this.summary.rejections > 0 && (await this.bookkeeping.get(rejectedRow(id))) !== undefined
   }
 
   /** So that a descendant which comes later is rejected too, and does not wait. */
   async rememberRejected(id: string): Promise<void> {
-    if (await this.wasRejected(id)) return
-    const slot = NOTE.rejectedSlot + (this.summary.rejections % REMEMBERED_REJECTIONS)
-    const forgotten = await this.bookkeeping.get<string>(slot)
-    if (forgotten && (await this.wasRejected(forgotten))) this.bookkeeping.set(NOTE.rejected + forgotten, undefined)
-    this.bookkeeping.set(slot, id)
-    this.bookkeeping.set(NOTE.rejected + id, true)
-    this.update({ rejections: this.summary.rejections + 1 })
+    const { bookkeeping, summary } = this
+    const mark = await bookkeeping.edit(rejectedRow(id))
+    if (mark.value) return
+    const slot = await bookkeeping.edit(rejectedSlotRow(summary.rejections % REMEMBERED_REJECTIONS))
+    if (slot.value) (await bookkeeping.edit(rejectedRow(slot.value))).set(undefined)
+    slot.set(id)
+    mark.set(true)
+    this.update({ rejections: summary.rejections + 1 })
   }
 }

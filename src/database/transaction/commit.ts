@@ -2,13 +2,13 @@ import { checkOptionNames } from '../../../proofs/options.js'
 import { type SealedEntry, validateFields } from '../../entry/fields.js'
 import { checkIds } from '../../entry/ids.js'
 import { GroveError } from '../../errors.js'
-import { Draft } from '../../grove/write/draft.js'
 import { refuseReentry } from '../../grove/engine/reentry.js'
 import type { Version } from '../../grove/read/version.js'
+import { Draft } from '../../grove/write/draft.js'
 import { checkAlone } from '../intake/admit.js'
-import type { DatabaseView } from '../view/database-view.js'
 import { type Received, receive } from '../intake/receive.js'
 import type { Replica } from '../replica.js'
+import type { DatabaseDraft } from '../view/database-view.js'
 import { Staging } from './staging.js'
 import { type DatabaseTransaction, runCallback } from './transaction.js'
 
@@ -35,7 +35,7 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
   ): Promise<{ entry: SealedEntry; foreign: number }> {
     const { added } = events
     const staging = await guard(async () => {
-      const database = await replica.viewIn(new Draft(version))
+      const database = await replica.draftIn(new Draft(version))
       if (!replica.key && (await database.authority().isKeyed())) {
         throw new GroveError('KEY_REQUIRED', 'this database takes only signed entries; open it with { key }')
       }
@@ -61,7 +61,7 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
       const prepared = await prepare(lease.version, (work) => engine.read(work, lease)).finally(() => lease.release())
       let { entry } = prepared
       const store = async (draft: Draft): Promise<Received> => {
-        const database = await replica.viewIn(draft)
+        const database = await replica.draftIn(draft)
         // Another process has committed meanwhile. The callback runs again, this time holding the turn to write.
         const isOutdated = async (): Promise<boolean> =>
           !isCountSound || (await database.ancestry.total()) - events.added !== prepared.foreign
@@ -78,7 +78,7 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
 
 /** An entry made here passes the checks of a received one, but for the signature that it has just been given. */
 export async function storeOwn(
-  database: DatabaseView<Draft>,
+  database: DatabaseDraft,
   entry: SealedEntry,
   databaseId: string,
   now: number,

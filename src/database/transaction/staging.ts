@@ -1,21 +1,22 @@
 import { toKey } from '../../../proofs/bytes.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
+import type { Change } from '../../entry/changes.js'
 import { sealEntry } from '../../entry/encoding.js'
 import { type SealedEntry, type Subtree, compareNames } from '../../entry/fields.js'
 import { valueAt } from '../../entry/fold.js'
 import { HEIGHT_STRATEGY, type HeightStrategy, highestOf, isHeightStrategy, nextHeight } from '../../entry/heights.js'
 import type { SigningKey } from '../../entry/keys.js'
 import { MAX_PARENTS } from '../../entry/limits.js'
-import { type Change, SETTINGS, STORE_INDEX, encodePayload, isSystemStore } from '../../entry/payload.js'
+import { SETTINGS, STORE_INDEX, isSystemStore } from '../../entry/names.js'
+import { encodePayload } from '../../entry/payload.js'
 import { GroveError } from '../../errors.js'
-import type { Draft } from '../../grove/write/draft.js'
 import { INDEX, STORES, byPosition } from '../../reads/layout.js'
-import type { Place } from '../dag/ancestry.js'
-import type { DatabaseView } from '../view/database-view.js'
-import type { VectorClock } from '../dag/vector-clock.js'
 import { OpenTree } from '../apply/open-tree.js'
 import { Past } from '../apply/past.js'
 import { STORE_TREES, StoreState } from '../apply/store-state.js'
+import type { Place } from '../dag/ancestry.js'
+import type { VectorClock } from '../dag/vector-clock.js'
+import type { DatabaseDraft, DatabaseView } from '../view/database-view.js'
 import { type StoreType, checkStoreType, typeOfStore } from '../view/stores.js'
 
 /** The last writer of a value that is only staged. */
@@ -32,14 +33,14 @@ export class Staging {
   private readonly types = new Map<string, StoreType | undefined>()
 
   private constructor(
-    readonly database: DatabaseView<Draft>,
+    readonly database: DatabaseDraft,
     private readonly parents: Place[],
     readonly clock: VectorClock,
     /** Undefined where the parents are the current tips. */
     private readonly past: Past | undefined,
   ) {}
 
-  static async open(database: DatabaseView<Draft>, given: string[] | undefined): Promise<Staging> {
+  static async open(database: DatabaseDraft, given: string[] | undefined): Promise<Staging> {
     const tips = await database.tips()
     let parents = await database.ancestry.places(given ?? tips)
     if (!given && tips.length > MAX_PARENTS) parents = parents.sort(byPosition).slice(-MAX_PARENTS)
@@ -65,7 +66,7 @@ export class Staging {
   /** Makes the draft show a store as the transaction sees it. Staged changes are applied only when a read needs them. */
   async show(store: string): Promise<DatabaseView> {
     const { database } = this
-    await this.past?.logName(store)
+    await this.past?.show(store)
     const staged = this.changes.get(store)
     if (!staged || staged.applied === staged.list.length) return database
     const stores = await OpenTree.open(database.view, database.path.child(STORES))
@@ -104,7 +105,7 @@ export class Staging {
           : { type: 'set', path: [store, 'settings', HEIGHT_STRATEGY], value: heightStrategy }
       this.stage(STORE_INDEX, change)
     }
-    if (indexes.length > 0) await this.past?.logName(store)
+    if (indexes.length > 0) await this.past?.show(store)
     for (const field of indexes) {
       const declared = this.changes.get(store)?.list.some((change) => change.type === 'index' && change.field === field)
       if (declared || (await this.database.view.element(this.database.storePath(store).child(INDEX), toKey(field))))

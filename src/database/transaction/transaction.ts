@@ -1,17 +1,27 @@
-import { randomUUID } from 'node:crypto'
-import { checkOptionNames } from '../../../proofs/options.js'
 import { isArray } from '../../../proofs/bytes.js'
+import { checkOptionNames } from '../../../proofs/options.js'
+import type { Given } from '../../../proofs/types.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
+import type { Change } from '../../entry/changes.js'
 import { checkStoreName } from '../../entry/fields.js'
+import { type Permission, checkGrant, checkGrantee } from '../../entry/grants.js'
 import { HEIGHT_STRATEGY, type HeightStrategy, checkHeightStrategy } from '../../entry/heights.js'
-import { type Change, type KeyPath, type Permission, SETTINGS, isSystemStore } from '../../entry/payload.js'
-import { checkGrant, checkGrantee, checkKeyPath, checkName } from '../../entry/payload.js'
-import { type Value, valueToCbor } from '../../entry/values.js'
+import { randomUuid } from '../../entry/ids.js'
+import { type KeyPath, SETTINGS, checkKeyPath, checkName, isSystemStore } from '../../entry/names.js'
+import { type Storable, type Value, valueToCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
 import { CallQueue } from '../../grove/write/call-queue.js'
+import {
+  DOCUMENT,
+  type DocReader,
+  type StoreAccess,
+  type StoreType,
+  TABLE,
+  type TableReader,
+  docReader,
+  tableReader,
+} from '../view/stores.js'
 import type { Staging, StoreSettings } from './staging.js'
-import { DOCUMENT, type DocReader, type StoreAccess, type StoreType, TABLE, type TableReader } from '../view/stores.js'
-import { docReader, tableReader } from '../view/stores.js'
 
 export interface DocOptions {
   /** Overrides the database's strategy for this store from now on. `'inherit'` drops the override. */
@@ -23,18 +33,25 @@ export interface TableOptions extends DocOptions {
   indexes?: string[]
 }
 
+/** What a store of `T` takes besides a `T`: its readonly form or, where it has no type, whatever can be stored. */
+type Writable<T, V> = Value extends T ? V & Storable<V> : Given<T>
+
 export interface Doc<T = Value> extends DocReader<T> {
   /** Replaces what is there, and any non-object on the way. */
   set(key: string, value: T): Promise<void>
+  set<V>(key: string, value: Writable<T, V>): Promise<void>
   set(path: readonly string[], value: Value): Promise<void>
+  set<V>(path: readonly string[], value: Writable<Value, V>): Promise<void>
   delete(path: KeyPath): Promise<void>
 }
 
 export interface Table<T = Value> extends TableReader<T> {
   /** Stores the row under a new random key, and answers with that. */
   insert(row: T): Promise<string>
+  insert<V>(row: Writable<T, V>): Promise<string>
   /** Replaces the row whole. */
   set(key: string, row: T): Promise<void>
+  set<V>(key: string, row: Writable<T, V>): Promise<void>
   delete(key: string): Promise<void>
 }
 
@@ -48,7 +65,7 @@ export interface Settings extends Doc {
 /** Becomes one entry. It reads the state at its parents, and its own writes. */
 export interface DatabaseTransaction {
   doc<T = Value>(name: string, options?: DocOptions): Doc<T>
-  table<T = Value>(name: string, options?: TableOptions): Table<T>
+  table<T = Value>(name: string, options?: Given<TableOptions>): Table<T>
   readonly settings: Settings
 }
 
@@ -83,7 +100,11 @@ export async function runCallback(
     }
   }
 
-  function openByUser(name: string, type: StoreType, options: TableOptions | undefined): ReturnType<typeof open> {
+  function openByUser(
+    name: string,
+    type: StoreType,
+    options: Given<TableOptions> | undefined,
+  ): ReturnType<typeof open> {
     calls.checkOpen()
     if (isSystemStore(checkStoreName(name))) {
       throw new GroveError('INVALID_ARGUMENT', `${name} is the database's own store; tx.settings edits its settings`)
@@ -107,13 +128,13 @@ export async function runCallback(
   }
 
   function table<T>(name: string, { access, stage }: ReturnType<typeof open>): Table<T> {
-    const set = async (key: string, row: T): Promise<void> => stage(setting(name, [checkName(key, 'a key')], row))
+    const set = async (key: string, row: unknown): Promise<void> => stage(setting(name, [checkName(key, 'a key')], row))
     return {
       ...tableReader<T>(access, name),
       set,
       delete: async (key) => stage({ type: 'delete', path: [checkName(key, 'a key')] }),
-      async insert(row) {
-        const key = randomUUID()
+      async insert(row: unknown) {
+        const key = randomUuid()
         await set(key, row)
         return key
       },
@@ -135,7 +156,7 @@ export async function runCallback(
       const { priority } = options
       await call(async () => {
         const chosen = priority ?? (permission === 'admin' ? await nextPriority() : undefined)
-        staging.stage(SETTINGS, checkGrant(publicKey, permission, chosen))
+        staging.stage(SETTINGS, { type: 'grant', ...checkGrant(publicKey, permission, chosen) })
       })
     },
   }
@@ -155,7 +176,7 @@ function setting(store: string, path: string[], value: unknown): Change<Cbor> {
   return { type: 'set', path, value: valueToCbor(value, [store, ...path]) }
 }
 
-function checkSettings(options: TableOptions, type: StoreType): StoreSettings {
+function checkSettings(options: Given<TableOptions>, type: StoreType): StoreSettings {
   checkOptionNames(options, 'this store', type === TABLE ? ['heightStrategy', 'indexes'] : ['heightStrategy'])
   const { heightStrategy, indexes = [] } = options
   if (heightStrategy !== undefined && heightStrategy !== 'inherit') checkHeightStrategy(heightStrategy)

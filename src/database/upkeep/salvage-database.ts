@@ -3,20 +3,20 @@ import { decodeEntry } from '../../entry/encoding.js'
 import type { SealedEntry } from '../../entry/fields.js'
 import { idFromBytes } from '../../entry/ids.js'
 import { GroveError } from '../../errors.js'
-import type { Engine } from '../../grove/engine/engine.js'
-import type { Findings } from '../../grove/upkeep/findings.js'
 import { bookkeepingKey, valueRow, withoutChecksum } from '../../grove/disk/rows.js'
+import type { Engine } from '../../grove/engine/engine.js'
+import type { View } from '../../grove/read/view.js'
+import type { TreePath } from '../../grove/tree-path.js'
+import type { Findings } from '../../grove/upkeep/findings.js'
 import { decodeOrUndefined } from '../../grove/upkeep/salvage-trees.js'
 import { valueRowsOf } from '../../grove/upkeep/survey.js'
-import type { TreePath } from '../../grove/tree-path.js'
-import type { View } from '../../grove/read/view.js'
 import { ENTRIES, LOG, type Position, byPosition, idKey } from '../../reads/layout.js'
-import { checkAlone } from '../intake/admit.js'
-import { DatabaseView } from '../view/database-view.js'
 import { mount } from '../apply/mount.js'
-import { NOTE } from '../bookkeeping/bookkeeping.js'
-import { treesOf } from './rebuild.js'
+import { KIND, freshlyNamed } from '../bookkeeping/names.js'
+import { checkAlone } from '../intake/admit.js'
 import { receive } from '../intake/receive.js'
+import { DatabaseDraft } from '../view/database-view.js'
+import { treesOf } from './rebuild.js'
 
 const RUN_ENTRIES = 500
 const RUN_BYTES = 2 * 2 ** 20
@@ -94,21 +94,21 @@ export class DatabaseSalvage {
     }
   }
 
-  private async *soundNotes(kind: Key): AsyncGenerator<[Key, Uint8Array]> {
+  private async *soundBookkeeping(kind: Key): AsyncGenerator<[Key, Uint8Array]> {
     for await (const [key, row] of this.source.rowsUnder(bookkeepingKey(this.path, kind))) {
-      const note = withoutChecksum(row)
-      if (note) yield [key.slice(bookkeepingKey(this.path, '').length), note]
+      const bytes = withoutChecksum(row)
+      if (bytes) yield [key.slice(bookkeepingKey(this.path, '').length), bytes]
     }
   }
 
   private async storedId(): Promise<string | undefined> {
-    for await (const [, note] of this.soundNotes(NOTE.identity))
-      return JSON.parse(new TextDecoder().decode(note)) as string
+    for await (const [, bytes] of this.soundBookkeeping(KIND.identity))
+      return JSON.parse(new TextDecoder().decode(bytes)) as string
     return undefined
   }
 
   private async *waitingEntries(): AsyncGenerator<SealedEntry> {
-    for await (const [, bytes] of this.soundNotes(NOTE.waitingEntry)) yield decodeEntry(new Uint8Array(bytes))
+    for await (const [, bytes] of this.soundBookkeeping(KIND.waitingEntry)) yield decodeEntry(new Uint8Array(bytes))
   }
 
   private async take(
@@ -121,7 +121,7 @@ export class DatabaseSalvage {
       const loaded = run.map((entry) => checkAlone(entry, databaseId))
       for (const tree of treesOf(this.path, loaded)) this.trees.set(tree.prefix, tree)
       const { accepted, waiting } = await this.target.write((draft) =>
-        receive(new DatabaseView(draft, this.path), loaded, [], now),
+        receive(new DatabaseDraft(draft, this.path), loaded, [], now),
       )
       taken.accepted += accepted.length
       taken.waiting += waiting.length
@@ -131,11 +131,11 @@ export class DatabaseSalvage {
 
   private async copyCheckpoints(): Promise<void> {
     const found: [Key, Uint8Array][] = []
-    for (const kind of [NOTE.checkpoint, NOTE.checkpointSigners])
-      for await (const note of this.soundNotes(kind)) found.push(note)
+    for (const kind of [KIND.checkpoint, KIND.checkpointSigners])
+      for await (const bytes of this.soundBookkeeping(kind)) found.push(bytes)
     await this.target.write(async (draft) => {
-      const { bookkeeping } = new DatabaseView(draft, this.path)
-      for (const [key, bytes] of found) bookkeeping.setBytes(key, bytes)
+      const { bookkeeping } = new DatabaseDraft(draft, this.path)
+      for (const [key, bytes] of found) bookkeeping.insertBytes(freshlyNamed(key), bytes)
       await bookkeeping.flush()
     })
   }

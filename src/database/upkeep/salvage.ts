@@ -1,21 +1,21 @@
+import { latin1Bytes, latin1Of } from '#platform'
 import { equalBytes } from '../../../proofs/bytes.js'
-import { removingOnFailure } from '../../../storage/directory/creation.js'
 import { memoryStorage } from '../../../storage/memory.js'
 import { type RowChange, type Storage, scanRows } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
+import { HEAD_ROW } from '../../grove/disk/rows.js'
+import { Engine } from '../../grove/engine/engine.js'
+import { creatingAt, openStorage } from '../../grove/engine/open-storage.js'
+import { recoverRemains } from '../../grove/journal/recover.js'
+import { readingRootHash } from '../../grove/read/readings.js'
+import { View } from '../../grove/read/view.js'
+import { TreePath } from '../../grove/tree-path.js'
 import type { BackupSource } from '../../grove/upkeep/backup.js'
 import type { Problem } from '../../grove/upkeep/check.js'
-import { Engine } from '../../grove/engine/engine.js'
 import { Findings } from '../../grove/upkeep/findings.js'
-import { openStorage } from '../../grove/grove.js'
-import { readingRootHash } from '../../grove/read/readings.js'
-import { recoverRemains } from '../../grove/journal/recover.js'
 import { type Remains, openRemains } from '../../grove/upkeep/remains.js'
 import { fillEmpty } from '../../grove/upkeep/restore.js'
-import { HEAD_ROW, fromBuffer, toBuffer } from '../../grove/disk/rows.js'
 import { TreeSalvage } from '../../grove/upkeep/salvage-trees.js'
-import { TreePath } from '../../grove/tree-path.js'
-import { View } from '../../grove/read/view.js'
 import { DatabaseSalvage } from './salvage-database.js'
 
 const CACHE_BYTES = 64 * 2 ** 20
@@ -49,7 +49,7 @@ export async function salvage(
     const storage = await openStorage(location, false)
     return fillEmpty(storage, (staged) => copySound(remains, staged, findings)).finally(() => storage.close())
   }
-  return (typeof location === 'string' ? removingOnFailure(location, copy) : copy()).finally(() => remains.close())
+  return creatingAt(location, copy).finally(() => remains.close())
 }
 
 async function copySound(
@@ -103,11 +103,11 @@ export async function mendInPlace(storage: Storage): Promise<void> {
       throw new GroveError('CORRUPT', `cannot rebuild without loss (${[...lost, ...unconfirmed][0]!.message})`)
     const changes = new Map<string, RowChange>()
     for await (const rows of scanRows(snapshot, {}))
-      for (const [key] of rows) changes.set(fromBuffer(key), [key, undefined])
+      for (const [key] of rows) changes.set(latin1Of(key), [key, undefined])
     for await (const rows of scanRows(await copy.snapshot(), {}))
-      for (const row of rows) changes.set(fromBuffer(row[0]), row)
-    const [head] = await snapshot.getMany([toBuffer(HEAD_ROW)])
-    await storage.write([...changes.values()], { sync: true, expect: [toBuffer(HEAD_ROW), head] })
+      for (const row of rows) changes.set(latin1Of(row[0]), row)
+    const [head] = await snapshot.getMany([latin1Bytes(HEAD_ROW)])
+    await storage.write([...changes.values()], { sync: true, expect: [latin1Bytes(HEAD_ROW), head] })
   } finally {
     await Promise.all([snapshot.close(), copy.close()])
   }

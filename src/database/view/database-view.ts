@@ -1,37 +1,37 @@
 import { type Key, toKey } from '../../../proofs/bytes.js'
 import { Pager } from '../../../proofs/pager.js'
 import { parseQuery } from '../../../proofs/query.js'
+import type { Given } from '../../../proofs/types.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
 import { decodeEntry } from '../../entry/encoding.js'
 import type { SealedEntry } from '../../entry/fields.js'
 import { GroveError } from '../../errors.js'
 import { queryRows } from '../../grove/read/query.js'
-import type { TreePath } from '../../grove/tree-path.js'
 import type { View } from '../../grove/read/view.js'
+import type { TreePath } from '../../grove/tree-path.js'
+import type { Draft } from '../../grove/write/draft.js'
 import { ENTRIES, STATE, STORES, idKey, readStateRow } from '../../reads/layout.js'
 import { type ReadPlan, planRead } from '../../reads/plan.js'
 import type { Read, ReadResult } from '../../reads/read.js'
-import { Ancestry } from '../dag/ancestry.js'
 import { Authority } from '../access/authority.js'
+import { Bookkeeping, BookkeepingDraft } from '../bookkeeping/bookkeeping.js'
+import { IDENTITY, voidMark } from '../bookkeeping/names.js'
+import { Ancestry, AncestryDraft } from '../dag/ancestry.js'
+import type { LoadedEntry } from '../dag/loaded-entry.js'
 import type { VectorClock } from '../dag/vector-clock.js'
-import { NOTE, Bookkeeping } from '../bookkeeping/bookkeeping.js'
 
 /** One database, in one view of its grove. */
-export class DatabaseView<V extends View = View> {
-  readonly bookkeeping: Bookkeeping
-  readonly ancestry: Ancestry
-
+export class DatabaseView {
   constructor(
-    readonly view: V,
+    readonly view: View,
     readonly path: TreePath,
-  ) {
-    this.bookkeeping = new Bookkeeping(view, path)
-    this.ancestry = new Ancestry(this.bookkeeping)
-  }
+    readonly bookkeeping = new Bookkeeping(view, path),
+    readonly ancestry = new Ancestry(bookkeeping),
+  ) {}
 
   /** The ID of the database at this path, if there is one. */
   async databaseId(): Promise<string | undefined> {
-    return this.bookkeeping.get<string>(NOTE.identity)
+    return this.bookkeeping.get(IDENTITY)
   }
 
   authority(clock?: VectorClock): Authority {
@@ -39,7 +39,7 @@ export class DatabaseView<V extends View = View> {
   }
 
   async isVoided(id: string): Promise<boolean> {
-    return (await this.bookkeeping.get(NOTE.voided + id)) !== undefined
+    return (await this.bookkeeping.get(voidMark(id))) !== undefined
   }
 
   async item(path: TreePath, key: Key): Promise<Uint8Array | undefined> {
@@ -60,6 +60,10 @@ export class DatabaseView<V extends View = View> {
     throw new GroveError('CORRUPT', `the stored entry ${id} does not hash to its ID`)
   }
 
+  async load(id: string): Promise<LoadedEntry> {
+    return { entry: await this.entry(id), payloads: new Map() }
+  }
+
   storePath(store: string): TreePath {
     return this.path.child(STORES).child(toKey(store))
   }
@@ -70,11 +74,11 @@ export class DatabaseView<V extends View = View> {
     return row && readStateRow(row)
   }
 
-  read<R extends Read>(read: R): Promise<ReadResult<R>> {
+  read<R extends Given<Read>>(read: R): Promise<ReadResult<R>> {
     return this.run(planRead(read, this.path.keys))
   }
 
-  async run<R extends Read>(plan: ReadPlan<R>): Promise<ReadResult<R>> {
+  async run<R extends Given<Read>>(plan: ReadPlan<R>): Promise<ReadResult<R>> {
     const query = parseQuery(plan.query)
     const pager = new Pager(query)
     return plan.answer(await queryRows(this.view, query, pager), pager)
@@ -83,5 +87,17 @@ export class DatabaseView<V extends View = View> {
   /** Sorted. */
   async tips(store?: string): Promise<string[]> {
     return (await this.read({ kind: 'tips', store })).rows.map(({ id }) => id)
+  }
+}
+
+/** One database, in a draft of its grove. */
+export class DatabaseDraft extends DatabaseView {
+  declare readonly view: Draft
+  declare readonly bookkeeping: BookkeepingDraft
+  declare readonly ancestry: AncestryDraft
+
+  constructor(draft: Draft, path: TreePath) {
+    const bookkeeping = new BookkeepingDraft(draft, path)
+    super(draft, path, bookkeeping, new AncestryDraft(bookkeeping))
   }
 }

@@ -1,8 +1,8 @@
 import { type SealedEntry, subtreeOf } from '../../entry/fields.js'
 import { type Position, byPosition } from '../../reads/layout.js'
 import type { Read } from '../../reads/read.js'
+import { positionIn } from '../dag/loaded-entry.js'
 import type { DatabaseView } from './database-view.js'
-import { positionIn } from '../apply/replay.js'
 
 const HISTORY_RUN = 128
 
@@ -11,9 +11,10 @@ export async function* history(database: DatabaseView, store: string | undefined
   let read: (Read & { kind: 'history' }) | undefined = { kind: 'history', store, limit: HISTORY_RUN }
   while (read) {
     const { rows, next }: { rows: Position[]; next?: Read & { kind: 'history' } } = await database.read(read)
-    // Entries can be large, so they are read together only where each read is a round trip.
-    if (database.view.isRemote) yield* await Promise.all(rows.map(({ id }) => database.entry(id)))
-    else for (const { id } of rows) yield await database.entry(id)
+    const { runLength } = database.view.reader
+    for (let at = 0; at < rows.length; at += runLength) {
+      yield* await Promise.all(rows.slice(at, at + runLength).map(({ id }) => database.entry(id)))
+    }
     read = next
   }
 }

@@ -1,9 +1,10 @@
+import { quote } from '../../../proofs/bytes.js'
+import { isRecord } from '../../../proofs/options.js'
 import { valueAt } from '../../entry/fold.js'
-import { quote } from '../../entry/ids.js'
-import { type KeyPath, STORE_INDEX, checkKeyPath, checkName, isSystemStore } from '../../entry/payload.js'
+import { type KeyPath, STORE_INDEX, checkKeyPath, checkName, isSystemStore } from '../../entry/names.js'
 import { type Scalar, type Value, valueFromCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
-import { copyRead, isRecord, planRead } from '../../reads/plan.js'
+import { copyRead, planRead } from '../../reads/plan.js'
 import type { Bounds, Read, ValueRow } from '../../reads/read.js'
 import type { DatabaseView } from './database-view.js'
 

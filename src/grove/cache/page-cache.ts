@@ -1,6 +1,6 @@
-import { type Extent, extentOf, wordsOf } from '../../merk/extent.js'
+import { nativeBytes } from '#platform'
+import { type Extent, extentOf, pooledCopy, wordsOf } from '../../merk/extent.js'
 import { BAND_HEIGHT, STAMP_BYTES } from '../../merk/page-reader.js'
-import { pooledCopy } from '../disk/rows.js'
 
 const BLOCK_BITS = 18
 const MAX_BLOCK_BYTES = 2 ** BLOCK_BITS
@@ -25,7 +25,7 @@ const lengthAt = (bytes: Uint8Array, header: number): number => (bytes[header]! 
 const sizeOf = (length: number): number => (HEADER_BYTES + length + SIZE_STEP - 1) & -SIZE_STEP
 
 interface Block {
-  bytes: Buffer
+  bytes: Uint8Array
   words: DataView
   used: number
 }
@@ -115,7 +115,7 @@ export class PageCache {
     if (id >= this.firstPinnedId) this.pinnedBytes += bytes
   }
 
-  private remove(id: number, bytes: Buffer, header: number): void {
+  private remove(id: number, bytes: Uint8Array, header: number): void {
     bytes[header + CHANCES] = GONE
     this.count(id, -sizeOf(lengthAt(bytes, header)))
   }
@@ -132,7 +132,7 @@ export class PageCache {
       const isHopeless = this.pinnedBytes > capacity || tried === Math.min(this.blocks.length, MAX_BLOCKS_TRIED)
       const growth = Math.max(size, MIN_BLOCK_BYTES, Math.min(this.allocatedBytes >> 2, MAX_BLOCK_BYTES))
       if (this.allocatedBytes + growth <= this.budget ? isFull || isHopeless : isHopeless && isPinned) {
-        const bytes = Buffer.allocUnsafeSlow(growth)
+        const bytes = nativeBytes(new Uint8Array(growth))
         this.filling = this.blocks.push({ bytes, words: wordsOf(bytes), used: 0 }) - 1
         this.allocatedBytes += growth
       } else if (isHopeless) return undefined

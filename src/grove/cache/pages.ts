@@ -1,6 +1,6 @@
 import type { Extent } from '../../merk/extent.js'
-import { PageCache } from './page-cache.js'
 import type { TreePath } from '../tree-path.js'
+import { PageCache } from './page-cache.js'
 
 /** The share of the budget that unsaved pages may take. */
 const UNSAVED_SHARE = 0.75

@@ -1,3 +1,4 @@
+import { nativeBytes, writeLatin1 } from '#platform'
 import type { Key } from '../../../proofs/bytes.js'
 
 const WAYS = 4
@@ -11,13 +12,13 @@ const MAX_LAP = 2 ** (31 - TAG_BITS) - 1
 
 /** The key at hand, as it lies in the ring: its length, and then its bytes, padded with zeros to whole words. */
 const sought = new Int32Array(128)
-const soughtBytes = Buffer.from(sought.buffer)
+const soughtBytes = nativeBytes(new Uint8Array(sought.buffer))
 
 function seek(key: Key): number {
   const words = 1 + ((key.length + 3) >> 2)
   sought[words - 1] = 0
   sought[0] = key.length
-  soughtBytes.write(key, 4, 'latin1')
+  writeLatin1(key, soughtBytes, 4)
   return words
 }
 

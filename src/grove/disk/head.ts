@@ -1,12 +1,12 @@
-import { randomInt } from 'node:crypto'
+import { latin1Bytes } from '#platform'
 import { Reader, Writer } from '../../../proofs/codec.js'
 import { HASH_BYTES } from '../../../proofs/hashes.js'
 import type { RowRange, StorageSnapshot } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
 import { type Extent, extentOf } from '../../merk/extent.js'
 import { PAGE_ID_BYTES, STAMP_BYTES } from '../../merk/page-reader.js'
-import { HEAD_ROW, PAGES, RESTORING_ROW, VALUES, rowsUnder, toBuffer, withChecksum, withoutChecksum } from './rows.js'
 import { TreePath } from '../tree-path.js'
+import { HEAD_ROW, PAGES, RESTORING_ROW, VALUES, rowsUnder, withChecksum, withoutChecksum } from './rows.js'
 
 /** Of the rows and of backups. A directory has a format of its own. */
 export const FORMAT = 1
@@ -30,8 +30,17 @@ export interface Head {
 
 const writer = new Writer(256)
 
-/** A stamp makes the head and the pages of each write differ from every other's. */
-export const newStamp = (): number => randomInt(2 ** 31)
+// Page IDs are used again, so an ID alone does not say which page is meant. Each write draws a random number, its stamp,
+// and puts it into its head, its new pages and the links to them. A cached page whose stamp is not that of the link is
+// of another write, and counts as a miss. So no cache ever has to be told of a change, even of another process's.
+
+const stamps = new Uint32Array(256)
+let stampsLeft = 0
+
+export function newStamp(): number {
+  if (stampsLeft === 0) stampsLeft = crypto.getRandomValues(stamps).length
+  return stamps[--stampsLeft]! >>> 1
+}
 
 export function makeHead(stamp: number, rootHash: Uint8Array, saved: Top, journalLength: number): Head {
   writer.clear().byte(FORMAT).uint(stamp, STAMP_BYTES).put(rootHash)
@@ -40,7 +49,7 @@ export function makeHead(stamp: number, rootHash: Uint8Array, saved: Top, journa
 }
 
 export async function readHead(snapshot: StorageSnapshot): Promise<Head> {
-  const [row] = await snapshot.getMany([toBuffer(HEAD_ROW)])
+  const [row] = await snapshot.getMany([latin1Bytes(HEAD_ROW)])
   if (!row) return headOfEmpty(snapshot)
   const bytes = withoutChecksum(row)
   // A row that would pass with our own first byte is ours, with that byte damaged.
@@ -50,18 +59,18 @@ export async function readHead(snapshot: StorageSnapshot): Promise<Head> {
   if (!bytes) throw new GroveError('CORRUPT', 'the head row of the storage is damaged')
   const reader = new Reader(bytes, 'CORRUPT', 'the head row', 1 + STAMP_BYTES)
   const [rootHash, journalLength, nextPageId] = [reader.take(HASH_BYTES), reader.uint(4), reader.uint(PAGE_ID_BYTES)]
-  return { rootHash, saved: { link: extentOf(Buffer.from(bytes.subarray(reader.at))), nextPageId }, journalLength, row }
+  return { rootHash, saved: { link: extentOf(bytes.slice(reader.at)), nextPageId }, journalLength, row }
 }
 
 export function emptyHead(): Head {
-  const saved = { link: extentOf(Buffer.alloc(0)), nextPageId: 0 }
+  const saved = { link: extentOf(new Uint8Array(0)), nextPageId: 0 }
   return { rootHash: new Uint8Array(HASH_BYTES), saved, journalLength: 0, row: undefined }
 }
 
 async function headOfEmpty(snapshot: StorageSnapshot): Promise<Head> {
   const hasRows = async (range: RowRange): Promise<boolean> => (await snapshot.range({ ...range, limit: 1 })).length > 0
   if (!(await hasRows({}))) return emptyHead()
-  const [restoring] = await snapshot.getMany([toBuffer(RESTORING_ROW)])
+  const [restoring] = await snapshot.getMany([latin1Bytes(RESTORING_ROW)])
   if (restoring)
     throw new GroveError(
       'UNKNOWN_FORMAT',

@@ -1,8 +1,9 @@
-import { crc32 } from 'node:zlib'
+import { allocate, crc32, latin1Bytes } from '#platform'
 import type { Key } from '../../../proofs/bytes.js'
 import type { Writer } from '../../../proofs/codec.js'
 import { keyAfter } from '../../../proofs/spans.js'
 import type { RowRange } from '../../../storage/storage.js'
+import { pooledCopy } from '../../merk/extent.js'
 import type { TreePath } from '../tree-path.js'
 
 // The rows of a grove. The first byte keeps the columns apart, so that busy pages are not compacted with quiet values.
@@ -48,27 +49,8 @@ export function numberKey(n: number): Key {
   return String.fromCharCode(high >> 16, (high >> 8) & 255, high & 255, low >> 16, (low >> 8) & 255, low & 255)
 }
 
-export function toBuffer(key: Key): Buffer {
-  return Buffer.from(key, 'latin1')
-}
-
-/** A copy in Node's pool of small buffers, which is much quicker to allocate from. */
-export function pooledCopy(bytes: Uint8Array): Buffer {
-  const copy = Buffer.allocUnsafe(bytes.length)
-  copy.set(bytes)
-  return copy
-}
-
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
-}
-
-export function fromBuffer(bytes: Uint8Array): Key {
-  return asBuffer(bytes).toString('latin1')
-}
-
-/** `writer.finish()`, but in that pool. */
-export function finishPooled(writer: Writer): Buffer {
+/** `writer.finish()`, but as a `pooledCopy`. */
+export function finishPooled(writer: Writer): Uint8Array {
   const bytes = pooledCopy(writer.view())
   writer.clear()
   return bytes
@@ -76,20 +58,22 @@ export function finishPooled(writer: Writer): Buffer {
 
 /** The rows that begin with `prefix`, whose first byte is a column's. */
 export function rowsUnder(prefix: Key): RowRange {
-  return { gte: toBuffer(prefix), lt: toBuffer(keyAfter(prefix)) }
+  return { gte: latin1Bytes(prefix), lt: latin1Bytes(keyAfter(prefix)) }
 }
 
 /** For rows that no hash covers. */
 export function withChecksum(bytes: Uint8Array): Uint8Array {
-  const row = Buffer.allocUnsafe(bytes.length + 4)
+  const row = allocate(bytes.length + 4)
   row.set(bytes)
-  row.writeUInt32BE(crc32(bytes), bytes.length)
+  for (let [crc, at] = [crc32(bytes), row.length - 1]; at >= bytes.length; crc >>>= 8) row[at--] = crc
   return row
 }
 
 /** Undefined if the checksum is wrong. */
 export function withoutChecksum(row: Uint8Array): Uint8Array | undefined {
-  if (row.length < 4) return undefined
-  const bytes = new Uint8Array(row.buffer, row.byteOffset, row.length - 4)
-  return crc32(bytes) === asBuffer(row).readUInt32BE(bytes.length) ? bytes : undefined
+  const end = row.length - 4
+  if (end < 0) return undefined
+  const bytes = new Uint8Array(row.buffer, row.byteOffset, end)
+  const stored = (row[end]! << 24) | (row[end + 1]! << 16) | (row[end + 2]! << 8) | row[end + 3]!
+  return crc32(bytes) === stored >>> 0 ? bytes : undefined
 }

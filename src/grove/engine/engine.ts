@@ -1,11 +1,11 @@
 import type { Storage } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
-import type { Draft } from '../write/draft.js'
 import { hasJournalOrOrphans } from '../journal/save.js'
-import { currentFrame, refuseReentry, runHolding } from './reentry.js'
 import type { Version } from '../read/version.js'
-import { Versions } from './versions.js'
 import { View } from '../read/view.js'
+import type { Draft } from '../write/draft.js'
+import { currentFrame, refuseReentry, runHolding } from './reentry.js'
+import { Versions } from './versions.js'
 import { WriteQueue } from './write-queue.js'
 
 export interface EngineOptions {

@@ -1,4 +1,4 @@
-import { AsyncLocalStorage } from 'node:async_hooks'
+import { newAsyncContext } from '#platform'
 import { GroveError } from '../../errors.js'
 
 // A transaction that waits for a write which is queued behind it would hang. Scopes tell a call made from inside a
@@ -9,7 +9,7 @@ export interface Frame {
   outer: Frame | undefined
 }
 
-const frames = new AsyncLocalStorage<Frame | undefined>()
+const frames = newAsyncContext<Frame | undefined>()
 let running = 0
 
 export function currentFrame(): Frame | undefined {

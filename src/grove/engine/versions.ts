@@ -1,18 +1,19 @@
+import { latin1Bytes } from '#platform'
 import { equalBytes } from '../../../proofs/bytes.js'
 import { Writer } from '../../../proofs/codec.js'
 import { keyAfter } from '../../../proofs/spans.js'
 import type { RowChange, Storage } from '../../../storage/storage.js'
 import { GroveError, messageOf } from '../../errors.js'
 import { describeChanges } from '../../merk/journal.js'
-import type { Draft } from '../write/draft.js'
-import { type Head, type Top, makeHead } from '../disk/head.js'
 import { type PageReader, Pages } from '../cache/pages.js'
-import { recover } from '../journal/recover.js'
 import { RingCache } from '../cache/ring-cache.js'
-import { HEAD_ROW, JOURNAL, PAGES, journalRow, pageRow, toBuffer, withChecksum } from '../disk/rows.js'
+import { type Head, type Top, makeHead } from '../disk/head.js'
+import { HEAD_ROW, JOURNAL, PAGES, journalRow, pageRow, withChecksum } from '../disk/rows.js'
+import { recover } from '../journal/recover.js'
 import { type Rows, savePages } from '../journal/save.js'
-import { type Paged, cutIntoPages, hashDraft } from '../write/hash-draft.js'
 import { Version } from '../read/version.js'
+import type { Draft } from '../write/draft.js'
+import { type Paged, cutIntoPages, hashDraft } from '../write/hash-draft.js'
 
 /** These bound the work of opening a grove that was not closed. */
 const MAX_JOURNAL_BYTES = 32 * 2 ** 20
@@ -30,7 +31,7 @@ const MIN_RECLAIMED_BYTES = 32 * 2 ** 20
 /** A storage frees deleted rows by itself as more is written, but lags by about this much, or by one save. */
 const RECLAIM_LAG_BYTES = 128 * 2 ** 20
 
-const HEAD_KEY = toBuffer(HEAD_ROW)
+const HEAD_KEY = latin1Bytes(HEAD_ROW)
 
 /** The succession of a grove's committed states: hands out the newest, and makes the next from a draft. */
 export class Versions {
@@ -91,7 +92,7 @@ export class Versions {
   async reclaim(): Promise<void> {
     if (this.churnedBytes < MIN_RECLAIMED_BYTES) return
     const deletedBytes = Math.min(this.churnedBytes, Math.max(RECLAIM_LAG_BYTES, this.pageBytes))
-    await this.storage.reclaim?.(toBuffer(JOURNAL), toBuffer(keyAfter(PAGES)), deletedBytes)
+    await this.storage.reclaim?.(latin1Bytes(JOURNAL), latin1Bytes(keyAfter(PAGES)), deletedBytes)
   }
 
   private async savePagesOf(version: Version): Promise<Head> {
@@ -178,9 +179,9 @@ export class Versions {
   /** Answers false if the write is stored although the storage failed. The newest state is then read from there. */
   private async write(former: Head, head: Head, rows: Rows, draft?: Draft): Promise<boolean> {
     const changes: RowChange[] = [[HEAD_KEY, head.row]]
-    draft?.changes.forEach((row, key) => changes.push([toBuffer(key), row]))
+    draft?.changes.forEach((row, key) => changes.push([latin1Bytes(key), row]))
     for (const [key, row] of rows) {
-      changes.push([toBuffer(key), row])
+      changes.push([latin1Bytes(key), row])
       this.churnedBytes += row?.length ?? 0
     }
     try {

@@ -1,6 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import type { Storage } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
+import { sleep } from '../../platform/waiting.js'
 import { Draft } from '../write/draft.js'
 import { runDetached } from './reentry.js'
 import type { Versions } from './versions.js'

@@ -1,3 +1,4 @@
+import { latin1Bytes, latin1Of, nativeBytes } from '#platform'
 import { equalBytes } from '../../../proofs/bytes.js'
 import { bytesOfHash } from '../../../proofs/hashes.js'
 import { type StorageSnapshot, scanRows } from '../../../storage/storage.js'
@@ -8,24 +9,14 @@ import type { InnerTree, Tree } from '../../merk/node.js'
 import { hashOf } from '../../merk/page-reader.js'
 import { reshape } from '../../merk/reshape.js'
 import { findCell } from '../../merk/search.js'
-import { Draft } from '../write/draft.js'
-import { type Head, emptyHead, readHead } from '../disk/head.js'
 import { Pages } from '../cache/pages.js'
-import {
-  HEAD_ROW,
-  JOURNAL,
-  RESTORING_ROW,
-  toBuffer,
-  asBuffer,
-  fromBuffer,
-  journalRow,
-  rowsUnder,
-  withoutChecksum,
-} from '../disk/rows.js'
-import { cutIntoPages, hashDraft } from '../write/hash-draft.js'
+import { type Head, emptyHead, readHead } from '../disk/head.js'
+import { HEAD_ROW, JOURNAL, RESTORING_ROW, journalRow, rowsUnder, withoutChecksum } from '../disk/rows.js'
 import { Version } from '../read/version.js'
-import { TreePath } from '../tree-path.js'
 import { TreePages, View } from '../read/view.js'
+import { TreePath } from '../tree-path.js'
+import { Draft } from '../write/draft.js'
+import { cutIntoPages, hashDraft } from '../write/hash-draft.js'
 
 /** Records are applied this many bytes at a time, since their nodes take some fifty times as much memory. */
 const STEP_BYTES = 2 ** 18
@@ -58,7 +49,7 @@ export async function recoverRemains(
     return { version, reachesHead: true }
   } catch (error) {
     // Rows without a head are what is left of a grove, unless they are of an unfinished restore.
-    const [head, restoring] = await snapshot.getMany([HEAD_ROW, RESTORING_ROW].map(toBuffer))
+    const [head, restoring] = await snapshot.getMany([HEAD_ROW, RESTORING_ROW].map(latin1Bytes))
     const isHeadless = error instanceof GroveError && error.code === 'UNKNOWN_FORMAT' && !head && !restoring
     if (!isCorrupt(error) && !isHeadless) throw error
     onDamage(problemOf(error).replace(JOURNAL_REMEDY, ''))
@@ -71,12 +62,12 @@ async function* replayJournal(version: Version): AsyncGenerator<Version> {
   const { snapshot, head, pages } = version
   const damaged = (problem: string): GroveError =>
     new GroveError('CORRUPT', `the journal of the storage ${problem}${JOURNAL_REMEDY}`)
-  let [records, bytes, count]: [Buffer[], number, number] = [[], 0, 0]
+  let [records, bytes, count]: [Uint8Array[], number, number] = [[], 0, 0]
   for await (const rows of scanRows(snapshot, rowsUnder(JOURNAL))) {
     for (const [key, row] of rows) {
-      const record = fromBuffer(key) === journalRow(count) ? withoutChecksum(row) : undefined
+      const record = latin1Of(key) === journalRow(count) ? withoutChecksum(row) : undefined
       if (record) {
-        records.push(asBuffer(record))
+        records.push(nativeBytes(record))
         pages.journalBytes += row.length
         bytes += row.length
         if (++count < head.journalLength && bytes < STEP_BYTES) continue
@@ -92,7 +83,7 @@ async function* replayJournal(version: Version): AsyncGenerator<Version> {
     throw damaged('does not lead to the stored root hash')
 }
 
-async function versionAfter(version: Version, records: Buffer[]): Promise<Version> {
+async function versionAfter(version: Version, records: Uint8Array[]): Promise<Version> {
   const { snapshot, head, pages } = version
   const draft = new Draft(version)
   const journalled = noChanges()

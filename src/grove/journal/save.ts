@@ -1,7 +1,7 @@
 import type { Key } from '../../../proofs/bytes.js'
+import type { Pages } from '../cache/pages.js'
 import { type Head, makeHead, newStamp } from '../disk/head.js'
 import { encodeOrphanList, readOrphanLists } from '../disk/orphan-pages.js'
-import type { Pages } from '../cache/pages.js'
 import { ORPHAN_LISTS, journalRow, orphanListRow, pageRow, rowsUnder } from '../disk/rows.js'
 import type { Version } from '../read/version.js'
 

@@ -7,8 +7,8 @@ import type { InnerTree } from '../../merk/node.js'
 import { valueHashOf } from '../../merk/page-reader.js'
 import { type Show, proveSpan } from '../../merk/prove-span.js'
 import { valueRow } from '../disk/rows.js'
-import type { TreePath } from '../tree-path.js'
 import type { Found, View } from '../read/view.js'
+import type { TreePath } from '../tree-path.js'
 
 /** It gives up on a longer proof, which is then far within every limit of size. */
 const MAX_BYTES = 2 ** 20
@@ -17,12 +17,16 @@ const ops = new Writer(4096)
 const envelope = new Writer(4096)
 
 /**
- * The fast path of `prove`, for the commonest proofs: one key or one ascending range, among items, on a local storage.
+ * The fast path of `prove`, for the commonest proofs: one key or one ascending range, among items, on a storage that answers at once.
  * For anything else it answers undefined.
  */
 export function proveItems(view: View, query: ParsedQuery, from: TreePath, top: InnerTree): Uint8Array | undefined {
-  if (view.isRemote || query.level.reverse || query.level.spans.length !== 1) return undefined
-  const isScan = !query.level.spans[0]!.single
+  return view.reader.withoutWaiting(() => proveAtOnce(view, query, from, top))
+}
+
+function proveAtOnce(view: View, query: ParsedQuery, from: TreePath, top: InnerTree): Uint8Array | undefined {
+  if (query.level.reverse || query.level.spans.length !== 1) return undefined
+  const use = query.level.spans[0]!.single ? 'lend' : 'scan'
   let [path, level] = [from, query.top]
   let tree: InnerTree | undefined = top
 
@@ -33,7 +37,7 @@ export function proveItems(view: View, query: ParsedQuery, from: TreePath, top: 
     let hash = kind.hash && valueHashOf(cell)
     let value: Found
     if (isResult || !hash) {
-      value = view.glance(valueRow(path, cell.key), isScan) as Found
+      value = view.row(valueRow(path, cell.key), use) as Found
       if (!value || envelope.at + ops.at + value.length > MAX_BYTES) return false
     }
     if (isResult) tree = cell.inner

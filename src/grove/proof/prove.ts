@@ -9,19 +9,20 @@ import { NODES, type NodeKind, type ProofNode, writeOp } from '../../../proofs/o
 import { Pager } from '../../../proofs/pager.js'
 import { type Role, proveLayer } from '../../../proofs/prove-layer.js'
 import type { Level, ParsedQuery } from '../../../proofs/query.js'
+import type { OwnBytes } from '../../../proofs/types.js'
 import { GroveError } from '../../errors.js'
 import type { TreeKind } from '../../merk/kinds.js'
 import type { InnerTree, Node } from '../../merk/node.js'
 import { hashOf, kvHashOf, valueHashOf } from '../../merk/page-reader.js'
-import { prefetchBelow } from '../read/prefetch.js'
-import { proveItems } from './prove-items.js'
-import { followAll, staleReference } from '../read/references.js'
 import { finishPooled } from '../disk/rows.js'
-import { TreePath } from '../tree-path.js'
+import { prefetchBelow } from '../read/prefetch.js'
+import { followAll, staleReference } from '../read/references.js'
 import { type View, decodeStored } from '../read/view.js'
+import { TreePath } from '../tree-path.js'
+import { proveItems } from './prove-items.js'
 
 export interface Proved {
-  proof: Uint8Array
+  proof: OwnBytes
   /** The root of the state that was proved. A verifier needs it from a source that it trusts. */
   rootHash: Uint8Array
 }
@@ -37,7 +38,7 @@ export async function prove(
   maxBytes = MAX_PROOF_BYTES,
 ): Promise<Proved> {
   const proof = proveItems(view, query, from, tree) ?? (await proveAny(view, query, from, tree, maxBytes))
-  return { proof, rootHash: bytesOfHash(hashOf(tree.root)) }
+  return { proof: proof as OwnBytes, rootHash: bytesOfHash(hashOf(tree.root)) }
 }
 
 export async function proveAny(
@@ -52,7 +53,7 @@ export async function proveAny(
   let layers = 0
 
   async function proveTree(path: TreePath, { root, kind }: InnerTree, level: Level): Promise<Layer> {
-    if (view.isRemote) await view.cells(root, level.spans, level.reverse, pager.remaining + 1)
+    await view.reader.prefetch(() => view.cells(root, level.spans, level.reverse, pager.remaining + 1))
     const steps = await view.walk(() => proveLayer(root, level, pager.remaining))
 
     // Steps become nodes at once, but some of those need their values, which are then read together.
@@ -83,7 +84,9 @@ export async function proveAny(
       isItemTag(cells[i]!.tag) ? ANY_ITEM : decodeStored(values[i]!, path, cells[i]!.key),
     )
     const targets = await followAll(view, path, cells, elements)
-    if (view.isRemote) await prefetchBelow(view, path, level, cells.slice(0, results.length), pager.remaining + 1)
+    await view.reader.prefetch(() =>
+      prefetchBelow(view, path, level, cells.slice(0, results.length), pager.remaining + 1),
+    )
 
     let children: Layer['children']
     if (results.length === 0) pager.noMatch(path.keys)

@@ -29,7 +29,7 @@ export async function prefetchBelow(
     const found = await view.walk(() =>
       trees.map(({ root, level }) => peekCells(root, level.spans, level.reverse, share)),
     )
-    await view.prefetch(trees.flatMap(({ path }, i) => found[i]!.map(({ key }) => valueRow(path, key))))
+    await view.reader.expect(trees.flatMap(({ path }, i) => found[i]!.map(({ key }) => valueRow(path, key))))
     trees = trees.flatMap(({ path, level }, i) => treesAmong(path, level, found[i]!)).slice(0, MAX_ROWS_AHEAD)
   }
 }

@@ -4,9 +4,9 @@ import type { Level, ParsedQuery, Row } from '../../../proofs/query.js'
 import { spansFrom } from '../../../proofs/spans.js'
 import { type Tree, disposable } from '../../merk/node.js'
 import { findCell } from '../../merk/search.js'
+import { TreePath } from '../tree-path.js'
 import { prefetchBelow } from './prefetch.js'
 import { followAll } from './references.js'
-import { TreePath } from '../tree-path.js'
 import { type View, decodeStored } from './view.js'
 
 const RUN_LENGTH = 512
@@ -21,7 +21,7 @@ export async function* queryRuns(view: View, query: ParsedQuery, pager: Pager): 
       if (cells.length === 0) return spans === level.spans ? pager.noMatch(path.keys) : undefined
       const elements = (await view.values(path, cells)).map((value, i) => decodeStored(value, path, cells[i]!.key))
       const targets = await followAll(view, path, cells, elements)
-      if (view.isRemote) await prefetchBelow(view, path, level, cells, wanted)
+      await view.reader.prefetch(() => prefetchBelow(view, path, level, cells, wanted))
 
       let rows: Row[] = []
       for (let i = 0; i < cells.length && pager.remaining > 0; i++) {

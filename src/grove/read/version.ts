@@ -1,9 +1,9 @@
 import type { StorageSnapshot } from '../../../storage/storage.js'
 import type { Extent } from '../../merk/extent.js'
 import { type Stored, linksTo, pageIdOf } from '../../merk/page-reader.js'
-import type { Head, Top } from '../disk/head.js'
 import type { PageReader, Pages } from '../cache/pages.js'
 import type { RingCache } from '../cache/ring-cache.js'
+import type { Head, Top } from '../disk/head.js'
 
 /** One committed state of a grove, open for as long as anyone holds it. */
 export class Version implements PageReader {

@@ -1,29 +1,20 @@
-import { type Key, showPlace } from '../../../proofs/bytes.js'
+import { latin1Of, nativeBytes } from '#platform'
+import { type Key, isBytes, showPlace } from '../../../proofs/bytes.js'
 import { type Element, readElement } from '../../../proofs/element.js'
 import type { Span } from '../../../proofs/spans.js'
 import { scanRows } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
 import { type Extent, extentOf } from '../../merk/extent.js'
 import { PLAIN_TREE } from '../../merk/kinds.js'
-import { type Cell, type InnerTree, NOT_LOADED, type Node, type Tree } from '../../merk/node.js'
-import { StoredPage, type PageSource, type Stored, linksTo, pageIdOf } from '../../merk/page-reader.js'
+import type { Cell, InnerTree, Node, Tree } from '../../merk/node.js'
+import { type PageSource, type Stored, StoredPage, linksTo, pageIdOf } from '../../merk/page-reader.js'
 import { findCell, peekCells } from '../../merk/search.js'
-import { RemoteRows } from './row-reader.js'
-import {
-  asBuffer,
-  fromBuffer,
-  bookkeepingKey,
-  pageRow,
-  pooledCopy,
-  rowsUnder,
-  toBuffer,
-  valueRow,
-  withoutChecksum,
-} from '../disk/rows.js'
-import type { Version } from './version.js'
+import { bookkeepingKey, pageRow, rowsUnder, valueRow, withoutChecksum } from '../disk/rows.js'
 import { TreePath } from '../tree-path.js'
+import { type Found, type RowReader, type RowUse, rowReaderOf } from './row-reader.js'
+import type { Version } from './version.js'
 
-export type Found = Uint8Array | undefined
+export type { Found }
 
 /** The pages of one tree, as one view sees them. */
 export class TreePages implements PageSource {
@@ -46,22 +37,21 @@ export class TreePages implements PageSource {
 }
 
 /**
- * Reads one state of a grove. Walks over trees are synchronous, because an `await` for each node is too slow. Where
- * the storage cannot answer at once, a walk notes the pages that it lacks, and runs again once they are loaded.
+ * Reads one version of a grove. Walks over trees are synchronous, because an `await` for each node is too slow, so they
+ * must be safe to run again: see row-reader.ts.
  */
 export class View {
   root: Tree
+  readonly reader: RowReader
   /** Rows that a draft has changed; `undefined` for a deleted one. */
   protected changes: Map<Key, Found> | undefined
-  protected readonly remote: RemoteRows | undefined
   private borrowsPages = false
-  private missed: Map<Node, TreePages> | undefined
 
   constructor(
     readonly version: Version,
     rememberRows = false,
   ) {
-    this.remote = version.snapshot.getSync ? undefined : new RemoteRows(version.snapshot, rememberRows)
+    this.reader = rowReaderOf(version, rememberRows)
     this.root = this.treeOfLink(version.top.link)
   }
 
@@ -84,44 +74,15 @@ export class View {
     this.version.pages.endLoan()
   }
 
-  /** Whether each read is a round trip, so that it pays to ask ahead. */
-  get isRemote(): boolean {
-    return this.remote !== undefined
-  }
-
   /** Rows that are asked for together share a round trip. */
-  row(key: Key): Found | Promise<Found> {
-    return this.lookUp(key, false, false)
-  }
-
-  /** `row`, for a caller that is done with the bytes before the next read. A scan pushes nothing out of the cache. */
-  glance(key: Key, isScan = false): Found | Promise<Found> {
-    return this.lookUp(key, true, isScan)
-  }
-
-  private lookUp(key: Key, borrow: boolean, isScan: boolean): Found | Promise<Found> {
+  row(key: Key, use: RowUse = 'keep'): Found | Promise<Found> {
     const changed = this.changes?.get(key)
-    if (changed !== undefined || this.changes?.has(key)) return changed
-    const { rows } = this.version
-    if (!rows || this.remote) return this.storedRow(key)
-    const cached = rows.get(key)
-    if (cached) return borrow ? cached : pooledCopy(cached)
-    const row = this.storedRow(key) as Found
-    if (row && !(isScan && rows.isFull)) rows.set(key, row)
-    return row
-  }
-
-  private storedRow(key: Key): Found | Promise<Found> {
-    return this.remote ? this.remote.get(key) : this.version.snapshot.getSync!(toBuffer(key))
-  }
-
-  async prefetch(keys: Key[]): Promise<void> {
-    await this.remote?.prefetch(keys)
+    return changed !== undefined || this.changes?.has(key) ? changed : this.reader.get(key, use)
   }
 
   /** A reference is not followed. */
   async element(path: TreePath, key: Key): Promise<Element | undefined> {
-    const found = this.glance(valueRow(path, key))
+    const found = this.row(valueRow(path, key), 'lend')
     const value = found instanceof Promise ? await found : found
     return value && decodeStored(value, path, key)
   }
@@ -130,12 +91,14 @@ export class View {
   async values(path: TreePath, cells: Cell[], maxBytes = Infinity): Promise<Uint8Array[]> {
     const asked = cells.map((cell) => {
       const value = cell.value ?? this.row(valueRow(path, cell.key))
-      if (value instanceof Uint8Array && (maxBytes -= value.length) < 0) {
+      if (isBytes(value) && (maxBytes -= value.length) < 0) {
         throw new GroveError('LIMIT_EXCEEDED', 'the answer is over the limit of its size; ask for less, with a limit')
       }
       return value
     })
-    const values = this.remote ? await Promise.all(asked.map(async (value) => value)) : (asked as Found[])
+    const values = asked.some((value) => value instanceof Promise)
+      ? await Promise.all(asked.map(async (value) => value))
+      : (asked as Found[])
     const missing = values.indexOf(undefined)
     if (missing < 0) return values as Uint8Array[]
     throw new GroveError('CORRUPT', `the stored value of ${showPlace(path.keys, cells[missing]!.key)} is missing`)
@@ -160,7 +123,7 @@ export class View {
     this.changes?.forEach((row, key) => key.startsWith(prefix) && changed.set(key, row))
     for await (const rows of scanRows(this.version.snapshot, rowsUnder(prefix))) {
       for (const [bytes, row] of rows) {
-        const key = fromBuffer(bytes)
+        const key = latin1Of(bytes)
         if (!changed.has(key)) yield [key, row]
       }
     }
@@ -170,9 +133,9 @@ export class View {
   page(source: TreePages, link: Stored, node?: Node): StoredPage | undefined {
     const inMemory = this.pageInMemory(link)
     if (inMemory) return new StoredPage(source, inMemory)
-    if (!this.remote) return this.accept(source, link, this.storedRow(pageRow(source.path, pageIdOf(link))) as Found)
-    if (node) (this.missed ??= new Map()).set(node, source)
-    return undefined
+    const accept = (row: Found): StoredPage => this.accept(source, link, row)
+    const fillLater = node && ((row: Found): void => void (node.isOpen || accept(row).readTop(node)))
+    return this.reader.getInWalk(pageRow(source.path, pageIdOf(link)), accept, fillLater)
   }
 
   protected pageInMemory(link: Stored): Extent | undefined {
@@ -182,7 +145,7 @@ export class View {
   private accept(source: TreePages, link: Stored, row: Found): StoredPage {
     const id = pageIdOf(link)
     if (!row) source.damaged(`page ${id} is missing`)
-    const page = extentOf(asBuffer(row))
+    const page = extentOf(nativeBytes(row))
     if (!linksTo(link, page)) source.damaged(`page ${id} is not the one that its parent links to`)
     this.version.pages.remember(id, page)
     return new StoredPage(source, page)
@@ -190,24 +153,7 @@ export class View {
 
   /** The result of a walk that had every page it wanted. The walk may run many times. */
   walk<T>(work: () => T): T | Promise<T> {
-    return this.remote ? this.walkRemotely(work) : work()
-  }
-
-  private async walkRemotely<T>(work: () => T): Promise<T> {
-    for (;;) {
-      this.missed = undefined
-      try {
-        const result = work()
-        if (!this.missed) return result
-      } catch (error) {
-        if (error !== NOT_LOADED) throw error
-      }
-      const loads = [...this.missed!].map(async ([node, source]: [Node, TreePages]) => {
-        const row = await this.storedRow(pageRow(source.path, pageIdOf(node)))
-        if (!node.isOpen) this.accept(source, node, row).readTop(node)
-      })
-      await Promise.all(loads)
-    }
+    return this.reader.walk(work)
   }
 
   cells(root: Tree, spans: Span[], reverse: boolean, limit: number): Cell[] | Promise<Cell[]> {

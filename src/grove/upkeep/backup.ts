@@ -1,5 +1,6 @@
-import { createHash } from 'node:crypto'
-import { Readable } from 'node:stream'
+import { concatBytes } from '@noble/hashes/utils.js'
+import { latin1Bytes, sha256 } from '#platform'
+import { equalBytes, isBytes, joinBytes } from '../../../proofs/bytes.js'
 import { Reader, Writer } from '../../../proofs/codec.js'
 import { type RowChange, type StorageSnapshot, scanRows } from '../../../storage/storage.js'
 import { GroveError, messageOf } from '../../errors.js'
@@ -8,13 +9,14 @@ import { FORMAT } from '../disk/head.js'
 // A backup is a line of text and then blocks: u32 length ‖ rows ‖ SHA-256(the hash before ‖ rows). An empty block ends
 // it. So a block is known to be whole, and in its place, before any of it is used.
 
-const HEADER = Buffer.from(`merkle-grove backup ${FORMAT}\n`)
+const TITLE = `merkle-grove backup ${FORMAT}`
+const HEADER = new Uint8Array(latin1Bytes(`${TITLE}\n`))
 /** A block ends with the row that fills it, however large that is. */
 const BLOCK_BYTES = 2 ** 20
 const HASH_BYTES = 32
 
 function chained(previous: Uint8Array, rows: Uint8Array): Uint8Array {
-  return createHash('sha256').update(previous).update(rows).digest()
+  return sha256(concatBytes(previous, rows))
 }
 
 /** Every row of a snapshot, as a stream. */
@@ -51,8 +53,8 @@ export function checkBackupSource(backup: BackupSource): BackupSource {
   if (!isBackupSource(backup))
     throw new GroveError('INVALID_ARGUMENT', 'a backup must be a stream, or a list, of Uint8Array')
   // A Node stream that fails to open would otherwise crash the process before anything reads it.
-  if (backup instanceof Readable) backup.on('error', () => {})
-  return backup instanceof Uint8Array ? [backup] : backup
+  if ('on' in backup && typeof backup.on === 'function') (backup.on as (...args: unknown[]) => void)('error', () => {})
+  return isBytes(backup) ? [backup] : backup
 }
 
 const invalid = (problem: string): GroveError => new GroveError('INVALID_BACKUP', `the backup ${problem}`)
@@ -68,14 +70,14 @@ export async function* readBackup(
   const input = new Input(source)
   try {
     let hash: Uint8Array = await input.take(HEADER.length)
-    if (!HEADER.equals(hash)) throw invalid(`does not begin with "${HEADER.toString().trim()}"`)
+    if (!equalBytes(HEADER, hash)) throw invalid(`does not begin with "${TITLE}"`)
     for (let number = 1; ; number++) {
-      const length = (await input.take(4)).readUInt32BE()
+      const length = new Reader(await input.take(4), 'INVALID_BACKUP', 'the backup').uint(4)
       // The hashes of the trees will tell which rows of a damaged block are still right.
       if (onDamage && !(await input.has(length + HASH_BYTES))) yield rowsIn(await input.take(input.size), true)
       const block = await input.take(length)
       const stored = await input.take(HASH_BYTES)
-      const isWhole = stored.equals(chained(hash, block))
+      const isWhole = equalBytes(stored, chained(hash, block))
       hash = stored
       if (!isWhole && !onDamage) throw invalid(`is damaged in block ${number}`)
       if (!isWhole) onDamage!(`the backup is damaged in block ${number}`)
@@ -102,7 +104,7 @@ function rowsIn(block: Uint8Array, isDamaged: boolean): RowChange[] {
 /** Takes exact numbers of bytes from chunks of any size. */
 class Input {
   private readonly chunks: AsyncGenerator<unknown>
-  private held: Buffer[] = []
+  private held: Uint8Array[] = []
   /** Of the bytes that are held. */
   size = 0
 
@@ -119,16 +121,16 @@ class Input {
         throw new GroveError('INVALID_BACKUP', `the backup could not be read: ${messageOf(cause)}`, { cause })
       })
       if (step.done) return false
-      if (!(step.value instanceof Uint8Array)) throw invalid('must come as a stream of Uint8Array')
-      this.held.push(Buffer.from(step.value))
+      if (!isBytes(step.value)) throw invalid('must come as a stream of Uint8Array')
+      this.held.push(new Uint8Array(step.value))
       this.size += step.value.length
     }
     return true
   }
 
-  async take(length: number): Promise<Buffer> {
+  async take(length: number): Promise<Uint8Array> {
     if (!(await this.has(length))) throw invalid('is cut short')
-    const all = this.held.length === 1 ? this.held[0]! : Buffer.concat(this.held)
+    const all = this.held.length === 1 ? this.held[0]! : joinBytes(this.held)
     this.held = [all.subarray(length)]
     this.size -= length
     return all.subarray(0, length)

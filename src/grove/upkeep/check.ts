@@ -2,20 +2,20 @@ import { type Key, bytesOf, equalBytes, showPath, showPlace } from '../../../pro
 import { type Element, encodeElement } from '../../../proofs/element.js'
 import { equalHashes, kvHash, linkedValueHash, nodeHash, valueHash } from '../../../proofs/hashes.js'
 import { EVERY_KEY } from '../../../proofs/spans.js'
-import { pauseIfBusy } from '../../../storage/pause.js'
 import type { Storage, StorageSnapshot } from '../../../storage/storage.js'
 import { type ErrorCode, GroveError, problemOf } from '../../errors.js'
 import { countWithin, sumWithin } from '../../merk/kinds.js'
 import { type Cell, type InnerTree, type Node, type Tree, disposable, heightOf } from '../../merk/node.js'
 import { hashOf, isLink, kvHashOf, pageIdOf, valueHashOf } from '../../merk/page-reader.js'
 import { elementOfTree } from '../../merk/totals.js'
-import { type ReachedTrees, findStrayRows } from './stray-rows.js'
+import { pauseIfBusy } from '../../platform/waiting.js'
+import { valueRow } from '../disk/rows.js'
 import { recover } from '../journal/recover.js'
 import { follow, staleReference, valuesOf } from '../read/references.js'
-import { valueRow } from '../disk/rows.js'
 import type { Version } from '../read/version.js'
-import { TreePath } from '../tree-path.js'
 import { type Found, View, decodeStored } from '../read/view.js'
+import { TreePath } from '../tree-path.js'
+import { type ReachedTrees, findStrayRows } from './stray-rows.js'
 
 export interface Problem {
   code: ErrorCode
@@ -98,7 +98,8 @@ async function checkVersion(version: Version): Promise<CheckResult> {
       const node = parentHeight > READ_AHEAD_HEIGHT ? disposable(stored) : stored
       if (!node) return
       if (node.height === PAUSE_HEIGHT) await pauseIfBusy()
-      if (view.isRemote && node.height <= READ_AHEAD_HEIGHT && parentHeight > READ_AHEAD_HEIGHT) await prefetch(node)
+      const beginsRun = node.height <= READ_AHEAD_HEIGHT && parentHeight > READ_AHEAD_HEIGHT
+      if (beginsRun) await view.reader.prefetch(() => prefetch(node))
       if (isLink(node) && !version.hasUnsaved(pageIdOf(node))) counted.pages++
       if (isLink(node) && pageIdOf(node) >= version.top.nextPageId)
         report(path, parentKey, 'a page has an ID that is not given out')

@@ -1,6 +1,6 @@
 import { type Key, bytesOf, showPath, showPlace } from '../../../proofs/bytes.js'
-import { MAX_PROBLEMS, type Problem } from './check.js'
 import type { TreePath } from '../tree-path.js'
+import { MAX_PROBLEMS, type Problem } from './check.js'
 
 /** What a salvage has to tell. Each list has the first 1,000. */
 export class Findings {

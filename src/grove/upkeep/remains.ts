@@ -1,10 +1,10 @@
-import { readIfFile, readRemains } from '../../../storage/directory/remains.js'
+import { latin1Bytes, loadDirectories } from '#platform'
 import { memoryStorage } from '../../../storage/memory.js'
 import type { Storage, StorageSnapshot } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
+import { HEAD_ROW } from '../disk/rows.js'
+import { openStorage } from '../engine/open-storage.js'
 import { type BackupSource, checkBackupSource, isBackupSource, readBackup } from './backup.js'
-import { openStorage } from '../grove.js'
-import { HEAD_ROW, toBuffer } from '../disk/rows.js'
 
 /** The rows that can still be read of a damaged grove. */
 export interface Remains {
@@ -20,10 +20,10 @@ export async function openRemains(
 ): Promise<Remains> {
   if (damaged === undefined)
     throw new GroveError('INVALID_ARGUMENT', 'salvage needs a directory, a storage or a backup')
-  const source = typeof damaged === 'string' ? (readIfFile(damaged) ?? damaged) : damaged
+  const source = typeof damaged === 'string' ? ((await loadDirectories()).readIfFile(damaged) ?? damaged) : damaged
   if (typeof source === 'string') {
-    const { snapshot, isNewest, findAllDamage } = readRemains(source, onDamage)
-    const hasLastHead = isNewest(toBuffer(HEAD_ROW))
+    const { snapshot, isNewest, findAllDamage } = (await loadDirectories()).readRemains(source, onDamage)
+    const hasLastHead = isNewest(latin1Bytes(HEAD_ROW))
     await findAllDamage()
     return { snapshot, hasLastHead, close: () => snapshot.close() }
   }
@@ -36,7 +36,7 @@ export async function openRemains(
     : await openStorage(source, true)
   try {
     const snapshot = await storage.snapshot()
-    const [head] = await snapshot.getMany([toBuffer(HEAD_ROW)])
+    const [head] = await snapshot.getMany([latin1Bytes(HEAD_ROW)])
     return {
       snapshot,
       hasLastHead: head !== undefined || !isDamaged,

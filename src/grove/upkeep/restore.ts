@@ -1,16 +1,17 @@
-import { randomBytes } from 'node:crypto'
-import {
-  type RowChange,
-  type RowRange,
-  type Storage,
-  type StorageSnapshot,
-  type StoredRow,
-  type WriteOptions,
+import { randomBytes } from '@noble/hashes/utils.js'
+import { latin1Bytes } from '#platform'
+import type {
+  RowChange,
+  RowRange,
+  Storage,
+  StorageSnapshot,
+  StoredRow,
+  WriteOptions,
 } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
+import { HEAD_ROW, RESTORING_ROW } from '../disk/rows.js'
 import { type BackupSource, readBackup } from './backup.js'
 import { checkRows, firstDamage } from './check.js'
-import { HEAD_ROW, RESTORING_ROW, toBuffer } from '../disk/rows.js'
 
 /** A backup with sound blocks may still have been made of damaged rows, so the grove is checked before it appears. */
 export function restoreBackup(source: BackupSource, storage: Storage): Promise<void> {
@@ -31,7 +32,7 @@ export function restoreBackup(source: BackupSource, storage: Storage): Promise<v
  * keeps the storage from being opened. On failure the storage is emptied again; if the process dies, the next call does that.
  */
 export async function fillEmpty<T>(storage: Storage, fill: (staged: Storage) => Promise<T>): Promise<T> {
-  const marker: RowChange = [toBuffer(RESTORING_ROW), randomBytes(16)]
+  const marker: RowChange = [latin1Bytes(RESTORING_ROW), randomBytes(16)]
   const write = (rows: RowChange[], sync = true): Promise<void> => storage.write(rows, { sync, expect: marker })
   await claim(storage, marker)
   try {
@@ -40,7 +41,7 @@ export async function fillEmpty<T>(storage: Storage, fill: (staged: Storage) => 
     const result = await fill(staged)
     await write([
       [marker[0], undefined],
-      [toBuffer(HEAD_ROW), staged.head],
+      [latin1Bytes(HEAD_ROW), staged.head],
     ])
     return result
   } catch (error) {
@@ -116,7 +117,7 @@ async function claim(storage: Storage, marker: RowChange): Promise<void> {
     await snapshot.close()
   }
   // On a shared storage somebody may have made a first write since that look.
-  await storage.write([marker], { sync: true, expect: [toBuffer(HEAD_ROW), undefined] })
+  await storage.write([marker], { sync: true, expect: [latin1Bytes(HEAD_ROW), undefined] })
 }
 
 /** Deletes all rows but the marker. No snapshot is open during a write, so one connection to a server is enough. */

@@ -1,4 +1,5 @@
-import { type Key } from '../../../proofs/bytes.js'
+import { latin1Bytes, latin1Of } from '#platform'
+import type { Key } from '../../../proofs/bytes.js'
 import { type Element, type ReferenceElement, isTree } from '../../../proofs/element.js'
 import { bytesOfHash, equalHashes, kvHash, valueHash } from '../../../proofs/hashes.js'
 import { keyAfter } from '../../../proofs/spans.js'
@@ -9,14 +10,14 @@ import { PLAIN_TREE, type TreeKind, countWithin, kindOfTag, sumWithin } from '..
 import { Cell, type InnerTree } from '../../merk/node.js'
 import { kvHashOf } from '../../merk/page-reader.js'
 import { reshape } from '../../merk/reshape.js'
-import type { Draft } from '../write/draft.js'
+import { BOOKKEEPING, VALUES, rowsUnder, valueRow } from '../disk/rows.js'
 import type { Engine } from '../engine/engine.js'
-import type { Findings } from './findings.js'
 import { follow, valuesOf } from '../read/references.js'
-import { BOOKKEEPING, VALUES, fromBuffer, rowsUnder, toBuffer, valueRow } from '../disk/rows.js'
-import { GAP, type Remnant, survey } from './survey.js'
-import { TreePath } from '../tree-path.js'
 import { type View, decodeStored } from '../read/view.js'
+import { TreePath } from '../tree-path.js'
+import type { Draft } from '../write/draft.js'
+import type { Findings } from './findings.js'
+import { GAP, type Remnant, survey } from './survey.js'
 
 // A tree is stored twice over: its pages hold the keys, the shape and the hashes, and its value rows hold the elements.
 // Where the pages are sound and of the newest state, they say which values are right. Where they are not, the values are
@@ -157,11 +158,11 @@ export class TreeSalvage {
     const { snapshot } = this.source.view.version
     let unreached = 0
     for (let range = rowsUnder(VALUES), first; ([first] = await snapshot.range({ ...range, limit: 1 })), first;) {
-      const start = fromBuffer(first[0]).slice(0, valueRow(TreePath.top, '').length)
+      const start = latin1Of(first[0]).slice(0, valueRow(TreePath.top, '').length)
       if (!this.reached.has(start.slice(VALUES.length))) {
         for await (const rows of scanRows(snapshot, rowsUnder(start))) unreached += rows.length
       }
-      range = { ...range, gte: toBuffer(keyAfter(start)) }
+      range = { ...range, gte: latin1Bytes(keyAfter(start)) }
     }
     if (unreached > 0)
       this.findings.add(

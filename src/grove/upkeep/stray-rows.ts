@@ -1,3 +1,4 @@
+import { latin1Of } from '#platform'
 import { type Key, showKey } from '../../../proofs/bytes.js'
 import { scanRows } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
@@ -5,23 +6,22 @@ import { type InnerTree, disposable } from '../../merk/node.js'
 import { findCell } from '../../merk/search.js'
 import { readOrphanLists } from '../disk/orphan-pages.js'
 import {
+  BOOKKEEPING,
+  BOOKKEEPING_COUNT,
   HEAD_ROW,
   JOURNAL,
   ORPHAN_LISTS,
-  BOOKKEEPING,
-  BOOKKEEPING_COUNT,
   PAGES,
   PAGE_KEY_BYTES,
   VALUES,
-  fromBuffer,
   bookkeepingKey,
   pageRow,
   rowsUnder,
   valueRow,
   withoutChecksum,
 } from '../disk/rows.js'
-import { TreePath } from '../tree-path.js'
 import type { View } from '../read/view.js'
+import { TreePath } from '../tree-path.js'
 
 /** The trees that a check reached, by prefix, with the rows that each accounts for. Some of a tree may be unreadable. */
 export type ReachedTrees = Map<Key, { path: TreePath; tree: InnerTree; values: number; pages: number; whole: boolean }>
@@ -37,7 +37,7 @@ export async function findStrayRows(view: View, reached: ReachedTrees, report: R
   let lastStranger: Key | undefined
   for await (const rows of scanRows(snapshot, {})) {
     for (const [bytes, row] of rows) {
-      const key = fromBuffer(bytes)
+      const key = latin1Of(bytes)
       const [column, prefix] = [key[0], key.slice(1, 33)]
       if (
         key === HEAD_ROW ||
@@ -55,7 +55,7 @@ export async function findStrayRows(view: View, reached: ReachedTrees, report: R
         if (!bookkeepingRow) report(owner.path, undefined, `the database's note ${showKey(name)} is damaged`)
         // The count sorts first.
         if (name !== BOOKKEEPING_COUNT) bookkeepingUnseen.set(prefix, (bookkeepingUnseen.get(prefix) ?? NaN) - 1)
-        else if (bookkeepingRow) bookkeepingUnseen.set(prefix, Number(fromBuffer(bookkeepingRow)))
+        else if (bookkeepingRow) bookkeepingUnseen.set(prefix, Number(latin1Of(bookkeepingRow)))
       } else if (allReached && prefix !== lastStranger) {
         lastStranger = prefix
         report(TreePath.top, undefined, new GroveError('CORRUPT', `the row ${showKey(key)} belongs to no tree`))
@@ -87,7 +87,7 @@ async function nameStrayValues(view: View, path: TreePath, tree: InnerTree, repo
   for await (const rows of scanRows(view.version.snapshot, rowsUnder(prefix))) {
     const root = disposable(tree.root)
     for (const [bytes] of rows) {
-      const key = fromBuffer(bytes).slice(prefix.length)
+      const key = latin1Of(bytes).slice(prefix.length)
       if (!(await view.walk(() => findCell(root, key)))) report(path, key, 'it has a value, but no node')
     }
   }

@@ -1,11 +1,12 @@
+import { latin1Of } from '#platform'
 import type { Key } from '../../../proofs/bytes.js'
 import { scanRows } from '../../../storage/storage.js'
 import { isCorrupt } from '../../errors.js'
 import { type InnerTree, type Node, type Tree, disposable } from '../../merk/node.js'
-import { problemOfNode } from './check.js'
-import { fromBuffer, rowsUnder, valueRow } from '../disk/rows.js'
-import type { TreePath } from '../tree-path.js'
+import { rowsUnder, valueRow } from '../disk/rows.js'
 import type { View } from '../read/view.js'
+import type { TreePath } from '../tree-path.js'
+import { problemOfNode } from './check.js'
 
 /** What is left of one key in a damaged tree: its node, its value row, or both. */
 export interface Remnant {
@@ -50,7 +51,7 @@ export async function* survey(
 export async function* valueRowsOf({ version }: View, path: TreePath): AsyncGenerator<[Key, Uint8Array], void> {
   const prefix = valueRow(path, '')
   for await (const rows of scanRows(version.snapshot, rowsUnder(prefix))) {
-    for (const [key, value] of rows) yield [fromBuffer(key).slice(prefix.length), value]
+    for (const [key, value] of rows) yield [latin1Of(key).slice(prefix.length), value]
   }
 }
 

@@ -6,18 +6,18 @@ import { type Edit, applyEdits, byKey, lowerBound } from '../../merk/avl.js'
 import { type TreeKind, countWithin, kindOfTag, sumWithin } from '../../merk/kinds.js'
 import { Cell, type InnerTree, type Tree } from '../../merk/node.js'
 import { findCell, peekAround, peekCell } from '../../merk/search.js'
+import { valueRow } from '../disk/rows.js'
+import { MAX_HOPS, type ReadValue, follow, valuesOf } from '../read/references.js'
+import type { TreePath } from '../tree-path.js'
 import type { Draft } from './draft.js'
 import type { Operation, Plan } from './operations.js'
-import { MAX_HOPS, type ReadValue, follow, valuesOf } from '../read/references.js'
-import { valueRow } from '../disk/rows.js'
-import type { TreePath } from '../tree-path.js'
 
 const PLAIN_ITEM: Element = { type: 'item', value: new Uint8Array() }
 
 /** Applies a plan: one pass of the AVL algorithm over each tree. Answers with the number of keys that it deleted. */
 export async function applyPlan(draft: Draft, plan: Plan, mode: 'single' | 'batch'): Promise<number> {
   const targets = hasReferences(plan) ? await hashTargets(draft, plan, mode) : undefined
-  if (draft.isRemote) await draft.walk(() => prefetch(plan, draft.root))
+  await draft.reader.prefetch(() => draft.walk(() => prefetch(plan, draft.root)))
   const changing = draft.change(() => {
     const pass = new Pass(draft, targets)
     const root = pass.applyTo(plan, draft.top)

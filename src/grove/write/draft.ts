@@ -9,10 +9,10 @@ import { Cell, type InnerTree, type Tree, disposable } from '../../merk/node.js'
 import { isLink, pageIdOf } from '../../merk/page-reader.js'
 import { findCell } from '../../merk/search.js'
 import { addUp, elementOfTree } from '../../merk/totals.js'
-import { PAGES, finishPooled, bookkeepingKey, pageRow, valueRow, withChecksum } from '../disk/rows.js'
+import { PAGES, bookkeepingKey, finishPooled, pageRow, valueRow, withChecksum } from '../disk/rows.js'
 import type { Version } from '../read/version.js'
-import { TreePath } from '../tree-path.js'
 import { type Found, View } from '../read/view.js'
+import { TreePath } from '../tree-path.js'
 
 const writer = new Writer()
 
@@ -66,11 +66,9 @@ export class Draft extends View {
 
   /** A walk that writes. Only its last run counts. */
   change<T>(work: () => T): T | Promise<T> {
-    if (!this.isRemote) return work()
-    const start = this.savepoint()
-    return this.walk(() => {
-      this.rollBack(start)
-      return work()
+    return this.reader.walk(work, () => {
+      const start = this.savepoint()
+      return () => this.rollBack(start)
     })
   }
 

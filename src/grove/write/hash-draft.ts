@@ -1,17 +1,17 @@
+import { nativeBytes } from '#platform'
 import type { Key } from '../../../proofs/bytes.js'
 import { Writer } from '../../../proofs/codec.js'
 import { HASH_BYTES } from '../../../proofs/hashes.js'
 import { type Extent, extentOf } from '../../merk/extent.js'
 import { hashTree } from '../../merk/hash-tree.js'
-import { type StoredPage, type PageSource, type Stored, pageIdOf } from '../../merk/page-reader.js'
+import { type PageSource, type Stored, type StoredPage, pageIdOf } from '../../merk/page-reader.js'
 import { writePages } from '../../merk/page-writer.js'
 import { type Unused, findUnused } from '../../merk/unused.js'
-import type { Draft } from './draft.js'
-import { type Top, newStamp } from '../disk/head.js'
 import type { PageChange } from '../cache/pages.js'
-import { asBuffer } from '../disk/rows.js'
-import { TreePath } from '../tree-path.js'
+import { type Top, newStamp } from '../disk/head.js'
 import { TreePages, View } from '../read/view.js'
+import { TreePath } from '../tree-path.js'
+import type { Draft } from './draft.js'
 
 /** A draft that takes no more changes. This is good until the next draft is hashed. */
 export interface Hashed {
@@ -74,7 +74,7 @@ export class Preview extends View {
   constructor(draft: Draft) {
     super(draft.version)
     const { top, changes } = cutIntoPages(hashDraft(draft), 0)
-    this.pages = new Map(changes.map(({ id, page }) => [id, page && extentOf(asBuffer(page))]))
+    this.pages = new Map(changes.map(({ id, page }) => [id, page && extentOf(nativeBytes(page))]))
     this.changes = draft.changes
     this.root = this.treeOfLink(top.link)
   }

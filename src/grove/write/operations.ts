@@ -1,11 +1,12 @@
 import { type Bytes, type Key, isArray, isObject, showPlace, toKey, toPath } from '../../../proofs/bytes.js'
 import { type Element, decodeElement, isTree } from '../../../proofs/element.js'
 import { MAX_ELEMENT_BYTES, MAX_PATH_LENGTH } from '../../../proofs/limits.js'
+import type { Given } from '../../../proofs/types.js'
 import { GroveError } from '../../errors.js'
 import { byKey } from '../../merk/avl.js'
 import { MAX_TREE_FLAGS_BYTES } from '../../merk/page-writer.js'
-import { encodeForStorage } from './draft.js'
 import { TreePath } from '../tree-path.js'
+import { encodeForStorage } from './draft.js'
 
 export type BatchOperation =
   | { type: 'put'; path: Bytes[]; key: Bytes; element: Element }
@@ -27,7 +28,7 @@ export interface Plan {
   inside: Map<Key, Plan>
 }
 
-export function planBatch(given: readonly BatchOperation[]): Plan {
+export function planBatch(given: readonly Given<BatchOperation>[]): Plan {
   if (!isArray(given)) throw new GroveError('INVALID_ARGUMENT', 'a batch must be an array of operations')
   const top: Plan = { path: TreePath.top, operations: [], inside: new Map() }
   const plans = [top]
@@ -46,7 +47,7 @@ export function planBatch(given: readonly BatchOperation[]): Plan {
     const key = toKey(operation.key)
     plan.operations.push(
       operation.type === 'put'
-        ? parsePut(plan.path, key, operation.element)
+        ? parsePut(plan.path, key, operation.element as Element)
         : { key, value: undefined, element: undefined, recursive: operation.recursive === true },
     )
   }

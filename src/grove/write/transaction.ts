@@ -1,36 +1,37 @@
 import type { Bytes } from '../../../proofs/bytes.js'
 import type { Element } from '../../../proofs/element.js'
 import type { PathQuery, QueryResult } from '../../../proofs/query.js'
+import type { Given } from '../../../proofs/types.js'
+import { type Reading, readingKey, readingQuery } from '../read/readings.js'
+import { applyPlan } from './apply-plan.js'
 import { CallQueue } from './call-queue.js'
 import type { Draft } from './draft.js'
 import { type BatchOperation, planBatch } from './operations.js'
-import { type Reading, readingKey, readingQuery } from '../read/readings.js'
-import { applyPlan } from './apply-plan.js'
 
 /** Calls apply as they would on the grove, and see those before them. One that fails changes nothing. */
 export interface Transaction {
-  get(path: Bytes[], key: Bytes): Promise<Element | undefined>
-  query(query: PathQuery): Promise<QueryResult>
-  put(path: Bytes[], key: Bytes, element: Element): Promise<void>
-  delete(path: Bytes[], key: Bytes, options?: { recursive?: boolean }): Promise<boolean>
-  batch(operations: BatchOperation[]): Promise<void>
+  get(path: readonly Bytes[], key: Bytes): Promise<Element | undefined>
+  query(query: Given<PathQuery>): Promise<QueryResult>
+  put(path: readonly Bytes[], key: Bytes, element: Element): Promise<void>
+  delete(path: readonly Bytes[], key: Bytes, options?: { recursive?: boolean }): Promise<boolean>
+  batch(operations: readonly Given<BatchOperation>[]): Promise<void>
 }
 
 type Writing<T> = (draft: Draft) => Promise<T>
 
 // Like reads, writes check and copy their arguments at once.
 
-export function writingPut(path: Bytes[], key: Bytes, element: Element): Writing<unknown> {
+export function writingPut(path: readonly Bytes[], key: Bytes, element: Element): Writing<unknown> {
   const plan = planBatch([{ type: 'put', path, key, element }])
   return (draft) => applyPlan(draft, plan, 'single')
 }
 
-export function writingDelete(path: Bytes[], key: Bytes, options?: { recursive?: boolean }): Writing<boolean> {
+export function writingDelete(path: readonly Bytes[], key: Bytes, options?: { recursive?: boolean }): Writing<boolean> {
   const plan = planBatch([{ type: 'delete', path, key, recursive: options?.recursive }])
   return async (draft) => (await applyPlan(draft, plan, 'single')) > 0
 }
 
-export function writingBatch(operations: BatchOperation[]): Writing<unknown> {
+export function writingBatch(operations: readonly Given<BatchOperation>[]): Writing<unknown> {
   const plan = planBatch(operations)
   return (draft) => applyPlan(draft, plan, 'batch')
 }

@@ -1,13 +1,13 @@
+import { isBytes, quote } from '../../../proofs/bytes.js'
 import type { Connection } from '../../client/connection.js'
-import type { DatabaseView } from '../../database/view/database-view.js'
 import { ingest } from '../../database/intake/ingest.js'
 import type { Replica } from '../../database/replica.js'
+import type { DatabaseView } from '../../database/view/database-view.js'
 import { decodeEntry } from '../../entry/encoding.js'
 import { type Entry, publicEntry } from '../../entry/entry.js'
-import { quote } from '../../entry/ids.js'
 import { GroveError } from '../../errors.js'
 import { type Checkpoint, decodeCheckpoint, encodeCheckpoint, isNewer } from '../../reads/checkpoint.js'
-import { checkpointsToOffer, keepCheckpoints, firstSignerOf } from '../checkpoints.js'
+import { checkpointsToOffer, firstSignerOf, keepCheckpoints } from '../checkpoints.js'
 import { Search, chunkBeyond } from '../difference.js'
 
 /** A search that has not ended by then is cut short, at the price of sending some entries that the peer has. */
@@ -83,7 +83,7 @@ export class Round {
         const { accepted, rejected } = await replica.engine.keepOpenFor(() => ingest(replica, chunk))
         const taken = new Set(accepted)
         for (const entry of chunk) {
-          if (entry instanceof Uint8Array || taken.has(entry.id)) continue
+          if (isBytes(entry) || taken.has(entry.id)) continue
           for (const parent of entry.parents) this.behindUntaken.add(parent)
         }
         if (accepted.length > 0) idle = 0

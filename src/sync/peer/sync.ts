@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import { checkOptionNames } from '../../../proofs/options.js'
 import { Connection } from '../../client/connection.js'
 import { type NetworkOptions, checkSignal } from '../../client/http.js'
@@ -6,6 +5,7 @@ import { MAX_WAIT_MS } from '../../client/protocol.js'
 import { type Database, replicaOf } from '../../database/database.js'
 import type { Replica } from '../../database/replica.js'
 import { GroveError } from '../../errors.js'
+import { sleep } from '../../platform/waiting.js'
 import { Round } from './round.js'
 
 /** Numbers of entries. */
@@ -58,7 +58,7 @@ async function keepCurrent(
   { signal, onRetry }: SyncOptions,
 ): Promise<void> {
   const ended = new AbortController()
-  const pause = (ms: number): Promise<unknown> => sleep(ms, undefined, { signal: ended.signal }).catch(() => {})
+  const pause = (ms: number): Promise<unknown> => sleep(ms, ended.signal)
   let woken = new AbortController()
   const wake = (): void => woken.abort()
   const unsubscribe = replica.events.subscribe(wake)

@@ -2,20 +2,20 @@ import { equalBytes } from '../../../proofs/bytes.js'
 import { type PathQuery, parseQuery } from '../../../proofs/query.js'
 import { tipsQuery } from '../../client/continuity.js'
 import { MAX_ANSWER_BYTES, MAX_ANSWER_ROWS, type Message } from '../../client/protocol.js'
-import { DatabaseView } from '../../database/view/database-view.js'
 import { Past } from '../../database/apply/past.js'
-import { proveWithin, rootHashOf } from '../../database/view/proving.js'
 import type { Replica } from '../../database/replica.js'
+import { DatabaseDraft, DatabaseView } from '../../database/view/database-view.js'
+import { proveWithin, rootHashOf } from '../../database/view/proving.js'
 import { valueFromCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
+import { TreePath } from '../../grove/tree-path.js'
 import { Draft } from '../../grove/write/draft.js'
 import { Preview } from '../../grove/write/hash-draft.js'
-import { TreePath } from '../../grove/tree-path.js'
 import { disposable } from '../../merk/node.js'
 import { type Checkpoint, encodeCheckpoint, isNewer } from '../../reads/checkpoint.js'
 import { planRead } from '../../reads/plan.js'
 import type { Read } from '../../reads/read.js'
-import { keptCheckpoints, ownCheckpoint, firstSignerOf } from '../checkpoints.js'
+import { firstSignerOf, keptCheckpoints, ownCheckpoint } from '../checkpoints.js'
 
 type Request = Message<'read', 'request'>
 
@@ -67,7 +67,7 @@ async function chooseState(
 }
 
 async function stateAt({ view, path, ancestry }: DatabaseView, tips: string[]): Promise<DatabaseView> {
-  const past = new DatabaseView(new Draft(view.version), path)
+  const past = new DatabaseDraft(new Draft(view.version), path)
   await new Past(past, await ancestry.clockOfIds(tips)).everything()
   return new DatabaseView(new Preview(past.view), path)
 }

@@ -1,7 +1,7 @@
-import { Hono } from 'hono'
-import { cors } from 'hono/cors'
-import { checkOptionNames } from '../../../proofs/options.js'
+import type { Hono } from 'hono'
+import { warn } from '#platform'
 import { isArray } from '../../../proofs/bytes.js'
+import { checkOptionNames } from '../../../proofs/options.js'
 import { readBody } from '../../client/body.js'
 import { baseOf } from '../../client/http.js'
 import {
@@ -9,12 +9,12 @@ import {
   MAX_ANSWER_BYTES,
   MAX_PUSH_BYTES,
   MAX_REQUEST_BYTES,
-  PROTOCOL_VERSION,
+  type Verb,
+  decodeMessage,
+  encodeMessage,
 } from '../../client/protocol.js'
-import { STATUS_OF, VERBS, type Verb, decodeMessage, encodeMessage } from '../../client/protocol.js'
 import { SIGNATURE_HEADER, hashOfBody } from '../../client/signed-request.js'
 import { type Database, replicaOf } from '../../database/database.js'
-import type { Replica } from '../../database/replica.js'
 import { GroveError, messageOf } from '../../errors.js'
 import { Gate } from './gate.js'
 import { SERVICE, requirePermission } from './service.js'
@@ -40,9 +40,11 @@ export function createHandler(databases: readonly Database[], options: HandlerOp
   if (replicas.size < databases.length)
     throw new GroveError('INVALID_ARGUMENT', 'two of the databases have the same ID')
   const gate = new Gate(options.origins?.map((origin) => baseOf(origin).origin))
-  const { onError = (error) => process.emitWarning(`a request failed: ${messageOf(error)}`, 'GroveWarning') } = options
+  const { onError = (error) => warn(`a request failed: ${messageOf(error)}`) } = options
 
-  async function answer<V extends Verb>(verb: V, replica: Replica, request: Request): Promise<Uint8Array> {
+  async function answer<V extends Verb>(verb: V, databaseId: string, request: Request): Promise<Uint8Array> {
+    const replica = replicas.get(databaseId)
+    if (!replica) throw new GroveError('DATABASE_NOT_FOUND', 'the server has no database with that ID')
     // A page of another origin can send a form without asking first, but not this type.
     if (request.headers.get('content-type') !== CONTENT_TYPE) {
       throw new GroveError('MALFORMED_MESSAGE', `a request must have the content type ${CONTENT_TYPE}`)
@@ -77,34 +79,11 @@ export function createHandler(databases: readonly Database[], options: HandlerOp
     throw new GroveError('LIMIT_EXCEEDED', `the answer is over the limit of ${MAX_ANSWER_BYTES} bytes; ask for less`)
   }
 
-  const base = `/v${PROTOCOL_VERSION}`
-  const app = new Hono({ getPath: ({ url }) => /\/v\d+(\/[^/]+\/[a-z]+)?$/.exec(new URL(url).pathname)?.[0] ?? '/' })
-  // Only what a light client needs is open to other origins. The list of IDs is not, so a page must know its database.
-  const openToAll = cors({ allowMethods: ['POST'], allowHeaders: ['content-type', SIGNATURE_HEADER], maxAge: 86_400 })
-  app.use(`${base}/:id/hello`, openToAll)
-  app.use(`${base}/:id/read`, openToAll)
-  app.get(base, (c) => c.json({ protocol: PROTOCOL_VERSION, databases: [...replicas.keys()] }))
-  for (const verb of VERBS) {
-    app.post(`${base}/:id/${verb}`, async (c) => {
-      const replica = replicas.get(c.req.param('id'))
-      if (!replica) throw new GroveError('DATABASE_NOT_FOUND', 'the server has no database with that ID')
-      const body = (await answer(verb, replica, c.req.raw)) as Uint8Array<ArrayBuffer>
-      return c.body(body, 200, { 'content-type': CONTENT_TYPE, 'cache-control': 'no-store' })
-    })
-  }
-  app.notFound((c) =>
-    c.json(
-      { code: 'UNSUPPORTED_PROTOCOL', message: `this server speaks version ${PROTOCOL_VERSION}, under ${base}` },
-      404,
-    ),
-  )
-  app.onError((error, c) => {
-    const status = error instanceof GroveError ? STATUS_OF[error.code] : undefined
-    if (status) return c.json({ code: (error as GroveError).code, message: error.message }, status)
-    if (!c.req.raw.signal.aborted) onError(error)
-    return c.json({ code: 'SERVER_FAILED', message: 'the server could not answer' }, 500)
-  })
-  return async (request) => app.fetch(request)
+  // Hono is loaded with the first request, so that a program which serves nothing does not wait for it.
+  let routes: Promise<Hono> | undefined
+  const endpoint = { databaseIds: () => [...replicas.keys()], answer, onError }
+  return async (request) =>
+    (await (routes ??= import('./routes.js').then(({ routesOf }) => routesOf(endpoint)))).fetch(request)
 }
 
 function cutShort(error: unknown): never {

@@ -1,19 +1,19 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import { MAX_WAIT_MS, type Message, type Verb } from '../../client/protocol.js'
 import { serverStatement } from '../../client/signed-request.js'
-import type { DatabaseView } from '../../database/view/database-view.js'
 import { ingest } from '../../database/intake/ingest.js'
 import type { Replica } from '../../database/replica.js'
+import type { DatabaseView } from '../../database/view/database-view.js'
 import { decodeEntry } from '../../entry/encoding.js'
+import type { Permission } from '../../entry/grants.js'
 import { idOf } from '../../entry/ids.js'
 import { sign } from '../../entry/keys.js'
 import { MAX_PARENTS } from '../../entry/limits.js'
-import type { Permission } from '../../entry/payload.js'
 import { GroveError } from '../../errors.js'
+import { sleep } from '../../platform/waiting.js'
 import { decodeCheckpoint, encodeCheckpoint } from '../../reads/checkpoint.js'
-import { answerRead } from './answer-read.js'
 import { checkpointsToOffer, keepCheckpoints } from '../checkpoints.js'
 import { chunkBeyond } from '../difference.js'
+import { answerRead } from './answer-read.js'
 import type { Gate } from './gate.js'
 
 /** Other processes' writes raise no event here, so a shared storage is looked at this often. */
@@ -113,9 +113,7 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
         const total = await reading(call, ({ ancestry }) => ancestry.total())
         const left = deadline - Date.now()
         if (total !== request.total || left <= 0 || woken.signal.aborted || signal.aborted) return { total }
-        await sleep(replica.engine.storage.shared ? Math.min(left, POLL_MS) : left, 0, { signal: woken.signal }).catch(
-          () => {},
-        )
+        await sleep(replica.engine.storage.shared ? Math.min(left, POLL_MS) : left, woken.signal)
       }
     } finally {
       unsubscribe()

@@ -1,7 +1,7 @@
 import { snappyUncompressor } from 'hysnappy'
 import { asBuffer, compareKey, firstWhere } from '../keys.js'
-import { viewOf } from '../wal/record.js'
 import type { RowVersion } from '../row-version.js'
+import { viewOf } from '../wal/record.js'
 import { Cursor, KEY_TRAILER_BYTES, extendChecksum, isStoredChecksum } from './bytes.js'
 
 // A table is made of blocks. Each holds keys in order, the newest version first, and ends in a list of restart points.

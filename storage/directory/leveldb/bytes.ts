@@ -1,8 +1,8 @@
-import { crc32c } from '@node-rs/crc32'
+import { checksums } from '../addons.js'
 
 // What all of LevelDB's files share: little-endian numbers, LEB128 varints and CRC-32C.
 
-export const extendChecksum = (bytes: Uint8Array, before = 0): number => crc32c(bytes, before)
+export const extendChecksum = (bytes: Uint8Array, before = 0): number => checksums.crc32c(bytes, before)
 
 /** LevelDB stores a checksum rotated and offset. */
 export function isStoredChecksum(checksum: number, bytes: Buffer, at: number): boolean {

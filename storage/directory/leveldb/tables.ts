@@ -1,5 +1,6 @@
+import type { Bounds } from '../../storage.js'
 import { type OnDamage, reportDamage } from '../files.js'
-import { type Bounds, bytesOf, compareKeys, firstWhere } from '../keys.js'
+import { bytesOf, compareKeys, firstWhere } from '../keys.js'
 import { type RowVersion, withoutChecksum } from '../row-version.js'
 import { bloomHash } from './bloom.js'
 import { type Manifest, type TableFile, numberedFile } from './manifest.js'

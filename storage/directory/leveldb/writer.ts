@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { ClassicLevel } from 'classic-level'
 import type { RowChange } from '../../storage.js'
+import { loadAddon } from '../addons.js'
 import { Turns } from '../turns.js'
 import { CURRENT_FILE, isLogName, isTableName } from './manifest.js'
 
@@ -42,12 +43,12 @@ export class TableWriter {
 
   /** The caller has checked the tables, and has everything else in a log of its own. */
   static async open(directory: string): Promise<TableWriter> {
-    const { ClassicLevel } = await import('classic-level')
+    const { ClassicLevel: Level } = await loadAddon<{ ClassicLevel: typeof ClassicLevel }>('classic-level')
     const names = readdirSync(directory)
     const isNew = !names.some(isTableName)
     // LevelDB would skip what it cannot read of its own logs, and store the rest as if nothing were missing.
     for (const name of names) if (isLogName(name) || (isNew && name === CURRENT_FILE)) rmSync(join(directory, name))
-    const level = new ClassicLevel<Uint8Array, Uint8Array>(directory, {
+    const level = new Level<Uint8Array, Uint8Array>(directory, {
       keyEncoding: 'view',
       valueEncoding: 'view',
       // Where it does not find CURRENT, creating deletes all tables.

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { type OnDamage, readNeeded } from '../files.js'
-import { HEADER_BYTES, type WalRecord, endOfSoundRows, isSoundRow, recordAt, rowEnd } from './record.js'
 import { Memtable } from '../memtable.js'
+import { HEADER_BYTES, type WalRecord, endOfSoundRows, isSoundRow, recordAt, rowEnd } from './record.js'
 
 /** A file of the log, named after the position of its first record. */
 export interface Segment {

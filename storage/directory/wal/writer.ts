@@ -1,8 +1,8 @@
 import { fstatSync, ftruncateSync, openSync, rmSync } from 'node:fs'
 import { GroveError, messageOf } from '../../../src/errors.js'
 import { closeQuietly, damagedFile, hasErrno, syncData, syncDirectory, writeAt } from '../files.js'
-import { type Segment, segmentAt } from './reader.js'
 import { type Progress, ProgressFile, bootMark } from './progress.js'
+import { type Segment, segmentAt } from './reader.js'
 
 interface OpenSegment extends Segment {
   fd: number

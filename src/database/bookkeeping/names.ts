@@ -1,0 +1,48 @@
+import { type Key, toKey } from '../../../proofs/bytes.js'
+
+/** The first byte of each kind of bookkeeping row. docs/formats.md says what they hold. */
+export const KIND = {
+  identity: 'd',
+  place: 'e',
+  clock: 'k',
+  chainCount: 'C',
+  log: 'l',
+  logLength: 'c',
+  logMember: 'i',
+  undo: 'u',
+  authority: 'a',
+  grant: 'G',
+  grantsOfKey: 'g',
+  voided: 'x',
+  pool: 'p',
+  waitingEntry: 'w',
+  waitingInfo: 'm',
+  waiters: 'W',
+  rejected: 'r',
+  rejectedSlot: 'R',
+  checkpoint: 's',
+  checkpointSigners: 'S',
+} as const
+
+declare const holds: unique symbol
+declare const isFresh: unique symbol
+
+/** The name of a row that holds a `T`. At run time it is only the key. */
+export type Name<T> = Key & { readonly [holds]: T }
+
+/** A name with an ID or a running number in it, so that whoever makes its row knows that there is none yet. */
+export type FreshName<T> = Name<T> & { readonly [isFresh]: true }
+
+export const named = <T>(key: Key): Name<T> => key as Name<T>
+export const freshlyNamed = <T>(key: Key): FreshName<T> => key as FreshName<T>
+
+/** A log is the entries of one store in that store's order or, under this name, of the whole database. */
+export const MAIN_LOG = ''
+
+export function logKey(logName: string): Key {
+  const key = toKey(logName)
+  return String.fromCharCode(key.length) + key
+}
+
+export const IDENTITY = freshlyNamed<string>(KIND.identity)
+export const voidMark = (id: string): Name<true> => named(KIND.voided + id)
