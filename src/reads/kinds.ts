@@ -8,7 +8,7 @@ import { isScalar, valueToCbor } from '../entry/values.js'
 import { GroveError } from '../errors.js'
 import { compareBytes, sortable, valuePrefix } from './index-keys.js'
 import { ENTRIES, INDEX, LOG, STATE, STORES, TIPS, heightKey, idKey } from './layout.js'
-import type { Bounds, Read } from './read.js'
+import { BOUNDS, type Bounds, type Read } from './read.js'
 import { type Item, toEntryRow, toHistoryRow, toIndexRows, toTipRow, toValueRow } from './rows.js'
 
 /** Where the answer to a read lies: keys of one tree beneath the database. */
@@ -83,7 +83,7 @@ export function invalid(problem: string): never {
 type Ends<T> = { low: T | undefined; lowOpen: boolean; high: T | undefined; highOpen: boolean }
 
 function endsOf<T, U>(bounds: Bounds<T>, convert: (bound: T) => U): Ends<U> {
-  checkFields(bounds, 'a range', ['gt', 'gte', 'lt', 'lte'], invalid)
+  checkFields(bounds, 'a range', BOUNDS, invalid)
   const { gt, gte, lt, lte } = bounds
   const end = (open: T | undefined, closed: T | undefined): U | undefined => {
     if (open === undefined) return closed === undefined ? undefined : convert(closed)

@@ -4,6 +4,8 @@ import type { Scalar, Value } from '../entry/values.js'
 
 export type Bounds<T> = { gt?: T; gte?: T; lt?: T; lte?: T }
 
+export const BOUNDS = ['gt', 'gte', 'lt', 'lte'] as const
+
 /** `after` is an opaque cursor, which `next` sets. */
 export type Page = { reverse?: boolean; limit?: number; after?: string }
 

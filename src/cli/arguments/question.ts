@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander'
 import { quote } from '../../../proofs/bytes.js'
 import { isScalar } from '../../entry/values.js'
 import { type Bounds, GroveError, type Page, type Read, type Scalar } from '../../index.js'
+import { BOUNDS } from '../../reads/read.js'
 import { refuse } from '../failure.js'
 import { tell } from '../output/output.js'
 import { type Operand, typeWarning } from '../output/type-warning.js'
@@ -17,8 +18,6 @@ export interface QuestionOptions extends Page, Bounds<string> {
   index?: string
   equals?: string
 }
-
-export const BOUNDS = ['gt', 'gte', 'lt', 'lte'] as const
 
 /** The options that `query` and `prove` share. */
 export function questionOptions(command: Command): Command {

@@ -1,6 +1,6 @@
 import { toKey } from '../../../proofs/bytes.js'
 import type { Bounds, EntryRow, HistoryRow, Page, Read, ReadResult, ValueRow } from '../../index.js'
-import { BOUNDS } from '../arguments/question.js'
+import { BOUNDS } from '../../reads/read.js'
 import { EVERY_NUMBER } from '../values/numbers.js'
 import { describeEntry, summarize } from './entry-summary.js'
 import { RowTable, aligned } from './table.js'
