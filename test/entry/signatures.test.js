@@ -5,7 +5,7 @@ import { inspect } from 'node:util'
 import { ED25519_TORSION_SUBGROUP, ed25519 } from '@noble/curves/ed25519.js'
 import { bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils.js'
 import { Entry, generateKey, loadKey } from 'merkle-grove'
-import { signerOf, verifyInBackground, verifyPortably, verifySignature } from '../../dist/src/entry/ed25519.js'
+import { signerFromSeed, verifyInBackground, verifyPortably, verifySignature } from '../../dist/src/entry/ed25519.js'
 import { isSignedBy, sign } from '../../dist/src/entry/keys.js'
 import { bundleForBrowser, launchChromium, needsChromium } from '../support/browser.js'
 import { fromHex, hex, utf8 } from '../support/bytes.js'
@@ -113,9 +113,9 @@ test('Chromium gives the same verdicts, signatures and IDs', needsChromium, asyn
     .build({ key: await generateKey() })
   const answers = await page.evaluate(
     ([cases, [secret, , message], entry]) => {
-      const { verifySignature, signerOf, Entry } = globalThis.bundled
+      const { verifySignature, signerFromSeed, Entry } = globalThis.bundled
       const verdicts = cases.map((signed) => verifySignature(...signed))
-      return [verdicts, signerOf(secret).sign(message), Entry.decode(entry).id]
+      return [verdicts, signerFromSeed(secret).sign(message), Entry.decode(entry).id]
     },
     [CASES.map(([, , signed]) => signed), RFC[2], entry.bytes],
   )
@@ -124,7 +124,7 @@ test('Chromium gives the same verdicts, signatures and IDs', needsChromium, asyn
 
 test('keys and signatures are those of RFC 8032', async () => {
   for (const [secret, publicKey, message, signature] of RFC) {
-    assert.deepEqual(signerOf(secret).sign(message), signature)
+    assert.deepEqual(signerFromSeed(secret).sign(message), signature)
     assert.equal((await loadKey(`ed25519-secret:${hex(secret)}\n`)).publicKey, `ed25519:${hex(publicKey)}`)
   }
 })
