@@ -3,13 +3,14 @@ import { spawnSync } from 'node:child_process'
 import { join } from 'node:path'
 import { test } from 'node:test'
 import { fileURLToPath } from 'node:url'
+import { longRun } from './support/effort.js'
 import { tempDir } from './support/storages.js'
 
 const main = fileURLToPath(new URL('../bench/main.js', import.meta.url))
 const bench = (args, env) =>
   spawnSync(process.execPath, [main, ...args], { encoding: 'utf8', env: { ...process.env, GROVEDB_PEER: '', ...env } })
 
-test('the benchmark names what is wrong with its arguments before it does any work', () => {
+test('the benchmark names what is wrong with its arguments before it does any work', longRun, () => {
   const missing = join(tempDir(), 'missing')
   for (const [args, cause, env] of [
     [['--key', '5'], '--key'],

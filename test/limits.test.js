@@ -6,6 +6,7 @@ import { runInNewContext } from 'node:vm'
 import { Database, Entry, Grove, encodeElement, item, reference, tree, verify } from 'merkle-grove'
 import { Raw, encode } from './support/cbor.js'
 import { assertSound, failure, newDatabase, provedRead } from './support/databases.js'
+import { longRun } from './support/effort.js'
 import { writeEntry } from './support/entries.js'
 
 const MIB = 2 ** 20
@@ -58,7 +59,7 @@ async function nestTrees(grove, depth) {
   return path
 }
 
-test('an element of 64 MiB is stored and proved, and one byte more is refused', async (t) => {
+test('an element of 64 MiB is stored and proved, and one byte more is refused', longRun, async (t) => {
   const grove = await openGrove(t)
   // The tag, five bytes of length, and the absence of flags.
   const length = 64 * MIB - 7
@@ -127,7 +128,7 @@ test('an entry of exactly 16 MiB is accepted, and one byte more is rejected', as
   await assertEdge(db, padded(room), padded(room + 1), 'LIMIT_EXCEEDED')
 })
 
-test('an entry of 4,096 stores is accepted, and one more is rejected', async () => {
+test('an entry of 4,096 stores is accepted, and one more is rejected', longRun, async () => {
   const { db } = await newDatabase()
   const wide = (length) =>
     childOf(
@@ -137,7 +138,7 @@ test('an entry of 4,096 stores is accepted, and one more is rejected', async () 
   await assertEdge(db, wide(4096), wide(4097), 'LIMIT_EXCEEDED')
 })
 
-test("an entry's payloads may hold 2,000,000 items together, and no more", async () => {
+test("an entry's payloads may hold 2,000,000 items together, and no more", longRun, async () => {
   const { db } = await newDatabase()
   // Six items lie around the zeros: the payload, the change, its type, its path, its key, and the array.
   const store = (name, items) => {

@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, readFileSync, readdirSync, statSync } from 'node
 import { join } from 'node:path'
 import { test } from 'node:test'
 import { Database, Grove, item, sumItem, sumTree } from 'merkle-grove'
+import { longRun } from '../support/effort.js'
 import { PROJECT, SAMPLE, initialized, needsShell, shop, workspace } from './run.js'
 
 test('the walk in the manual runs as it is written', needsShell, async () => {
@@ -17,7 +18,7 @@ test('the walk in the manual runs as it is written', needsShell, async () => {
   assert.equal(code, 1, 'its last step is a proof that fails')
 })
 
-test('the manual names every command and option', async () => {
+test('the manual names every command and option', longRun, async () => {
   const grove = workspace()
   const manual = readFileSync(join(PROJECT, 'docs/command.md'), 'utf8')
   const commands = [...(await grove.ok('--help')).matchAll(/^ {2}([a-z]+) {2}/gm)].map(([, name]) => name)
@@ -30,7 +31,7 @@ test('the manual names every command and option', async () => {
   }
 })
 
-test('a key is for its owner alone, and is never replaced or printed', needsShell, async () => {
+test('a key is for its owner alone, and is never replaced or printed', { ...needsShell, ...longRun }, async () => {
   const grove = workspace()
   const made = await grove.json('init db')
   const secret = readFileSync(grove.path('db/grove.key'), 'utf8')
@@ -52,7 +53,7 @@ test('a key is for its owner alone, and is never replaced or printed', needsShel
   assert.equal(readFileSync(grove.path('db/grove.key'), 'utf8'), secret)
 })
 
-test('a mistyped directory is an error that leaves nothing', async () => {
+test('a mistyped directory is an error that leaves nothing', longRun, async () => {
   const grove = workspace()
   mkdirSync(grove.path('empty'))
   grove.file('papers/letter.txt', 'hello')
@@ -70,7 +71,7 @@ test('a mistyped directory is an error that leaves nothing', async () => {
   ])
 })
 
-test('set, get and delete keep what was typed', async () => {
+test('set, get and delete keep what was typed', longRun, async () => {
   const grove = await initialized()
   const typed = { a: '01234', b: '1.10', c: '-5', d: '{"n":[12345678901234567890,null]}', e: 'true', f: 'two words' }
   for (const [key, text] of Object.entries(typed)) await grove.ok('set db -s notes', [key, text])
@@ -86,7 +87,7 @@ test('set, get and delete keep what was typed', async () => {
   assert.deepEqual([JSON.parse(stderr).error.code, stdout], ['SUBTREE_NOT_FOUND', ''])
 })
 
-test('query selects by key, range and index, and pages', async () => {
+test('query selects by key, range and index, and pages', longRun, async () => {
   const grove = await shop()
   await grove.ok('set db -s products NEW {"price":null}')
   await grove.ok('set db -s products ODD {"price":"ask","barcode":"777"}')
@@ -102,7 +103,7 @@ test('query selects by key, range and index, and pages', async () => {
   await grove.fails(2, /whole number/, 'query db -s products --limit 0')
 })
 
-test('stored text sends no escape codes to the terminal', async () => {
+test('stored text sends no escape codes to the terminal', longRun, async () => {
   const grove = await initialized(['--name', 'a\x1b[2Jb'])
   const text = 'x\x1b]0;title\x07\x9b31m\u202e\rhidden'
   grove.file('in.jsonl', JSON.stringify({ id: text, [text]: text }))
@@ -119,7 +120,7 @@ test('stored text sends no escape codes to the terminal', async () => {
     assert.doesNotMatch((stdout + stderr).replaceAll('\n', ''), /[\p{Cc}\u202e]/u)
 })
 
-test('it finds a database that the library made, lists any tree, and draws forks', async () => {
+test('it finds a database that the library made, lists any tree, and draws forks', longRun, async () => {
   const cli = workspace()
   const grove = await Grove.open(cli.path('data'))
   const db = await Database.create(grove, ['notes'])

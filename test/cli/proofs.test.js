@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { readFileSync, renameSync } from 'node:fs'
 import { test } from 'node:test'
+import { longRun } from '../support/effort.js'
 import { shop } from './run.js'
 
 const grove = await shop()
@@ -22,7 +23,7 @@ test('verify needs no database, and prints the question, the rows and what is ab
   assert.match(await grove.ok('explain p.json'), new RegExp(`hashing to ${root}`))
 })
 
-test('a page claims nothing about keys outside it', async () => {
+test('a page claims nothing about keys outside it', longRun, async () => {
   const keys = '-s products AAA CUP-01 DDD POT-01 ZZZ'
   const [first, text] = await proved(`${keys} --limit 1`)
   assert.deepEqual([first.absent, first.complete], [['AAA'], false])
@@ -33,7 +34,7 @@ test('a page claims nothing about keys outside it', async () => {
   assert.deepEqual((await proved(`${keys} --limit 1 --reverse`))[0].absent, ['ZZZ'])
 })
 
-test('index lookups, the history and entries are proved', async () => {
+test('index lookups, the history and entries are proved', longRun, async () => {
   const [cheap, text] = await proved('-s products --index price --lt 6')
   assert.deepEqual(
     cheap.rows.map(({ key }) => key),
@@ -45,7 +46,7 @@ test('index lookups, the history and entries are proved', async () => {
   assert.match((await proved(`--entry ${rows[1].id}`))[1], /set 8 keys/)
 })
 
-test('whatever is wrong in a proof file exits with 1, and a wrong call with 2', async () => {
+test('whatever is wrong in a proof file exits with 1, and a wrong call with 2', longRun, async () => {
   await grove.ok('prove db -s products TEA-01 -o p.json')
   const text = readFileSync(grove.path('p.json'), 'utf8')
   const file = JSON.parse(text)
@@ -87,7 +88,7 @@ test('whatever is wrong in a proof file exits with 1, and a wrong call with 2', 
   )
 })
 
-test('prove replaces no other file, and proves nothing of a misspelt store', async () => {
+test('prove replaces no other file, and proves nothing of a misspelt store', longRun, async () => {
   await grove.fails(2, /--force/, 'prove db -s products -o db/grove.key')
   await grove.fails(2, /no store "product"/, 'prove db -s product TEA-01 -o q.json')
 })

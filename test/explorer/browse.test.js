@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { Database, generateKey } from 'merkle-grove'
 import { needsChromium } from '../support/browser.js'
+import { longRun } from '../support/effort.js'
 import { createDatabase, fill, openExplorer, shareBrowser } from './setup.js'
 
 shareBrowser()
@@ -109,24 +110,28 @@ test("the DAG shows forks, merges, signers and void entries, and each store's ow
   assert.match(await text('#detail-title'), /Proved absent/)
 })
 
-test('a long history is paged, and a link to an old entry opens its page', needsChromium, async (t) => {
-  const shop = await createDatabase(t)
-  for (let i = 0; i < 30; i++) await write(shop.db, 'notes')
-  const ids = []
-  for await (const { id } of shop.db.history()) ids.unshift(id)
-  const { page, texts, follow, visit } = await openExplorer(t, shop, { place: '&view=history' })
-  const listed = () => texts('.entries a > :first-child > code')
-  assert.deepEqual(await listed(), ids.slice(0, 25).map(short))
-  assert.equal(await page.locator('.dag .beyond').count(), 1)
-  await follow('Older')
-  assert.deepEqual(await listed(), ids.slice(25).map(short))
-  await visit(`&view=history&entry=${ids[28]}`)
-  assert.deepEqual(await listed(), ids.slice(28).map(short))
-  await follow('Newer')
-  assert.deepEqual(await listed(), ids.slice(3, 28).map(short))
-})
+test(
+  'a long history is paged, and a link to an old entry opens its page',
+  { ...needsChromium, ...longRun },
+  async (t) => {
+    const shop = await createDatabase(t)
+    for (let i = 0; i < 30; i++) await write(shop.db, 'notes')
+    const ids = []
+    for await (const { id } of shop.db.history()) ids.unshift(id)
+    const { page, texts, follow, visit } = await openExplorer(t, shop, { place: '&view=history' })
+    const listed = () => texts('.entries a > :first-child > code')
+    assert.deepEqual(await listed(), ids.slice(0, 25).map(short))
+    assert.equal(await page.locator('.dag .beyond').count(), 1)
+    await follow('Older')
+    assert.deepEqual(await listed(), ids.slice(25).map(short))
+    await visit(`&view=history&entry=${ids[28]}`)
+    assert.deepEqual(await listed(), ids.slice(28).map(short))
+    await follow('Newer')
+    assert.deepEqual(await listed(), ids.slice(3, 28).map(short))
+  },
+)
 
-test("users' text stays text, and fits a narrow screen", needsChromium, async (t) => {
+test("users' text stays text, and fits a narrow screen", { ...needsChromium, ...longRun }, async (t) => {
   const markup = '<img src=x onerror="document.title=1"></svg><script>document.title=1</script>'
   const shop = await createDatabase(t, { name: markup })
   const values = [['', ''], [markup, markup], ['bidi', 'a\u202eb\0\n'], ['big', 2n ** 63n], ['bytes', Uint8Array.of(0, 255)],
@@ -163,31 +168,39 @@ test("users' text stays text, and fits a narrow screen", needsChromium, async (t
   await checkPage()
 })
 
-test('the keyboard opens a row, closes it, and pages without losing its place', needsChromium, async (t) => {
-  const { page, text, act } = await openExplorer(t, await createShop(t))
-  const press = (key) => act(() => page.keyboard.press(key))
-  await page.getByRole('link', { name: 'order-101' }).focus()
-  await page.keyboard.press('Tab')
-  await press('Enter')
-  assert.equal(await text(':focus'), 'order-102 Proved present')
-  await press('Escape')
-  assert.equal(await text(':focus'), 'order-102')
-  await page.getByRole('link', { name: 'Next' }).focus()
-  await press('Enter')
-  assert.equal(await text(':focus'), 'Next')
-})
+test(
+  'the keyboard opens a row, closes it, and pages without losing its place',
+  { ...needsChromium, ...longRun },
+  async (t) => {
+    const { page, text, act } = await openExplorer(t, await createShop(t))
+    const press = (key) => act(() => page.keyboard.press(key))
+    await page.getByRole('link', { name: 'order-101' }).focus()
+    await page.keyboard.press('Tab')
+    await press('Enter')
+    assert.equal(await text(':focus'), 'order-102 Proved present')
+    await press('Escape')
+    assert.equal(await text(':focus'), 'order-102')
+    await page.getByRole('link', { name: 'Next' }).focus()
+    await press('Enter')
+    assert.equal(await text(':focus'), 'Next')
+  },
+)
 
-test('a page is made smaller when the server finds its answer too large', needsChromium, async (t) => {
-  let reads = 0
-  const tooLarge = () => Response.json({ code: 'LIMIT_EXCEEDED', message: 'too large' }, { status: 413 })
-  // The name and the stores are read before the rows.
-  const wrap = (handler) => async (request) =>
-    request.method === 'POST' && ++reads === 3 ? tooLarge() : handler(request)
-  const { texts } = await openExplorer(t, await createShop(t), { wrap })
-  assert.deepEqual(await texts('tbody th'), KEYS.slice(0, 5))
-})
+test(
+  'a page is made smaller when the server finds its answer too large',
+  { ...needsChromium, ...longRun },
+  async (t) => {
+    let reads = 0
+    const tooLarge = () => Response.json({ code: 'LIMIT_EXCEEDED', message: 'too large' }, { status: 413 })
+    // The name and the stores are read before the rows.
+    const wrap = (handler) => async (request) =>
+      request.method === 'POST' && ++reads === 3 ? tooLarge() : handler(request)
+    const { texts } = await openExplorer(t, await createShop(t), { wrap })
+    assert.deepEqual(await texts('tbody th'), KEYS.slice(0, 5))
+  },
+)
 
-test('a store beyond those that are listed opens by its name', needsChromium, async (t) => {
+test('a store beyond those that are listed opens by its name', { ...needsChromium, ...longRun }, async (t) => {
   const shop = await createDatabase(t)
   await shop.db.transaction(async (tx) => {
     for (let i = 100; i <= 300; i++) await tx.doc(`s${i}`).set('k', i)

@@ -13,6 +13,7 @@ import {
 } from 'merkle-grove'
 import { pathPrefix } from '../../dist/storage/prefix.js'
 import { hex, text, utf8 } from '../support/bytes.js'
+import { scaled } from '../support/effort.js'
 import { allRows, keptOpen, storageWith } from '../support/storages.js'
 import { step } from './workload.js'
 
@@ -65,7 +66,7 @@ test('check finds any flipped bit or missing row, and no proof verifies to wrong
   const intact = await Grove.open(await storageOf(small.rows, small.rows[0], small.rows[0][1]))
   const truth = await Promise.all(queries.map((query) => intact.query(query)))
   for (const row of small.rows) {
-    for (const damaged of damagesOf(row, 1)) {
+    for (const damaged of damagesOf(row, scaled(13, 1))) {
       const grove = await Grove.open(await storageOf(small.rows, row, damaged)).catch(onlyGroveErrors)
       if (!grove) {
         assert.equal(columnOf(row), 'h', 'only the head row keeps a closed grove from opening')
@@ -128,6 +129,7 @@ test('a database with any row damaged is rebuilt to the same root, unless the ro
   const own = rows.filter((row) => columnOf(row) !== 'h' && !isUnder(row))
   assert.ok(own.length > 100)
   for (const [i, row] of own.entries()) {
+    if (i % scaled(7, 1)) continue
     const damaged = i % 2 ? undefined : flipped(new Uint8Array(row[1]), 8 * (row[1].length >> 1))
     const grove = await Grove.open(await storageOf(rows, row, damaged))
     assert.equal((await grove.check()).ok, false, hex(row[0]))

@@ -4,6 +4,7 @@ import { test } from 'node:test'
 import { fileURLToPath } from 'node:url'
 import { Grove, GroveError, item, memoryStorage } from 'merkle-grove'
 import { hex } from '../support/bytes.js'
+import { longRun } from '../support/effort.js'
 import { intercepted, keptOpen, tempDir } from '../support/storages.js'
 import { step } from './workload.js'
 
@@ -60,7 +61,11 @@ for (const [name, options] of Object.entries({
   'a write, with an error of any kind': { only: 'write', failure: () => new Error('broken') },
   'a write that was stored all the same': { only: 'write', after: true, failure: () => new Error('broken') },
 })) {
-  test(`failing ${name}, at every point of a workload, loses nothing`, () => failEveryCall(options))
+  test(
+    `failing ${name}, at every point of a workload, loses nothing`,
+    options.cacheBytes === 0 || options.shared ? longRun : {},
+    () => failEveryCall(options),
+  )
 }
 
 test('a write that the file system has no room for fails alone', { skip: process.platform === 'win32' }, async () => {

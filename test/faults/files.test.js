@@ -8,11 +8,11 @@ import { copyOfDirectory } from '../format/fixture.js'
 import { hex } from '../support/bytes.js'
 import { assertSound, failure } from '../support/databases.js'
 import { accidentsTo, copyOfFiles, fingerprint } from '../support/directories.js'
-import { isThorough } from '../support/effort.js'
+import { longRun } from '../support/effort.js'
 import { keptOpen, tempDir } from '../support/storages.js'
 import { step } from './workload.js'
 
-const PLACES = isThorough ? 9 : 1
+const PLACES = 9
 const everything = { path: [], subquery: {} }
 const saysCorrupt = failure('CORRUPT', 'grove salvage')
 
@@ -65,7 +65,7 @@ async function assertSalvaged(directory, truth) {
 const { closed, killed } = await closedAndKilled()
 
 for (const [kind, original] of Object.entries({ closed, killed, 'format 1': copyOfDirectory() })) {
-  test(`each file of a ${kind} grove is removed, emptied, cut, flipped and zeroed`, async () => {
+  test(`each file of a ${kind} grove is removed, emptied, cut, flipped and zeroed`, longRun, async () => {
     const intact = await Grove.open(original, { readOnly: true })
     const truth = await contentsOf(intact)
     await intact.close()

@@ -8,10 +8,11 @@ import { fileURLToPath } from 'node:url'
 import fc from 'fast-check'
 import { Grove } from 'merkle-grove'
 import { hex } from '../support/bytes.js'
+import { scaled } from '../support/effort.js'
 import { tempDir } from '../support/storages.js'
 import { step } from './workload.js'
 
-const KILLS = Number(process.env.GROVE_KILLS ?? 20)
+const KILLS = Number(process.env.GROVE_KILLS ?? scaled(3, 20))
 const KILLS_PER_GROVE = 10
 
 /** Answers with the number of steps that were acknowledged. */

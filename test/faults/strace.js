@@ -2,14 +2,14 @@ import { fork, spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { isThorough } from '../support/effort.js'
+import { longRun } from '../support/effort.js'
 import { tempDir } from '../support/storages.js'
 
 const canTrace = () => process.getuid?.() === 0 && spawnSync('strace', ['-V']).status === 0
 
 /** Options for `test`. */
 export const needsStrace = {
-  skip: !isThorough ? 'a long run' : !canTrace() && !process.env.CI && 'needs strace, and root to attach it',
+  skip: longRun.skip ?? (!canTrace() && !process.env.CI && 'needs strace, and root to attach it'),
 }
 
 /** Every file that a small grove may come to have. strace leaves calls on any other alone. */

@@ -2,10 +2,12 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { Grove, decodeElement, verify } from 'merkle-grove'
 import { fromHex, hex } from '../support/bytes.js'
+import { scaled } from '../support/effort.js'
 import { needsVectors, queryFromHex, readVectors, rowsToHex } from '../support/shared.js'
 import { remoteMemoryStorage, tempDir } from '../support/storages.js'
 
 const histories = readVectors('histories.jsonl')
+const tried = histories.filter((_, i) => i % scaled(8, 1) === 0)
 
 const backends = {
   LevelDB: () => Grove.open(tempDir(), { durability: 'process' }),
@@ -28,7 +30,7 @@ async function applyStep(target, step) {
 for (const [backend, open] of Object.entries(backends)) {
   test(`GroveDB's histories give its roots, proofs and rows on ${backend}`, needsVectors, async () => {
     assert.equal(histories.length, 82)
-    for (const { name, steps, queries } of histories) {
+    for (const { name, steps, queries } of tried) {
       const grove = await open()
       for (const [i, step] of steps.entries()) {
         await applyStep(grove, step)
@@ -54,7 +56,7 @@ for (const [backend, open] of Object.entries(backends)) {
 }
 
 test('a history gives the same root in one transaction, and when nobody awaits its writes', needsVectors, async () => {
-  for (const { name, steps } of histories) {
+  for (const { name, steps } of tried) {
     const [inOne, unawaited] = [await Grove.open(), await Grove.open()]
     await inOne.transaction(async (tx) => {
       for (const step of steps) await applyStep(tx, step)

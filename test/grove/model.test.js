@@ -4,6 +4,7 @@ import fc from 'fast-check'
 import { Grove, item, verify } from 'merkle-grove'
 import { pathOf, putTarget, read, write } from '../support/arbitraries.js'
 import { hex } from '../support/bytes.js'
+import { scaled } from '../support/effort.js'
 import { Model, withoutRootKey } from '../support/model.js'
 import { remoteMemoryStorage, tempDir } from '../support/storages.js'
 
@@ -79,14 +80,14 @@ async function assertReads(grove, model, { place, query: asked, limit, offset })
 }
 
 const backends = {
-  memory: { runs: 30, locate: () => undefined },
+  memory: { runs: scaled(6, 30), locate: () => undefined },
   'LevelDB with reopening and a tiny cache': {
-    runs: 10,
+    runs: scaled(3, 10),
     locate: tempDir,
     options: { cacheBytes: 2000, durability: 'process' },
     reopens: true,
   },
-  'a remote storage': { runs: 10, locate: remoteMemoryStorage, options: { cacheBytes: 2000 } },
+  'a remote storage': { runs: scaled(3, 10), locate: remoteMemoryStorage, options: { cacheBytes: 2000 } },
 }
 
 for (const [name, { runs, locate, options, reopens }] of Object.entries(backends)) {
@@ -127,7 +128,7 @@ for (const [name, { runs, locate, options, reopens }] of Object.entries(backends
       assert.deepEqual(await grove.check(), { ok: true, problems: [] })
       await grove.close()
     })
-    await check(property, 8, name.length)
+    await check(property, scaled(2, 8), name.length)
   })
 }
 
@@ -146,5 +147,5 @@ test('a write changes the hashes on its own path, and no others', async () => {
       )
     }
   })
-  await check(property, 10, 5)
+  await check(property, scaled(3, 10), 5)
 })

@@ -6,6 +6,7 @@ import { hashTree } from '../../dist/src/merk/hash-tree.js'
 import { Cell } from '../../dist/src/merk/node.js'
 import { reshape } from '../../dist/src/merk/reshape.js'
 import { hex } from '../support/bytes.js'
+import { scaled } from '../support/effort.js'
 
 const keyOf = (n) => String(n).padStart(6, '0')
 const put = (n) => ({ key: keyOf(n), cell: new Cell(keyOf(n), 0, 0, 0n) })
@@ -78,7 +79,7 @@ test('after any batch a tree is balanced and holds what a sorted map does, and t
       assert.equal(shapeOf(former), formerShape)
     }
   })
-  fc.assert(property, { seed: 6, numRuns: 300 })
+  fc.assert(property, { seed: 6, numRuns: scaled(50, 300) })
 })
 
 test('reshape restores any former tree from the edited keys and the heights that a watcher saw change', () => {
@@ -96,7 +97,7 @@ test('reshape restores any former tree from the edited keys and the heights that
     assert.ok(nodesOf(restored).every(({ cell }, i) => cell === formerNodes[i].cell))
     assertBalanced(restored)
   })
-  fc.assert(property, { seed: 7, numRuns: 500 })
+  fc.assert(property, { seed: 7, numRuns: scaled(80, 500) })
 })
 
 test('reshape turns any tree into any other from the heights that differ', () => {
@@ -113,7 +114,7 @@ test('reshape turns any tree into any other from the heights that differ', () =>
       }))
     assert.equal(shapeOf(reshape(start, placements)), shapeOf(goal))
   })
-  fc.assert(property, { seed: 8, numRuns: 300 })
+  fc.assert(property, { seed: 8, numRuns: scaled(50, 300) })
 })
 
 test('deleting 100,000 keys in one batch does not overflow the stack', () => {

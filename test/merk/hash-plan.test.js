@@ -4,6 +4,7 @@ import { blake3 } from '@noble/hashes/blake3.js'
 import fc from 'fast-check'
 import { createKernel } from '../../dist/src/merk/blake3-simd.js'
 import { HashPlan } from '../../dist/src/merk/hash-plan.js'
+import { scaled } from '../support/effort.js'
 import { awkwardInput } from '../support/hash-inputs.js'
 
 const plans = {
@@ -29,6 +30,6 @@ for (const [name, start] of Object.entries(plans)) {
       assert.deepEqual(memory.slice(hashes, hashes + expected.length), expected)
       assert.deepEqual(memory.slice(result, result + 32), blake3(expected))
     })
-    fc.assert(property, { seed: 2, numRuns: 40 })
+    fc.assert(property, { seed: 2, numRuns: scaled(10, 40) })
   })
 }

@@ -4,6 +4,7 @@ import { test } from 'node:test'
 import { Worker } from 'node:worker_threads'
 import { Grove, explainProof, item, tree, verify } from 'merkle-grove'
 import { u32 } from '../support/bytes.js'
+import { longRun } from '../support/effort.js'
 import { NULL, bytes, itemBytes, kvHash, layer, nodeHash, op, v1, valueHash, varint } from '../support/forge.js'
 
 const everything = { path: [] }
@@ -36,7 +37,7 @@ test('values on both sides of 64 KiB verify, in both directions', async () => {
   }
 })
 
-test('a layer of over 50,000 ops, and a limit of over 16 bits, verify', async () => {
+test('a layer of over 50,000 ops, and a limit of over 16 bits, verify', longRun, async () => {
   const operations = Array.from({ length: 26_000 }, (_, i) => put([], u32(i), item('')))
   assert.equal((await provedRows(operations, { path: [], limit: 2 ** 16 + 1 })).length, 26_000)
 })
@@ -48,7 +49,7 @@ test('the deepest tree that can be made can be proved', async () => {
   await assert.rejects(provedRows([...operations, put(path, 't', tree())], { path }), { code: 'LIMIT_EXCEEDED' })
 })
 
-test('a proof that is too large, too deep or of too many layers is refused', () => {
+test('a proof that is too large, too deep or of too many layers is refused', longRun, () => {
   const tooLarge = new Uint8Array(128 * 2 ** 20 + 1).fill(1, 0, 1)
   const tooDeep = bytes(1, Buffer.alloc(400_000, Buffer.of(0, 0, 1, 0)))
   const layers = Buffer.alloc(7_000_000)

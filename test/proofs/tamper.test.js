@@ -3,6 +3,7 @@ import { test } from 'node:test'
 import fc from 'fast-check'
 import { Grove, GroveError, explainProof, item, reference, sumItem, verify } from 'merkle-grove'
 import { provableCountSumTree, provableCountTree, sumTree, tree } from 'merkle-grove'
+import { scaled } from '../support/effort.js'
 import { invert, layersOf, parseProof, v1 } from '../support/forge.js'
 
 const grove = await Grove.open()
@@ -108,5 +109,5 @@ test('spliced proofs make verify and explainProof throw nothing but a GroveError
     assert.deepEqual(unlessRefused(() => verify(changed, query, rootHash)) ?? truth, truth)
     unlessRefused(() => explainProof(changed))
   })
-  fc.assert(property, { seed: 3, numRuns: 2000 })
+  fc.assert(property, { seed: 3, numRuns: scaled(300, 2000) })
 })

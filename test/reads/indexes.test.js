@@ -5,6 +5,7 @@ import { verifyRead } from 'merkle-grove'
 import { compareScalars, compareText, isWithin } from '../database/simulation/model.js'
 import { hex } from '../support/bytes.js'
 import { allPages, assertSound, copyOf, failure, merge, newDatabase, provedRead } from '../support/databases.js'
+import { scaled } from '../support/effort.js'
 import { idOf } from '../support/entries.js'
 
 const keysOf = (rows) => rows.map(({ key }) => key)
@@ -84,7 +85,7 @@ test('lookups among mixed and long values equal a filter, whole and in pages', a
       const paged = await allPages(db, { ...READ, ...match, reverse, limit })
       assert.deepEqual(keysOf(paged).sort(), expected.sort())
     }),
-    { seed: 1, numRuns: 100 },
+    { seed: 1, numRuns: scaled(25, 100) },
   )
 })
 

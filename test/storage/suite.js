@@ -6,6 +6,7 @@ import fc from 'fast-check'
 import { Grove, GroveError, item, sumItem, sumTree, tree, verify } from 'merkle-grove'
 import { scanRows } from '../../dist/storage/storage.js'
 import { fromHex, hex, text, u32, utf8 } from '../support/bytes.js'
+import { longRun, scaled } from '../support/effort.js'
 import { allRows } from '../support/storages.js'
 
 const MiB = 2 ** 20
@@ -44,8 +45,8 @@ async function history(grove) {
 }
 
 export function storageSuite(open, { inMemory = false } = {}) {
-  const it = (name, body) =>
-    test(name, async () => {
+  const itWith = (options) => (name, body) =>
+    test(name, options, async () => {
       const storage = await open()
       try {
         await body(storage)
@@ -53,6 +54,7 @@ export function storageSuite(open, { inMemory = false } = {}) {
         await storage.close()
       }
     })
+  const [it, itAtLength] = [itWith({}), itWith(longRun)]
 
   it('starts empty, and takes empty calls', async (storage) => {
     await storage.write([], { sync: true })
@@ -125,7 +127,7 @@ export function storageSuite(open, { inMemory = false } = {}) {
       }
       await snapshot.close()
     })
-    await fc.assert(property, { seed: 8, numRuns: 100, endOnFailure: true })
+    await fc.assert(property, { seed: 8, numRuns: scaled(15, 100), endOnFailure: true })
   })
 
   it('shows a snapshot the moment it was taken, even if it first reads later', async (storage) => {
@@ -222,7 +224,7 @@ export function storageSuite(open, { inMemory = false } = {}) {
     }
   })
 
-  it('writes, reads, scans and deletes 60,000 rows at once', async (storage) => {
+  itAtLength('writes, reads, scans and deletes 60,000 rows at once', async (storage) => {
     const keys = Array.from({ length: 60_000 }, (_, n) => u32(n))
     await storage.write(
       keys.map((key) => [key, key]),
@@ -240,7 +242,7 @@ export function storageSuite(open, { inMemory = false } = {}) {
     assert.deepEqual(await allRows(storage), [])
   })
 
-  it('takes a value of 64 MiB in a write of over 100 MB', async (storage) => {
+  itAtLength('takes a value of 64 MiB in a write of over 100 MB', async (storage) => {
     const noise = randomBytes(64 * MiB)
     const values = [noise, ...Array.from({ length: 40 }, (_, n) => noise.subarray(n, n + MiB))]
     await storage.write(

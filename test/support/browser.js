@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'esbuild'
+import { isThorough } from './effort.js'
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome']
 const MISSING = 'Chromium is not on PATH'
@@ -10,8 +11,8 @@ const executablePath = NAMES.flatMap((name) =>
   (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, name)),
 ).find(existsSync)
 
-/** Options for a test that calls `launchChromium`. With GROVE_TEST_EVERYTHING=1 it fails instead of skipping. */
-export const needsChromium = { skip: !executablePath && process.env.GROVE_TEST_EVERYTHING !== '1' && MISSING }
+/** Options for a test that calls `launchChromium`. In the thorough run it fails instead of skipping. */
+export const needsChromium = { skip: !executablePath && !isThorough && MISSING }
 
 /** A headless playwright-core browser. It is closed when the test `t` ends; without one, the caller closes it. */
 export async function launchChromium(t) {

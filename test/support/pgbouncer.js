@@ -4,6 +4,7 @@ import { once } from 'node:events'
 import { chownSync, existsSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { isThorough } from './effort.js'
 import { eventually, freePort, needsPostgres, serverAccount } from './postgres.js'
 
 const PROGRAM = ['/usr/sbin/pgbouncer', '/usr/bin/pgbouncer'].find((path) => existsSync(path))
@@ -11,7 +12,7 @@ const MISSING = 'PgBouncer is not installed in /usr/sbin or /usr/bin'
 
 /** Options for `test` or `describe`. */
 export const needsPgBouncer = {
-  skip: needsPostgres.skip || (!PROGRAM && process.env.GROVE_TEST_EVERYTHING !== '1' && MISSING),
+  skip: needsPostgres.skip || (!PROGRAM && !isThorough && MISSING),
 }
 
 /** It serves the database `postgres`, with PgBouncer's defaults but for `settings`. */

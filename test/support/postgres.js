@@ -15,6 +15,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import { postgresStorage } from 'merkle-grove/postgres'
 import pg from 'pg'
+import { isThorough } from './effort.js'
 
 const VERSIONS = '/usr/lib/postgresql'
 const programs = (existsSync(VERSIONS) ? readdirSync(VERSIONS) : [])
@@ -26,7 +27,7 @@ const MISSING = `PostgreSQL is not installed in ${VERSIONS}`
 export const hasPostgres = programs !== undefined
 
 /** Options for `test` or `describe`. */
-export const needsPostgres = { skip: !hasPostgres && process.env.GROVE_TEST_EVERYTHING !== '1' && MISSING }
+export const needsPostgres = { skip: !hasPostgres && !isThorough && MISSING }
 
 /** PostgreSQL refuses to run as root. */
 export function serverAccount() {

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { readFileSync, readdirSync } from 'node:fs'
 import { test } from 'node:test'
+import { longRun } from '../../support/effort.js'
 import { initialized, needsShell } from '../run.js'
 
 const grove = await initialized()
@@ -20,6 +21,10 @@ const ROWS = [
 const withDelimiter = (delimiter) => CLEAN.replace(/,(?! )/g, delimiter)
 const JSON_LINES = ROWS.map((row) => `${JSON.stringify(row)}\n`).join('')
 
+/** Each case starts the command up to three times, so the quick run takes only these. */
+const QUICK = ['Windows-1252.csv', 'an array.json', 'decimal comma.csv']
+const effortFor = (name) => (QUICK.includes(name) ? {} : longRun)
+
 const SAME = {
   'a mark.csv': `\ufeff${CLEAN}`,
   'UTF-16.txt': Buffer.from(`\ufeff${withDelimiter('\t').replaceAll('\n', '\r\n')}`, 'utf16le'),
@@ -37,7 +42,7 @@ const SAME = {
   'lines without an extension': JSON_LINES,
 }
 for (const [name, content] of Object.entries(SAME)) {
-  test(`gives the rows of the clean file: ${name}`, async () => {
+  test(`gives the rows of the clean file: ${name}`, effortFor(name), async () => {
     assert.deepEqual((await imported(name, content, '--key ID')).values, ROWS)
   })
 }
@@ -70,20 +75,20 @@ const REFUSED = [
   ['cut short.json', '[{"id":"a"},\n{"id":"b"}', /line 2.*the end/],
 ] // prettier-ignore
 for (const [name, content, message, option, lastRow] of REFUSED) {
-  test(`refuses, with the line and the remedy: ${name}`, async () => {
+  test(`refuses, with the line and the remedy: ${name}`, effortFor(name), async () => {
     await grove.fails(2, message, 'import db', [grove.file(name, content)], '--store refused --key id')
     if (option) assert.deepEqual((await imported(name, content, '--key id', option)).values.at(-1), lastRow)
   })
 }
 
-test('a refused file imports nothing, even if its last row is the bad one', async () => {
+test('a refused file imports nothing, even if its last row is the bad one', longRun, async () => {
   const rows = Array.from({ length: 12_000 }, (_, i) => `k${i},${i}\n`).join('')
   await grove.fails(2, /line 12002/, 'import db', grove.file('late.csv', `id,n\n${rows}k7,1\n`), '-s refused -k id')
   await grove.fails(2, /no store "refused"/, 'query db -s refused')
   assert.deepEqual(readdirSync(grove.temporary), [])
 })
 
-test('a type holds for a whole column, is reported, and changes no value silently', async () => {
+test('a type holds for a whole column, is reported, and changes no value silently', longRun, async () => {
   const csv =
     'zip,id,price,flag,phone,code,size\n90210,1,9.90,TRUE,+49,1,5" nail\n01234,12345678901234567890,,false,7,12E3,\n'
   const { report, values } = await imported('types.csv', csv)
@@ -96,7 +101,7 @@ test('a type holds for a whole column, is reported, and changes no value silentl
   assert.equal((await imported('types.csv', csv, '--text Price')).values[0].price, '9.90')
 })
 
-test('only rows that differ are written, and --replace deletes the rest', async () => {
+test('only rows that differ are written, and --replace deletes the rest', longRun, async () => {
   const { store, report } = await imported('one.csv', 'id,n\na,1\nb,2\nc,3\ne,5\n', '--key id')
   const again = (...options) => grove.json('import db one.csv --key id --store', store, ...options)
   assert.equal((await again()).rootHash, report.rootHash)
@@ -109,7 +114,7 @@ test('only rows that differ are written, and --replace deletes the rest', async 
   assert.equal((await grove.values('db', store)).map(({ n }) => n).join(), '2,0,4')
 })
 
-test('without a key, rows keep their order, and a second file loses nothing', async () => {
+test('without a key, rows keep their order, and a second file loses nothing', longRun, async () => {
   const letters = [...'zyxwvutsrqzz']
   const { store, values } = await imported('first.csv', `n\n${letters.join('\n')}\n`)
   assert.deepEqual(
@@ -125,43 +130,51 @@ test('without a key, rows keep their order, and a second file loses nothing', as
   assert.deepEqual(await grove.values('db', store), [{ n: 'b' }, { n: 'a' }])
 })
 
-test('rows without a key are appended beside keys of any other form', async () => {
+test('rows without a key are appended beside keys of any other form', longRun, async () => {
   const keys = ['1', '12x', '12345-', '12345x', '00001-0123456789ab-z', 'z']
   const { store } = await imported('keyed.csv', `id\n${keys.join('\n')}`, '--key id')
   const append = () => grove.json('import db', grove.file('more.csv', 'id\nmore'), '--append --store', store)
   assert.deepEqual([(await append()).added, (await append()).added], [1, 0])
 })
 
-test('a total and an unnamed column are imported, and pointed out', async () => {
+test('a total and an unnamed column are imported, and pointed out', longRun, async () => {
   const { report, values } = await imported('total.csv', ',n,m\na,1,1\nTotal,1,1\n')
   assert.deepEqual(values.at(-1), { column_1: 'Total', n: 1, m: 1 })
   assert.match(report.notes.join(), /--skip-lines 3.*--columns/)
 })
 
-test('a large array comes through a pipe into several entries, and `head` is no error', needsShell, async () => {
-  const rows = Array.from({ length: 6000 }, (_, n) => ({ n, text: 'é'.repeat(n % 50) }))
-  grove.file('large.json', JSON.stringify(rows))
-  const { stdout } = await grove.shell('cat large.json | grove import db - --store large --json')
-  assert.ok(JSON.parse(stdout).entries > 1)
-  assert.deepEqual(await grove.values('db', 'large'), rows)
-  const piped = await grove.shell('{ grove query db -s large; echo "exit $?" >&2; } | head -n 1')
-  assert.equal(piped.stderr, 'exit 0\n')
-})
+test(
+  'a large array comes through a pipe into several entries, and `head` is no error',
+  { ...needsShell, ...longRun },
+  async () => {
+    const rows = Array.from({ length: 6000 }, (_, n) => ({ n, text: 'é'.repeat(n % 50) }))
+    grove.file('large.json', JSON.stringify(rows))
+    const { stdout } = await grove.shell('cat large.json | grove import db - --store large --json')
+    assert.ok(JSON.parse(stdout).entries > 1)
+    assert.deepEqual(await grove.values('db', 'large'), rows)
+    const piped = await grove.shell('{ grove query db -s large; echo "exit $?" >&2; } | head -n 1')
+    assert.equal(piped.stderr, 'exit 0\n')
+  },
+)
 
-test('JSON Lines come back byte for byte', async () => {
+test('JSON Lines come back byte for byte', longRun, async () => {
   const lines = '{"name":"x","2025":1,"2024":18446744073709551615,"__proto__":{"9":-0,"1":[1e+21]}}\n"text"\nnull\n'
   const { store } = await imported('exact.jsonl', lines)
   assert.equal(await grove.ok('export db --format jsonl --store', store), lines)
 })
 
-test('exported CSV runs no formula, keeps the order of columns, and imports back', needsShell, async () => {
-  const texts = ['=1+1', ' @SUM(A1)', '+1', '-x', "'=kept", '\tx', 'a;b', 'say "hi"', 'a\r\nb', '\x1b[0m']
-  const rows = texts.map((text) => `{"=text":${JSON.stringify(text)},"2025":-1.5,"2024":null,"ok":true}\n`).join('')
-  const { store } = await imported('formulas.jsonl', rows.replace('null', '1'))
-  await grove.shell(`grove export db --store ${store} > out.csv`)
-  const csv = readFileSync(grove.path('out.csv'), 'utf8')
-  assert.ok(csv.startsWith(`'=text,2025,2024,ok\n'=1+1,-1.5,1,true\n' @SUM(A1),-1.5,,true\n`))
-  assert.doesNotMatch(csv, /^"?\s*[=+@-]/m)
-  const back = await imported('out.csv', csv, '--unguard')
-  assert.deepEqual(back.values, await grove.values('db', store))
-})
+test(
+  'exported CSV runs no formula, keeps the order of columns, and imports back',
+  { ...needsShell, ...longRun },
+  async () => {
+    const texts = ['=1+1', ' @SUM(A1)', '+1', '-x', "'=kept", '\tx', 'a;b', 'say "hi"', 'a\r\nb', '\x1b[0m']
+    const rows = texts.map((text) => `{"=text":${JSON.stringify(text)},"2025":-1.5,"2024":null,"ok":true}\n`).join('')
+    const { store } = await imported('formulas.jsonl', rows.replace('null', '1'))
+    await grove.shell(`grove export db --store ${store} > out.csv`)
+    const csv = readFileSync(grove.path('out.csv'), 'utf8')
+    assert.ok(csv.startsWith(`'=text,2025,2024,ok\n'=1+1,-1.5,1,true\n' @SUM(A1),-1.5,,true\n`))
+    assert.doesNotMatch(csv, /^"?\s*[=+@-]/m)
+    const back = await imported('out.csv', csv, '--unguard')
+    assert.deepEqual(back.values, await grove.values('db', store))
+  },
+)

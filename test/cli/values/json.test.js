@@ -3,6 +3,7 @@ import { test } from 'node:test'
 import fc from 'fast-check'
 import { JsonReader, parseJson } from '../../../dist/src/cli/values/json.js'
 import { toJson } from '../../../dist/src/cli/output/text.js'
+import { scaled } from '../../support/effort.js'
 
 const runs = { seed: 9, numRuns: 500 }
 const isExact = (text) => !/\d{16}/.test(text)
@@ -37,5 +38,5 @@ test('the reader accepts just what JSON.parse accepts', () => {
       accepts(() => JSON.parse(text)),
     )
   })
-  fc.assert(property, { ...runs, numRuns: 20_000 })
+  fc.assert(property, { ...runs, numRuns: scaled(2000, 20_000) })
 })

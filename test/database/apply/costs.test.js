@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { Database, Grove, memoryStorage } from 'merkle-grove'
 import { newDatabase, set } from '../../support/databases.js'
+import { longRun } from '../../support/effort.js'
 import { writeChain, writeEntry } from '../../support/entries.js'
 import { intercepted } from '../../support/storages.js'
 
@@ -65,7 +66,7 @@ const ACTIONS = {
 test('opening, reading, committing and a late entry do not read the history', (t) =>
   compareCosts(t, [200, 2000], (db, size) => db.ingest(writeChain(db.id, size)), ACTIONS))
 
-test('2,000 tips are merged by two commits, and do not make later ones costly', (t) => {
+test('2,000 tips are merged by two commits, and do not make later ones costly', longRun, (t) => {
   async function grow(db, size) {
     const stores = (n) => [{ name: 's', changes: [['set', [`k${n}`], n]] }]
     await db.ingest(
@@ -82,7 +83,7 @@ test('2,000 tips are merged by two commits, and do not make later ones costly', 
   return compareCosts(t, [100, 2000], grow, ACTIONS)
 })
 
-test('2,000 stores do not make later commits costly', (t) => {
+test('2,000 stores do not make later commits costly', longRun, (t) => {
   const grow = (db, size) =>
     db.transaction(async (tx) => {
       for (let n = 0; n < size; n++) await tx.doc(`store ${n}`).set('k', n)

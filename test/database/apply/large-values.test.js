@@ -2,8 +2,9 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { Database, Grove, verifyRead } from 'merkle-grove'
 import { readBackup, writeBackup } from '../../../dist/src/grove/upkeep/backup.js'
+import { longRun } from '../../support/effort.js'
 
-test('a value that entries have built up beyond what a proof carries is kept, and prove says so', async () => {
+test('a value that entries have built up beyond what a proof carries is kept, and prove says so', longRun, async () => {
   const db = await Database.create(await Grove.open(), ['db'])
   await db.transaction((tx) => tx.doc('s').set('small', 1))
   for (let i = 0; i < 5; i++)
@@ -17,7 +18,7 @@ test('a value that entries have built up beyond what a proof carries is kept, an
   assert.equal(verifyRead(proof, beside, rootHash).rows.length, 1)
 })
 
-test('a backup reads back a row of any size, such as the undo of many large values', async () => {
+test('a backup reads back a row of any size, such as the undo of many large values', longRun, async () => {
   const rows = [[[Uint8Array.of(1), new Uint8Array(260 * 2 ** 20)]], []]
   const lengths = []
   for await (const block of readBackup(writeBackup({ range: async () => rows.shift() }))) {

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { Database, Entry, Grove, GroveError, memoryStorage } from 'merkle-grove'
 import { utf8 } from '../../support/bytes.js'
 import { assertSound, copyOf, failure, historyOf, newDatabase, newReplica, set } from '../../support/databases.js'
+import { longRun } from '../../support/effort.js'
 import { idOf, writeChain, writeEntry, writeRoot } from '../../support/entries.js'
 import { allRows, inColumn, intercepted, tempDir } from '../../support/storages.js'
 
@@ -87,7 +88,7 @@ test('descendants of a rejected entry are rejected, whether they come before it 
   await reopened.close()
 })
 
-test('only the latest 10,000 rejections are remembered', async () => {
+test('only the latest 10,000 rejections are remembered', longRun, async () => {
   const storage = await memoryStorage()
   const { db, grove } = await newDatabase({}, storage)
   const junk = Array.from({ length: 10_100 }, (_, n) => utf8(`junk ${n}`))
@@ -156,7 +157,7 @@ test('an entry whose time has come is announced as received, even where a commit
   ])
 })
 
-test('the pool holds 10,000 entries, and when it is full drops those that have waited a day', async () => {
+test('the pool holds 10,000 entries, and when it is full drops those that have waited a day', longRun, async () => {
   let now = DAY
   const { db, grove } = await newDatabase({ clock: () => now })
   const orphans = Array.from({ length: 10_000 }, (_, n) => childOf(db, idOf(`${n % 100}`), { height: n }))
@@ -171,7 +172,7 @@ test('the pool holds 10,000 entries, and when it is full drops those that have w
   await assertSound(grove)
 })
 
-test('the pool holds 64 MiB, and what it turned away can come again', async () => {
+test('the pool holds 64 MiB, and what it turned away can come again', longRun, async () => {
   const { db } = await newDatabase()
   const parent = childOf(db, db.id)
   const large = [2, 3, 4, 5, 6].map((height) =>
@@ -181,7 +182,7 @@ test('the pool holds 64 MiB, and what it turned away can come again', async () =
   assert.equal((await db.ingest([parent, large[4]])).accepted.length, 6)
 })
 
-test('an ingest that fails leaves the state of some of its entries, and can be repeated', async () => {
+test('an ingest that fails leaves the state of some of its entries, and can be repeated', longRun, async () => {
   const { db: source } = await newDatabase()
   const entries = [await source.entry(source.id), ...writeChain(source.id, 1100)]
   await source.ingest(entries)

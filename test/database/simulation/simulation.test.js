@@ -1,15 +1,21 @@
 // GROVE_SEEDS=50 runs fifty times as many seeds.
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
+import { longRun, scaled } from '../../support/effort.js'
 import { needsPostgres, newPostgresStorage } from '../../support/postgres.js'
 import { remoteMemoryStorage, tempDir } from '../../support/storages.js'
 import { simulate } from './simulation.js'
 
 const BACKENDS = [
-  ['in memory', 6, () => ({})],
-  ['on LevelDB, with reopening', 2, () => ({ location: tempDir(), reopens: true })],
-  ['on a remote storage', 2, async () => ({ location: await remoteMemoryStorage() })],
-  ['on PostgreSQL', 2, async () => ({ location: await newPostgresStorage() }), { steps: 30, ...needsPostgres }],
+  ['in memory', 6, () => ({}), longRun],
+  ['on LevelDB, with reopening', scaled(1, 2), () => ({ location: tempDir(), reopens: true })],
+  ['on a remote storage', 2, async () => ({ location: await remoteMemoryStorage() }), longRun],
+  [
+    'on PostgreSQL',
+    2,
+    async () => ({ location: await newPostgresStorage() }),
+    { steps: 30, ...needsPostgres, ...longRun },
+  ],
 ]
 
 for (const [n, [where, runs, place, { steps, skip } = {}]] of BACKENDS.entries()) {
@@ -23,6 +29,8 @@ for (const [n, [where, runs, place, { steps, skip } = {}]] of BACKENDS.entries()
       })
     }
     t.diagnostic(JSON.stringify(totals))
-    if (n === 0) for (const end of ['accepted', 'waiting', 'rejected', 'void']) assert.ok(totals[end] > 0, end)
+    // The first backend that runs must meet every end.
+    if (n === scaled(1, 0))
+      for (const end of ['accepted', 'waiting', 'rejected', 'void']) assert.ok(totals[end] > 0, end)
   })
 }

@@ -5,24 +5,29 @@ import { test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Database, Grove } from 'merkle-grove'
 import { assertSound, copyOf, newDatabase, set } from '../../support/databases.js'
+import { longRun } from '../../support/effort.js'
 import { writeChain } from '../../support/entries.js'
 import { needsPostgres, newPostgresStorage, sharedPostgres } from '../../support/postgres.js'
 import { remoteMemoryStorage } from '../../support/storages.js'
 
-test('transactions of several processes on one PostgreSQL database lose no increment', needsPostgres, async (t) => {
-  const { db, grove } = await newDatabase({}, await newPostgresStorage({ name: 'counter' }))
-  t.after(() => grove.close())
-  await set(db, 's', 'n', 0)
-  const children = Array.from({ length: 3 }, () => fork(new URL('counter-process.js', import.meta.url)))
-  await Promise.all(children.map((child) => once(child, 'message')))
-  const { url } = await sharedPostgres()
-  for (const child of children) child.send({ url, name: 'counter', times: 15 })
-  assert.deepEqual(await Promise.all(children.map(async (child) => (await once(child, 'exit'))[0])), [0, 0, 0])
+test(
+  'transactions of several processes on one PostgreSQL database lose no increment',
+  { ...needsPostgres, ...longRun },
+  async (t) => {
+    const { db, grove } = await newDatabase({}, await newPostgresStorage({ name: 'counter' }))
+    t.after(() => grove.close())
+    await set(db, 's', 'n', 0)
+    const children = Array.from({ length: 3 }, () => fork(new URL('counter-process.js', import.meta.url)))
+    await Promise.all(children.map((child) => once(child, 'message')))
+    const { url } = await sharedPostgres()
+    for (const child of children) child.send({ url, name: 'counter', times: 15 })
+    assert.deepEqual(await Promise.all(children.map(async (child) => (await once(child, 'exit'))[0])), [0, 0, 0])
 
-  assert.deepEqual([await db.doc('s').get('n'), (await db.tips()).length], [45, 1])
-  assert.deepEqual(await (await copyOf(db)).rootHash(), await db.rootHash())
-  await assertSound(grove)
-})
+    assert.deepEqual([await db.doc('s').get('n'), (await db.tips()).length], [45, 1])
+    assert.deepEqual(await (await copyOf(db)).rootHash(), await db.rootHash())
+    await assertSound(grove)
+  },
+)
 
 test("another process's commit is not mistaken for an ingest that was still ending", async () => {
   const storage = await remoteMemoryStorage()

@@ -2,8 +2,9 @@ import assert from 'node:assert/strict'
 import { spawnSync } from 'node:child_process'
 import { test } from 'node:test'
 import { fileURLToPath } from 'node:url'
+import { longRun } from '../../support/effort.js'
 
-test('documents and tables take an interface for their values', () => {
+test('documents and tables take an interface for their values', longRun, () => {
   const [tsc, project] = ['typescript/bin/tsc', './tsconfig.json'].map((name) =>
     fileURLToPath(import.meta.resolve(name)),
   )

@@ -12,7 +12,7 @@ import { copyOfDirectory, fixtureFile } from '../../format/fixture.js'
 import { hex, text, utf8 } from '../../support/bytes.js'
 import { assertSound, copyOf, failure, historyOf, newDatabase, set } from '../../support/databases.js'
 import { copyOfFiles, filesLike, flipText } from '../../support/directories.js'
-import { isThorough } from '../../support/effort.js'
+import { longRun, scaled } from '../../support/effort.js'
 import { needsPostgres, newPostgresStorage } from '../../support/postgres.js'
 import { allRows, inColumn, keptOpen, storageWith, tempDir } from '../../support/storages.js'
 import { step } from '../../faults/workload.js'
@@ -55,7 +55,7 @@ test('whichever row is damaged or missing, the copy is sound, and is the same or
   const seen = { complete: 0, lost: 0, unconfirmed: 0 }
   for (const rows of [unclosed, await allRows(storage)]) {
     for (const [i, [key, row]] of rows.entries()) {
-      if (inColumn([[key]], 'n').length > 0 ? i % 16 : !isThorough && i % 5) continue
+      if (inColumn([[key]], 'n').length > 0 ? i % 16 : i % scaled(11, 1)) continue
       const { grove: copy, ...result } = await salvaged(
         await storageWith(rows, [[key, i % 2 ? undefined : flipped(row)]]),
       )
@@ -166,26 +166,30 @@ test('salvage refuses a place that holds data, and a source that is no grove', a
   assert.equal(existsSync(place), false)
 })
 
-test('a grove is salvaged into PostgreSQL, and out of it', needsPostgres, async () => {
+test('a grove is salvaged into PostgreSQL, and out of it', { ...needsPostgres, ...longRun }, async () => {
   const storage = await newPostgresStorage()
   await salvage(copyOfDirectory(), keptOpen(storage))
   assert.equal(hex((await salvaged(storage)).rootHash), HASHES.grove)
 })
 
-test('the command rebuilds a database under a damaged journal, salvages a damaged file, and compacts', async () => {
-  const grove = await shop()
-  const storage = await directoryStorage(grove.path('db'))
-  const open = await Grove.open(keptOpen(storage))
-  await open.put([], 'beside', item('the database'))
-  const [root, [[key, record]]] = [hex(await open.rootHash(['db'])), inColumn(await allRows(storage), 'j')]
-  await storage.write([[key, flipped(record)]], { sync: false })
-  await storage.close()
-  await grove.fails(1, /journal.*grove rebuild/, 'check db')
-  assert.match(await grove.ok('rebuild db'), new RegExp(root))
-  assert.match(await grove.ok('compact db'), /^Compacted db from/)
+test(
+  'the command rebuilds a database under a damaged journal, salvages a damaged file, and compacts',
+  longRun,
+  async () => {
+    const grove = await shop()
+    const storage = await directoryStorage(grove.path('db'))
+    const open = await Grove.open(keptOpen(storage))
+    await open.put([], 'beside', item('the database'))
+    const [root, [[key, record]]] = [hex(await open.rootHash(['db'])), inColumn(await allRows(storage), 'j')]
+    await storage.write([[key, flipped(record)]], { sync: false })
+    await storage.close()
+    await grove.fails(1, /journal.*grove rebuild/, 'check db')
+    assert.match(await grove.ok('rebuild db'), new RegExp(root))
+    assert.match(await grove.ok('compact db'), /^Compacted db from/)
 
-  truncateSync(grove.path('db/CURRENT'))
-  await grove.fails(3, /CURRENT is damaged.*grove salvage/, 'rebuild db')
-  assert.match(await grove.ok('salvage db saved'), /CURRENT is damaged[^]*Nothing is lost[^]*key was copied/)
-  assert.equal(await grove.ok('root saved'), `${root}\n`)
-})
+    truncateSync(grove.path('db/CURRENT'))
+    await grove.fails(3, /CURRENT is damaged.*grove salvage/, 'rebuild db')
+    assert.match(await grove.ok('salvage db saved'), /CURRENT is damaged[^]*Nothing is lost[^]*key was copied/)
+    assert.equal(await grove.ok('root saved'), `${root}\n`)
+  },
+)

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
 import { PageCache } from '../../../dist/src/grove/cache/page-cache.js'
+import { scaled } from '../../support/effort.js'
 
 const bytesOf = (extent) => extent && Buffer.from(extent.bytes.subarray(extent.start, extent.end))
 const page = fc.tuple(fc.oneof(fc.integer({ min: 8, max: 90 }), fc.integer({ min: 8, max: 5000 })), fc.nat(8))
@@ -37,7 +38,7 @@ test('a page cache has the last version of each pinned page, and of any other un
       if (step === 'save') assert.ok(sizeOf(false) <= budget, 'once nothing is pinned, it keeps to its budget')
     }
   })
-  fc.assert(property, { seed: 1, numRuns: 60 })
+  fc.assert(property, { seed: 1, numRuns: scaled(15, 60) })
 })
 
 test('a page cache holds most of its budget, and a stream of leaves does not push out the pages above them', () => {

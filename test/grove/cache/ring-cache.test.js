@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
 import { RingCache } from '../../../dist/src/grove/cache/ring-cache.js'
+import { scaled } from '../../support/effort.js'
 
 const key = fc.oneof(fc.constantFrom('', 'a', 'a\0', 'a\0\0\0\0', '\xff'.repeat(300)), fc.nat(40).map(String))
 const step = fc.record({ key, value: fc.option(fc.uint8Array({ maxLength: 120, size: 'max' }), { nil: undefined }) })
@@ -19,7 +20,7 @@ test('a ring cache answers with the last value of a key or with nothing, however
       }
     }
   })
-  fc.assert(property, { seed: 1, numRuns: 40 })
+  fc.assert(property, { seed: 1, numRuns: scaled(10, 40) })
 })
 
 test('a ring cache keeps nearly all that fits, through its growth', () => {

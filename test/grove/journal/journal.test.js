@@ -4,6 +4,7 @@ import fc from 'fast-check'
 import { Grove, item, memoryStorage, tree, verify } from 'merkle-grove'
 import { pathOf, putTarget, write } from '../../support/arbitraries.js'
 import { u32 } from '../../support/bytes.js'
+import { longRun, scaled } from '../../support/effort.js'
 import { Model } from '../../support/model.js'
 import { allRows, inColumn, keptOpen } from '../../support/storages.js'
 
@@ -39,7 +40,7 @@ test('a grove that is dropped without closing opens to the same state, from its 
     )
     assert.equal((await (await Grove.open(storage)).check()).ok, true)
   })
-  await fc.assert(property, { seed: 1, numRuns: 60 })
+  await fc.assert(property, { seed: 1, numRuns: scaled(10, 60) })
 })
 
 test('snapshots keep their pages while later writes replace them, save them and use their memory again', async () => {
@@ -61,19 +62,23 @@ test('snapshots keep their pages while later writes replace them, save them and 
   }
 })
 
-test('a journal that is too long to apply at once is applied in steps, across trees that come and grow', async () => {
-  const storage = keptOpen(await memoryStorage())
-  const grove = await Grove.open(storage)
-  for (let n = 0; n < 60; n++) {
-    if (n % 10 === 0) await grove.put([], `t${n / 10}`, tree())
-    const path = [`t${n % (1 + Math.floor(n / 10))}`]
-    const keys = Array.from({ length: 400 }, (_, i) => u32(((n * 400 + i) * 7919) % 5000))
-    await grove.batch(keys.map((key, i) => ({ type: i % 5 ? 'put' : 'delete', path, key, element: item(`${n}`) })))
-  }
-  const journal = inColumn(await allRows(storage), 'j')
-  assert.ok(journal.reduce((bytes, [, row]) => bytes + row.length, 0) > 3 * 2 ** 18)
-  const reopened = await Grove.open(storage)
-  assert.deepEqual(await reopened.prove(everything), await grove.prove(everything))
-  await reopened.close()
-  assert.equal((await (await Grove.open(storage)).check()).ok, true)
-})
+test(
+  'a journal that is too long to apply at once is applied in steps, across trees that come and grow',
+  longRun,
+  async () => {
+    const storage = keptOpen(await memoryStorage())
+    const grove = await Grove.open(storage)
+    for (let n = 0; n < 60; n++) {
+      if (n % 10 === 0) await grove.put([], `t${n / 10}`, tree())
+      const path = [`t${n % (1 + Math.floor(n / 10))}`]
+      const keys = Array.from({ length: 400 }, (_, i) => u32(((n * 400 + i) * 7919) % 5000))
+      await grove.batch(keys.map((key, i) => ({ type: i % 5 ? 'put' : 'delete', path, key, element: item(`${n}`) })))
+    }
+    const journal = inColumn(await allRows(storage), 'j')
+    assert.ok(journal.reduce((bytes, [, row]) => bytes + row.length, 0) > 3 * 2 ** 18)
+    const reopened = await Grove.open(storage)
+    assert.deepEqual(await reopened.prove(everything), await grove.prove(everything))
+    await reopened.close()
+    assert.equal((await (await Grove.open(storage)).check()).ok, true)
+  },
+)

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { Grove, item, memoryStorage, tree } from 'merkle-grove'
 import { u32 } from '../../support/bytes.js'
+import { longRun } from '../../support/effort.js'
 import { allRows, inColumn, keptOpen, storageWith } from '../../support/storages.js'
 
 const cacheBytes = 100_000
@@ -28,23 +29,27 @@ async function stagesOfASave() {
   return { stages, withLitter, proof }
 }
 
-test('a save that is cut off after any of its writes loses nothing, and the next leaves no row behind', async () => {
-  const { stages, proof } = await stagesOfASave()
-  for (const [n, rows] of stages.entries()) {
-    for (const goesOn of [false, true]) {
-      const storage = await storageOf(rows)
-      const grove = await Grove.open(storage, { cacheBytes })
-      assert.deepEqual(await grove.prove(everything), proof, `stage ${n}`)
-      assert.deepEqual((await grove.check()).problems, [], `stage ${n}`)
-      // These take the IDs of the pages that were stored ahead.
-      if (goesOn) for (let key = 3; key < 4000; key += 500) await grove.put(['t'], u32(key), item('later'))
-      await grove.close()
-      const after = await allRows(storage)
-      assert.deepEqual([...inColumn(after, 'l'), ...inColumn(after, 'j')], [], `stage ${n}`)
-      assert.deepEqual((await (await Grove.open(storage)).check()).problems, [], `stage ${n}`)
+test(
+  'a save that is cut off after any of its writes loses nothing, and the next leaves no row behind',
+  longRun,
+  async () => {
+    const { stages, proof } = await stagesOfASave()
+    for (const [n, rows] of stages.entries()) {
+      for (const goesOn of [false, true]) {
+        const storage = await storageOf(rows)
+        const grove = await Grove.open(storage, { cacheBytes })
+        assert.deepEqual(await grove.prove(everything), proof, `stage ${n}`)
+        assert.deepEqual((await grove.check()).problems, [], `stage ${n}`)
+        // These take the IDs of the pages that were stored ahead.
+        if (goesOn) for (let key = 3; key < 4000; key += 500) await grove.put(['t'], u32(key), item('later'))
+        await grove.close()
+        const after = await allRows(storage)
+        assert.deepEqual([...inColumn(after, 'l'), ...inColumn(after, 'j')], [], `stage ${n}`)
+        assert.deepEqual((await (await Grove.open(storage)).check()).problems, [], `stage ${n}`)
+      }
     }
-  }
-})
+  },
+)
 
 test('a damaged list of litter is reported, and no page is deleted on its word', async () => {
   const { stages, withLitter, proof } = await stagesOfASave()

@@ -6,6 +6,7 @@ import { pipeline } from 'node:stream/promises'
 import { test } from 'node:test'
 import { Grove, item, memoryStorage } from 'merkle-grove'
 import { step } from '../../faults/workload.js'
+import { longRun } from '../../support/effort.js'
 import { needsPostgres, newPostgresStorage } from '../../support/postgres.js'
 import { allRows, keptOpen, tempDir } from '../../support/storages.js'
 
@@ -32,7 +33,7 @@ for (const [from, source] of Object.entries(backends)) {
   for (const [to, target] of Object.entries(backends)) {
     test(
       `a running grove is backed up from ${from} and restored to ${to}`,
-      `${from}${to}`.includes('Postgre') ? needsPostgres : {},
+      `${from}${to}`.includes('Postgre') ? { ...needsPostgres, ...longRun } : {},
       async () => {
         const grove = await filled(await source(), 4)
         const root = await grove.rootHash()
@@ -77,7 +78,7 @@ test('a backup with any byte changed, or cut anywhere, is refused and leaves not
   assert.deepEqual(await (await Grove.restore(byteByByte, storage)).get([], 'k'), item('v'))
 })
 
-test('blocks that are missing, repeated or swapped are refused, and the directory is as it was', async () => {
+test('blocks that are missing, repeated or swapped are refused, and the directory is as it was', longRun, async () => {
   const [header, a, b, ...rest] = await chunksOf(await filled(undefined, 5))
   assert.ok(rest.length >= 2)
   const missingFile = () => createReadStream(join(tempDir(), 'absent'))

@@ -4,6 +4,7 @@ import { test } from 'node:test'
 import { Grove, item, tree } from 'merkle-grove'
 import { assertSound } from '../../support/databases.js'
 import { copyOfFiles } from '../../support/directories.js'
+import { longRun } from '../../support/effort.js'
 import { eventually } from '../../support/postgres.js'
 import { sizeOnDisk, tempDir } from '../../support/storages.js'
 
@@ -26,7 +27,7 @@ async function wasted(waste, valueBytes = 5000) {
 
 const deleteTree = (grove) => grove.delete([], 'gone', { recursive: true })
 
-test('closing gives back the room of deleted and of overwritten values, small or large', async () => {
+test('closing gives back the room of deleted and of overwritten values, small or large', longRun, async () => {
   for (const [waste, valueBytes] of [
     [deleteTree, 5000],
     [deleteTree, MB],
@@ -39,7 +40,7 @@ test('closing gives back the room of deleted and of overwritten values, small or
   }
 })
 
-test('so does a grove that stays open, and the next opening after a kill', async () => {
+test('so does a grove that stays open, and the next opening after a kill', longRun, async () => {
   const { directory, grove } = await wasted(deleteTree)
   const killed = copyOfFiles(directory)
   const hasShrunk = () => {
@@ -58,20 +59,24 @@ test('so does a grove that stays open, and the next opening after a kill', async
   assert.ok(sizeOnDisk(killed) < 31 * MB)
 })
 
-test('compact gives back all room, also of thinly spread deletions, while a snapshot and writes go on', async () => {
-  const everyFifth = Array.from({ length: 800 }, (_, n) => ({ type: 'delete', path: ['gone'], key: `${5 * n}` }))
-  let snapshot
-  const { directory, grove } = await wasted(async (grove) => {
-    await (snapshot = grove.snapshot()).rootHash()
-    await grove.batch(everyFifth)
-  })
-  const before = sizeOnDisk(directory)
-  await Promise.all([grove.compact(), grove.put([], 'meanwhile', item('1'))])
-  assert.ok(sizeOnDisk(directory) < before - 3.9 * MB, `${sizeOnDisk(directory)} bytes`)
-  assert.equal((await snapshot.get(['gone'], '5')).value.length, 5000)
-  await assertSound(grove)
-  await grove.close()
-})
+test(
+  'compact gives back all room, also of thinly spread deletions, while a snapshot and writes go on',
+  longRun,
+  async () => {
+    const everyFifth = Array.from({ length: 800 }, (_, n) => ({ type: 'delete', path: ['gone'], key: `${5 * n}` }))
+    let snapshot
+    const { directory, grove } = await wasted(async (grove) => {
+      await (snapshot = grove.snapshot()).rootHash()
+      await grove.batch(everyFifth)
+    })
+    const before = sizeOnDisk(directory)
+    await Promise.all([grove.compact(), grove.put([], 'meanwhile', item('1'))])
+    assert.ok(sizeOnDisk(directory) < before - 3.9 * MB, `${sizeOnDisk(directory)} bytes`)
+    assert.equal((await snapshot.get(['gone'], '5')).value.length, 5000)
+    await assertSound(grove)
+    await grove.close()
+  },
+)
 
 test('compact does nothing in memory, and is refused on a grove that is read-only or closed', async () => {
   const grove = await Grove.open()

@@ -5,6 +5,7 @@ import { test } from 'node:test'
 import { fileURLToPath } from 'node:url'
 import { Grove, directoryStorage, item } from 'merkle-grove'
 import { u32, utf8 } from '../../support/bytes.js'
+import { longRun } from '../../support/effort.js'
 import { allRows, intercepted, sizeOnDisk, tempDir } from '../../support/storages.js'
 import { contents, write } from '../suite.js'
 
@@ -62,34 +63,43 @@ test('the room of deleted rows is freed, unless far more would have to be rewrit
   await storage.close()
 })
 
-test('closing offers to free room after large writes alone, with any cache, and loses nothing if that fails', async () => {
-  const directory = tempDir()
-  for (const [keys, cacheBytes, expected] of [
-    [1000, undefined, 0],
-    [60_000, undefined, 1],
-    [100_000, MiB, 1],
-  ]) {
-    const storage = await directoryStorage(directory)
-    const offers = []
-    async function reclaim(...args) {
-      offers.push(args[2])
-      await storage.reclaim(...args)
-      throw new Error('no room')
+test(
+  'closing offers to free room after large writes alone, with any cache, and loses nothing if that fails',
+  longRun,
+  async () => {
+    const directory = tempDir()
+    for (const [keys, cacheBytes, expected] of [
+      [1000, undefined, 0],
+      [60_000, undefined, 1],
+      [100_000, MiB, 1],
+    ]) {
+      const storage = await directoryStorage(directory)
+      const offers = []
+      async function reclaim(...args) {
+        offers.push(args[2])
+        await storage.reclaim(...args)
+        throw new Error('no room')
+      }
+      const grove = await Grove.open(
+        { ...intercepted(storage, (_, call) => call()), reclaim },
+        { durability: 'process', cacheBytes },
+      )
+      const put = (n) => ({
+        type: 'put',
+        path: [],
+        key: Buffer.concat([u32(n), Buffer.alloc(250)]),
+        element: item('v'),
+      })
+      for (let at = 0; at < keys; at += 1000) await grove.batch(Array.from({ length: 1000 }, (_, i) => put(at + i)))
+      const root = await grove.rootHash()
+      await grove.close()
+      assert.deepEqual(
+        offers.map((bytes) => bytes >= 32 * MiB),
+        Array(expected).fill(true),
+      )
+      const reopened = await Grove.open(directory)
+      assert.deepEqual([await reopened.rootHash(), (await reopened.check()).problems], [root, []])
+      await reopened.close()
     }
-    const grove = await Grove.open(
-      { ...intercepted(storage, (_, call) => call()), reclaim },
-      { durability: 'process', cacheBytes },
-    )
-    const put = (n) => ({ type: 'put', path: [], key: Buffer.concat([u32(n), Buffer.alloc(250)]), element: item('v') })
-    for (let at = 0; at < keys; at += 1000) await grove.batch(Array.from({ length: 1000 }, (_, i) => put(at + i)))
-    const root = await grove.rootHash()
-    await grove.close()
-    assert.deepEqual(
-      offers.map((bytes) => bytes >= 32 * MiB),
-      Array(expected).fill(true),
-    )
-    const reopened = await Grove.open(directory)
-    assert.deepEqual([await reopened.rootHash(), (await reopened.check()).problems], [root, []])
-    await reopened.close()
-  }
-})
+  },
+)

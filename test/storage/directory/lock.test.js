@@ -12,6 +12,7 @@ import { FLOCK_COMMAND } from '../../../dist/storage/directory/lock.js'
 import { PROJECT } from '../../cli/run.js'
 import { copyOfDirectory } from '../../format/fixture.js'
 import { copyOfFiles } from '../../support/directories.js'
+import { longRun } from '../../support/effort.js'
 import { tempDir } from '../../support/storages.js'
 
 const MAIN = import.meta.resolve('merkle-grove')
@@ -37,21 +38,25 @@ async function secondCopyOfPackage() {
   return import(MAIN.replace(pathToFileURL(PROJECT).href, `${pathToFileURL(copy).href}/`))
 }
 
-test('the lock outlasts a thread, a second copy of the package, a copy of the files and the loss of LOCK', async () => {
-  const directory = tempDir()
-  const grove = await Grove.open(directory)
-  await grove.put([], 'k', item('v'))
-  assert.equal(await inThread(directory), 'LOCKED')
-  const other = await secondCopyOfPackage()
-  assert.notEqual(other.Grove, Grove)
-  await assert.rejects(other.Grove.open(directory), { code: 'LOCKED' })
-  await assert.rejects(salvage(directory, await memoryStorage()), { code: 'LOCKED' })
-  copyOfFiles(directory)
-  rmSync(join(directory, 'LOCK'))
-  assert.deepEqual([inProcess(directory), inProcess(directory, { readOnly: true })], ['LOCKED', 'LOCKED'])
-  await grove.close()
-  assert.equal(await inThread(directory), 'opened')
-})
+test(
+  'the lock outlasts a thread, a second copy of the package, a copy of the files and the loss of LOCK',
+  longRun,
+  async () => {
+    const directory = tempDir()
+    const grove = await Grove.open(directory)
+    await grove.put([], 'k', item('v'))
+    assert.equal(await inThread(directory), 'LOCKED')
+    const other = await secondCopyOfPackage()
+    assert.notEqual(other.Grove, Grove)
+    await assert.rejects(other.Grove.open(directory), { code: 'LOCKED' })
+    await assert.rejects(salvage(directory, await memoryStorage()), { code: 'LOCKED' })
+    copyOfFiles(directory)
+    rmSync(join(directory, 'LOCK'))
+    assert.deepEqual([inProcess(directory), inProcess(directory, { readOnly: true })], ['LOCKED', 'LOCKED'])
+    await grove.close()
+    assert.equal(await inThread(directory), 'opened')
+  },
+)
 
 test('the lock ends with a process that is killed, and with a thread that is', async () => {
   const directory = tempDir()

@@ -6,6 +6,7 @@ import fc from 'fast-check'
 import { directoryStorage } from 'merkle-grove'
 import { hex, u32 } from '../../support/bytes.js'
 import { copyOfFiles, filesLike } from '../../support/directories.js'
+import { scaled } from '../../support/effort.js'
 import { allRows, tempDir } from '../../support/storages.js'
 
 const keyOf = (n) =>
@@ -62,7 +63,7 @@ test('a directory and its snapshots agree with a map through writes, compactions
     await storage.verify()
     await storage.close()
   })
-  await fc.assert(property, { seed: 3, numRuns: 6, endOnFailure: true })
+  await fc.assert(property, { seed: 3, numRuns: scaled(2, 6), endOnFailure: true })
 })
 
 test('writes go on through checkpoints, the log stays short, and an old snapshot keeps its rows', async () => {

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { closeSync, openSync, writeSync } from 'node:fs'
 import { describe, test } from 'node:test'
 import { item } from 'merkle-grove'
+import { longRun } from '../../support/effort.js'
 import { needsPgBouncer } from '../../support/pgbouncer.js'
 import { eventually, needsPostgres, sharedPostgres } from '../../support/postgres.js'
 import { tempDir } from '../../support/storages.js'
@@ -12,7 +13,7 @@ const transient = (message) => ({ ...failsWith('STORAGE_FAILED', message), retry
 const lasting = (message, code = 'STORAGE_FAILED') => ({ ...failsWith(code, message), retryable: false })
 
 describe('a failure of PostgreSQL', needsPostgres, () => {
-  test('is retryable after a shutdown or a crash, and the retry works', async (t) => {
+  test('is retryable after a shutdown or a crash, and the retry works', longRun, async (t) => {
     const make = setUp(t)
     const server = await make.primary({ fsync: 'off' })
     const [grove, storage] = [await make.grove(server.url), await make.storage(server.url)]
@@ -35,7 +36,7 @@ describe('a failure of PostgreSQL', needsPostgres, () => {
     )
   })
 
-  test('is retryable where a standby cancels a read, or takes no connections yet', async (t) => {
+  test('is retryable where a standby cancels a read, or takes no connections yet', longRun, async (t) => {
     const make = setUp(t)
     const primary = await make.primary({ fsync: 'off' })
     const writer = await make.storage(primary.url)
@@ -105,7 +106,7 @@ describe('a failure of PostgreSQL', needsPostgres, () => {
     await assert.rejects(write(storage, { a: 'same', b: 'same' }), lasting(/unique.*nothing was stored/))
   })
 
-  test('that comes of a damaged page names what to do', async (t) => {
+  test('that comes of a damaged page names what to do', longRun, async (t) => {
     const make = setUp(t)
     const server = await make.primary({ fsync: 'off' })
     const storage = await make.storage(server.url)
@@ -130,7 +131,7 @@ describe('a failure of PostgreSQL', needsPostgres, () => {
   })
 })
 
-describe('a failure of PgBouncer', needsPgBouncer, () => {
+describe('a failure of PgBouncer', { ...needsPgBouncer, ...longRun }, () => {
   test('is retryable with too many clients, and not with a wrong login', async (t) => {
     const make = setUp(t)
     const server = await sharedPostgres()

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { describe, test } from 'node:test'
 import { item } from 'merkle-grove'
 import { REMEMBERED_WRITES } from '../../../dist/storage/postgres/outcome.js'
+import { longRun } from '../../support/effort.js'
 import { needsPostgres } from '../../support/postgres.js'
 import { setUp } from './setup.js'
 import { contents, failsWith, write } from '../suite.js'
@@ -35,19 +36,23 @@ describe('a connection lost during COMMIT', needsPostgres, () => {
     [false, 3, notStored],
     [true, REMEMBERED_WRITES, failsWith('OUTCOME_UNKNOWN')],
   ]) {
-    test(`${isStored ? 'stored' : 'not stored'}, and followed by ${followers} writes`, async (t) => {
-      const make = setUp(t)
-      const proxy = await make.proxy()
-      const [storage, other] = [await make.storage(proxy.url), await make.storage()]
-      proxy.onCommit = async (commit) => {
-        await (isStored ? commit.deliver() : commit.cutServer())
-        for (let n = 0; n < followers; n++) await write(other, { b: '2' })
-        commit.cutClient()
-      }
-      const cut = write(storage, { a: '1' })
-      await (expected ? assert.rejects(cut, expected) : cut)
-      assert.deepEqual(await contents(storage), isStored ? { a: '1', b: '2' } : { b: '2' })
-    })
+    test(
+      `${isStored ? 'stored' : 'not stored'}, and followed by ${followers} writes`,
+      followers === REMEMBERED_WRITES ? longRun : {},
+      async (t) => {
+        const make = setUp(t)
+        const proxy = await make.proxy()
+        const [storage, other] = [await make.storage(proxy.url), await make.storage()]
+        proxy.onCommit = async (commit) => {
+          await (isStored ? commit.deliver() : commit.cutServer())
+          for (let n = 0; n < followers; n++) await write(other, { b: '2' })
+          commit.cutClient()
+        }
+        const cut = write(storage, { a: '1' })
+        await (expected ? assert.rejects(cut, expected) : cut)
+        assert.deepEqual(await contents(storage), isStored ? { a: '1', b: '2' } : { b: '2' })
+      },
+    )
   }
 
   for (const isStored of [true, false]) {
@@ -64,7 +69,7 @@ describe('a connection lost during COMMIT', needsPostgres, () => {
     })
   }
 
-  test('an answer that never comes is given up on, and resolved', async (t) => {
+  test('an answer that never comes is given up on, and resolved', longRun, async (t) => {
     const make = setUp(t)
     const proxy = await make.proxy()
     const storage = await make.storage(proxy.url, { timeout: 1000 })

@@ -7,6 +7,7 @@ import { inspect } from 'node:util'
 import { GroveError, item } from 'merkle-grove'
 import * as entryPoint from 'merkle-grove/postgres'
 import pg from 'pg'
+import { longRun } from '../../support/effort.js'
 import { needsPostgres, sharedPostgres } from '../../support/postgres.js'
 import { tempDir } from '../../support/storages.js'
 import { setUp } from './setup.js'
@@ -16,7 +17,7 @@ const { postgresStorage } = entryPoint
 
 test('the entry point exports two things, and its types do not need those of pg', () => {
   assert.deepEqual({ ...entryPoint }, { GroveError, postgresStorage })
-  const types = readFileSync(new URL('../../../dist/storage/postgres.d.ts', import.meta.url), 'utf8')
+  const types = readFileSync(new URL('../../../dist/storage/postgres/index.d.ts', import.meta.url), 'utf8')
   const imported = new Set(Array.from(types.matchAll(/from '(.*)'/g), ([, path]) => path))
   assert.deepEqual([...imported].sort(), ['../../src/errors.js', '../storage.js'])
 })
@@ -84,7 +85,7 @@ describe('opening a PostgreSQL storage', needsPostgres, () => {
     for (const name of names) assert.deepEqual(await contents(await make.storage(pool, { name })), { name })
   })
 
-  test('first opens at the same moment all succeed', async (t) => {
+  test('first opens at the same moment all succeed', longRun, async (t) => {
     const make = setUp(t)
     for (let round = 0; round < 3; round++) {
       const url = await (await sharedPostgres()).newDatabase()

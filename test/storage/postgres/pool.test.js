@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { describe, test } from 'node:test'
 import { Grove, item } from 'merkle-grove'
 import { text, u32 } from '../../support/bytes.js'
+import { longRun, scaled } from '../../support/effort.js'
 import { eventually, needsPostgres, sharedPostgres } from '../../support/postgres.js'
 import { setUp } from './setup.js'
 import { contents, failsWith, read, write } from '../suite.js'
@@ -40,7 +41,7 @@ describe('PostgreSQL connections', needsPostgres, () => {
   })
 
   for (const max of [2, 3, 4, 10]) {
-    test(`many groves, with hundreds of reads beside their writes, share a pool of ${max}`, async (t) => {
+    test(`many groves, with hundreds of reads beside their writes, share a pool of ${max}`, longRun, async (t) => {
       const make = setUp(t)
       const pool = await make.pool({ max })
       await times(12, async (g) => {
@@ -83,7 +84,7 @@ describe('PostgreSQL connections', needsPostgres, () => {
     for (const snapshot of snapshots) assert.deepEqual(await read(snapshot, 'a'), ['1'])
   })
 
-  for (const max of [3, 4]) {
+  for (const max of scaled([3], [3, 4])) {
     test(`a loop over an iterator may read and write, on a pool of ${max}`, async (t) => {
       const make = setUp(t)
       const grove = await make.grove(await make.pool({ max }))

@@ -2,13 +2,14 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { Grove, item, tree } from 'merkle-grove'
 import { u32 } from '../../support/bytes.js'
+import { longRun } from '../../support/effort.js'
 import { needsPostgres } from '../../support/postgres.js'
 import { setUp } from './setup.js'
 
 const puts = (count, step) =>
   Array.from({ length: count }, (_, n) => ({ type: 'put', path: ['t'], key: u32(n * step), element: item(`${step}`) }))
 
-test('round trips follow the depth of a tree, not the number of rows', needsPostgres, async (t) => {
+test('round trips follow the depth of a tree, not the number of rows', { ...needsPostgres, ...longRun }, async (t) => {
   const make = setUp(t)
   const proxy = await make.proxy()
   const filler = await make.grove()

@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto'
 import { describe, test } from 'node:test'
 import { item } from 'merkle-grove'
 import pg from 'pg'
+import { longRun } from '../../support/effort.js'
 import { needsPostgres, sharedPostgres } from '../../support/postgres.js'
 import { setUp } from './setup.js'
 import { contents, failsWith, write } from '../suite.js'
@@ -35,7 +36,7 @@ async function setUpSchemas(t) {
   }
 }
 
-describe('the schema of a PostgreSQL grove', needsPostgres, () => {
+describe('the schema of a PostgreSQL grove', { ...needsPostgres, ...longRun }, () => {
   for (const isMarked of [true, false]) {
     test(`is the first of the path, whatever other groves ${isMarked ? 'new' : 'old'} tables below hold`, async (t) => {
       const { make, on, unmark, schemasWithTables, warnings } = await setUpSchemas(t)

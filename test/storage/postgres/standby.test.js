@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { describe, test } from 'node:test'
 import { GroveError, item, tree, verify } from 'merkle-grove'
 import { u32 } from '../../support/bytes.js'
+import { longRun } from '../../support/effort.js'
 import { eventually, needsPostgres } from '../../support/postgres.js'
 import { setUp } from './setup.js'
 import { contents, failsWith, write } from '../suite.js'
@@ -20,7 +21,7 @@ async function provedPairs(grove) {
   return side.length
 }
 
-describe('a PostgreSQL standby', needsPostgres, () => {
+describe('a PostgreSQL standby', { ...needsPostgres, ...longRun }, () => {
   test('serves proofs, outlives the primary killed during writes, and takes writes once promoted', async (t) => {
     const make = setUp(t)
     const primary = await make.primary()

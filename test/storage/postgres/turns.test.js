@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { describe, test } from 'node:test'
 import { Database, Grove, item } from 'merkle-grove'
 import { text } from '../../support/bytes.js'
+import { longRun } from '../../support/effort.js'
 import { needsPgBouncer } from '../../support/pgbouncer.js'
 import { eventually, needsPostgres, sharedPostgres } from '../../support/postgres.js'
 import { setUp } from './setup.js'
@@ -91,7 +92,7 @@ describe('a turn to write to PostgreSQL', needsPostgres, () => {
   })
 })
 
-describe('writers behind PgBouncer', needsPgBouncer, () => {
+describe('writers behind PgBouncer', { ...needsPgBouncer, ...longRun }, () => {
   for (const [size, max] of [
     [1, 2],
     [1, 10],

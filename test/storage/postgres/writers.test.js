@@ -4,6 +4,7 @@ import { once } from 'node:events'
 import { describe, test } from 'node:test'
 import { item, tree, verify } from 'merkle-grove'
 import { text, u32, utf8 } from '../../support/bytes.js'
+import { longRun } from '../../support/effort.js'
 import { eventually, needsPostgres, sharedPostgres } from '../../support/postgres.js'
 import { setUp } from './setup.js'
 import { contents, failsWith, write } from '../suite.js'
@@ -24,7 +25,7 @@ describe('writers to one PostgreSQL grove', needsPostgres, () => {
     ['without turns', [false, false, false]],
     ['some with turns', [true, false, true]],
   ]) {
-    test(`processes lose nothing, ${title}`, async (t) => {
+    test(`processes lose nothing, ${title}`, longRun, async (t) => {
       const make = setUp(t)
       const { url } = await sharedPostgres()
       const grove = await make.grove()

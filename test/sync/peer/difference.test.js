@@ -3,6 +3,7 @@ import { test } from 'node:test'
 import fc from 'fast-check'
 import { createHandler, sync } from 'merkle-grove'
 import { hex } from '../../support/bytes.js'
+import { longRun, scaled } from '../../support/effort.js'
 import { assertSameRoot, childOf, copyOf, create, emptyReplica, grow, keyedDatabase } from '../../support/network.js'
 import { proxy, put, served } from '../../support/network.js'
 import { decode, sha256 } from '../server/plain-client.js'
@@ -19,7 +20,7 @@ function travelled({ calls }) {
   return { pushed: ids('push', ({ body }) => body), pulled: ids('pull', ({ answer }) => answer.body) }
 }
 
-test('with thousands of shared entries and a new one on each side, one travels each way', async (t) => {
+test('with thousands of shared entries and a new one on each side, one travels each way', longRun, async (t) => {
   const { db, owner, writer } = await keyedDatabase({ writer: 'write' })
   await grow(db, 3000, owner)
   const device = await copyOf(db, { key: writer })
@@ -36,7 +37,7 @@ test('with thousands of shared entries and a new one on each side, one travels e
   assert.deepEqual(await sync(device, wire.url), { sent: 0, received: 0 })
 })
 
-test('a fork far back is found in a few probes', async (t) => {
+test('a fork far back is found in a few probes', longRun, async (t) => {
   const db = await create()
   await grow(db, 1234)
   const device = await copyOf(db)
@@ -77,10 +78,10 @@ test('exactly the difference travels between random forked histories', async (t)
     assert.deepEqual(travelled(wire), { pushed: ids(of.client), pulled: ids(of.server) })
     await assertSameRoot(server, client)
   })
-  await fc.assert(property, { seed: 1, numRuns: 15 })
+  await fc.assert(property, { seed: 1, numRuns: scaled(3, 15) })
 })
 
-test('more tips than an entry can have parents travel once', async (t) => {
+test('more tips than an entry can have parents travel once', longRun, async (t) => {
   const db = await create()
   const root = await db.entry(db.id)
   const fan = (length) => Array.from({ length }, () => childOf([root]))

@@ -3,6 +3,7 @@ import { getEventListeners } from 'node:events'
 import { test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { GroveError, sync } from 'merkle-grove'
+import { scaled } from '../../support/effort.js'
 import { assertSameRoot, copyOf, create, emptyReplica, keyedDatabase, listening } from '../../support/network.js'
 import { proxy, put, refusal, served } from '../../support/network.js'
 import { encode } from '../server/plain-client.js'
@@ -21,7 +22,7 @@ const FAULTS = {
 
 for (const [name, fault] of Object.entries(FAULTS)) {
   test(`when any message ${name}, the sync ends and the next one converges`, async (t) => {
-    for (const isKeyed of [true, false]) {
+    for (const isKeyed of scaled([true], [true, false])) {
       for (let at = 1, isReached = true; isReached; at++) {
         const { db, writer } = isKeyed ? await keyedDatabase({ writer: 'write' }) : { db: await create() }
         const device = await copyOf(db, { key: writer })

@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import { Database, Grove, sync } from 'merkle-grove'
+import { longRun } from '../../support/effort.js'
 import { assertSameRoot, copyOf, create, emptyReplica, keyedDatabase, proxy, put } from '../../support/network.js'
 import { refusal, revoke, served, until } from '../../support/network.js'
 import { remoteMemoryStorage } from '../../support/storages.js'
@@ -110,7 +111,7 @@ for (const [ending, printed] of [
   ['close', 'CLOSED'],
   ['close while retrying', 'CLOSED'],
 ]) {
-  test(`the process can exit after ${ending}`, async () => {
+  test(`the process can exit after ${ending}`, longRun, async () => {
     const script = fileURLToPath(new URL('live-process.js', import.meta.url))
     const { stdout, stderr } = await promisify(execFile)(process.execPath, [script, ending])
     assert.deepEqual([stdout.trim(), stderr], [printed, ''])

@@ -4,6 +4,7 @@ import { request } from 'node:http'
 import { json } from 'node:stream/consumers'
 import { test } from 'node:test'
 import { LightClient, generateKey, sync } from 'merkle-grove'
+import { longRun } from '../../support/effort.js'
 import { assertSameRoot, childOf, copyOf, create, emptyReplica, keyedDatabase } from '../../support/network.js'
 import { listening, put, refusal, revoke, proxy, served } from '../../support/network.js'
 import { PlainClient, checkpointBy, raw } from './plain-client.js'
@@ -60,7 +61,7 @@ test('a key that is revoked just before its large push hears that', async (t) =>
   await assert.rejects(sync(device, wire.url), refusal('PERMISSION_DENIED'))
 })
 
-test('an entry of nearly 16 MiB travels both ways, and a larger one is rejected', async (t) => {
+test('an entry of nearly 16 MiB travels both ways, and a larger one is rejected', longRun, async (t) => {
   const db = await create()
   const [device, other, { url }] = [await copyOf(db), await emptyReplica(db), await served(t, db, OPEN)]
   await put(device, 'large', new Uint8Array(16 * MiB - 1000))
@@ -71,7 +72,7 @@ test('an entry of nearly 16 MiB travels both ways, and a larger one is rejected'
   assert.equal((await new PlainClient(url, db.id).call('push', push)).rejected[0].code, 'LIMIT_EXCEEDED')
 })
 
-test('lists have limits', async (t) => {
+test('lists have limits', longRun, async (t) => {
   const db = await create()
   const client = new PlainClient((await served(t, db, OPEN)).url, db.id)
   const ids = (length) => Array(length).fill(raw(db.id))
@@ -85,7 +86,7 @@ test('lists have limits', async (t) => {
   }
 })
 
-test('a full waiting pool refuses more, and entries that need not wait still arrive', async (t) => {
+test('a full waiting pool refuses more, and entries that need not wait still arrive', longRun, async (t) => {
   const db = await create()
   const { url } = await served(t, db, OPEN)
   const absent = childOf([await db.entry(db.id)])
@@ -100,7 +101,7 @@ test('a full waiting pool refuses more, and entries that need not wait still arr
   assert.deepEqual(await db.tips(), [id])
 })
 
-test('an answer of over 100,000 rows or 64 MiB is refused, and can be had in pages', async (t) => {
+test('an answer of over 100,000 rows or 64 MiB is refused, and can be had in pages', longRun, async (t) => {
   const db = await create()
   await db.transaction(async (tx) => {
     for (let i = 0; i <= 100_000; i++) await tx.doc('many').set(String(i), 0)
@@ -144,7 +145,7 @@ test('a server keeps no checkpoint that is padded, forged, or signed by a strang
   assert.equal(await keeps(good), true)
 })
 
-test("a server keeps 64 signers' checkpoints, and an admin's is not pushed out", async (t) => {
+test("a server keeps 64 signers' checkpoints, and an admin's is not pushed out", longRun, async (t) => {
   const { db, owner, ...readers } = await keyedDatabase(
     Object.fromEntries([['*', 'read'], ...Array.from({ length: 70 }, (_, i) => [i, 'read'])]),
   )
