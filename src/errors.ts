@@ -60,6 +60,7 @@ export type ErrorCode =
   | 'INVALID_READ'
   | 'KEY_REQUIRED'
   | 'PERMISSION_DENIED'
+  | 'UPGRADE_NEEDED'
   // Sync and light clients
   | 'NETWORK_FAILED'
   | 'TIMEOUT'

@@ -6,12 +6,13 @@ import type { SealedEntry } from '../../entry/fields.js'
 import { idOf } from '../../entry/ids.js'
 import { isSignedByInBackground } from '../../entry/keys.js'
 import { type ErrorCode, GroveError } from '../../errors.js'
+import { Draft } from '../../grove/write/draft.js'
 import { LOG, type Position, byPosition, positionFrom } from '../../reads/layout.js'
 import type { LoadedEntry } from '../dag/loaded-entry.js'
 import type { Replica } from '../replica.js'
-import type { DatabaseView } from '../view/database-view.js'
+import { DatabaseDraft, type DatabaseView } from '../view/database-view.js'
 import { checkAlone } from './admit.js'
-import type { Refused } from './receive.js'
+import { type Refused, tryOut } from './receive.js'
 
 export type Entries = Iterable<Entry | Uint8Array> | AsyncIterable<Entry | Uint8Array>
 
@@ -51,6 +52,15 @@ export async function ingest(replica: Replica, given: Entries): Promise<IngestRe
     else result.rejected.push({ id, code: outcome.code, message: outcome.message })
   }
   return result
+}
+
+/** For entries from someone without permission: those that would count here, with their ancestors among them. */
+export async function entriesThatCount(replica: Replica, given: Uint8Array[]): Promise<Uint8Array[]> {
+  const { passed } = await checkRun((await decodeAll(given)).entries.sort(byPosition), replica.id)
+  const counting = await replica.read(({ view, path }) =>
+    tryOut(new DatabaseDraft(new Draft(view.version), path), passed, replica.now()),
+  )
+  return counting.map(({ entry }) => entry.bytes)
 }
 
 function refusal(id: string, error: unknown): Refused {

@@ -39,6 +39,19 @@ export async function receive(
   return { accepted, waiting, rejected, statusChanges, nextDue: pool.nextDue }
 }
 
+/** Those of the entries that would be accepted and not void, with their ancestors among them. The draft is spoilt. */
+export async function tryOut(database: DatabaseDraft, entries: LoadedEntry[], now: number): Promise<LoadedEntry[]> {
+  const intake = new Intake(database, await WaitingPool.open(database.bookkeeping), now)
+  await intake.run(entries, [])
+  const authority = database.authority()
+  const wanted = new Set<string>()
+  for (const { entry } of intake.accepted.toReversed()) {
+    if (wanted.has(entry.id) || !(await authority.isVoid(entry.id)))
+      for (const id of [entry.id, ...entry.parents]) wanted.add(id)
+  }
+  return entries.filter(({ entry }) => wanted.has(entry.id))
+}
+
 /** Sorts entries into accepted, waiting and rejected. It changes only notes. */
 class Intake {
   readonly accepted: LoadedEntry[] = []
