@@ -12,6 +12,7 @@ const result = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(HASH
 
 function hashScratch(): Hash {
   const [input, length] = [scratch.wordsFor(68), scratch.at]
+  // BLAKE3 reads whole blocks of 64 bytes, so the rest of the last one is zeroed.
   for (let at = length; at <= (length | 63); at += 4) input.setInt32(at, 0)
   blake3(input, length, result, 0)
   scratch.clear()

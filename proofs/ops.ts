@@ -17,7 +17,7 @@ export interface ProofNode {
   childRoot?: Hash | undefined
 }
 
-/** Pushes a node, or joins the top two entries of the stack. Inverted ops walk the keys downwards. */
+/** Pushes a node, or joins the top two nodes of the stack. Inverted ops walk the keys downwards. */
 export type Op = ProofNode | 'Parent' | 'Child'
 
 export interface NodeKind {

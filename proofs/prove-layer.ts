@@ -16,7 +16,9 @@ export interface WalkableNode<N> {
 export type Role = 'subtree' | 'filler' | 'boundary' | 'result'
 export type Step<N> = { node: N; role: Role } | 'Parent' | 'Child'
 
-// A walk answers whether a queried position fell into a missing child at either edge of its subtree.
+// To prove that a key is absent, a proof shows the keys on both sides of the gap. So a walk answers whether the query
+// reaches into the gap before its subtree's first key (near) or after its last (far), in the query's direction. The
+// ancestor next to that gap then shows its key.
 export const NEAR_OPEN = 1
 export const FAR_OPEN = 2
 

@@ -65,7 +65,7 @@ function invalid(problem: string): never {
   throw new GroveError('INVALID_QUERY', `invalid query: ${problem}`)
 }
 
-/** A misspelt field would quietly ask another question. */
+/** Checks a query and turns it into levels. An unknown field is refused: ignoring it would change the question. */
 export function parseQuery(given: Given<PathQuery>): ParsedQuery {
   // Nothing below changes it.
   const query = given as PathQuery

@@ -4,7 +4,12 @@ import { HASH_BYTES, NULL_HASH, combineHash, equalHashes, kvHash, linkedValueHas
 import { MAX_STACK_SIZE, MAX_TREE_HEIGHT } from './limits.js'
 import { NODES, type OpCode, type ProofNode, isInverted, readCode, readOp } from './ops.js'
 
-// Places in the input of `nodeHash`.
+// The proof of one tree is a program for a stack machine. Its ops push nodes in key order, and join the top two
+// nodes: `Parent` hangs the lower under the top one, and `Child` hangs the top one under the lower. A subtree that
+// the query does not need is pushed as one hash. A node is hashed as soon as it becomes a child, so the tree is never
+// held whole. One node must be left at the end, and its hash is the root.
+
+// Offsets in the input of `nodeHash`: kv hash ‖ left ‖ right ‖ count.
 const LEFT = HASH_BYTES
 const RIGHT = 2 * HASH_BYTES
 const COUNT = 3 * HASH_BYTES
@@ -13,14 +18,14 @@ const INPUT_BYTES = 4 * HASH_BYTES
 const { hash: HASH_NODE, kvHash: KV_HASH_NODE } = NODES
 
 /** A node with the children that it has been given so far. The input of its hash is filled in place. */
-class Branch {
+class StackNode {
   readonly input = new DataView(new ArrayBuffer(INPUT_BYTES))
-  /** Of the input. A Hash node has none. */
+  /** How many bytes of the input are hashed. 0 for a Hash node, whose hash the proof gives. */
   length = 0
-  /** The places of its children, or-ed together. */
+  /** `LEFT` and `RIGHT`, or-ed together, for the children that it has. */
   sides = 0
   height = 1
-  /** The place of its op. */
+  /** Where its op begins in the layer. */
   at = 0
 
   /** Most nodes are a bare hash, and for those it makes no object. */
@@ -47,6 +52,7 @@ class Branch {
     if (length === 0) return copyHash(reader.words, this.at + 1, output, at)
     if (!(sides & LEFT)) putHash(input, LEFT, NULL_HASH)
     if (!(sides & RIGHT)) putHash(input, RIGHT, NULL_HASH)
+    // BLAKE3 needs zeros after the input, and an earlier node may have left its count there.
     if (length === COUNT) input.setFloat64(COUNT, 0)
     blake3(input, length, output, at)
   }
@@ -58,9 +64,9 @@ export interface Observer {
   attach?(parentAt: number, side: 'left' | 'right', childAt: number, childHash: Hash): void
 }
 
-/** Kept from run to run, so runs must not nest. */
-const stack: Branch[] = []
-const root = /* @__PURE__ */ new Branch()
+/** Its nodes are used again to save allocations, so an observer must not call `runOps`. */
+const stack: StackNode[] = []
+const root = /* @__PURE__ */ new StackNode()
 
 /** Runs a layer's ops, and answers with the root hash of the tree that they build. */
 export function runOps(reader: Reader, observer: Observer): Hash {
@@ -73,8 +79,8 @@ export function runOps(reader: Reader, observer: Observer): Hash {
     if (code.inverted !== inverted) reader.fail('mixes ops of both directions')
     if (typeof op !== 'string') {
       if (size === MAX_STACK_SIZE) reader.fail(`stacks up over ${MAX_STACK_SIZE} nodes`)
-      const branch = (stack[size++] ??= new Branch())
-      observer.push(branch.read(reader, code), branch.at)
+      const pushed = (stack[size++] ??= new StackNode())
+      observer.push(pushed.read(reader, code), pushed.at)
       continue
     }
     if (size < 2) reader.fail('joins nodes that it has not pushed')

@@ -105,7 +105,10 @@ function reachesInto(spans: Span[], low: Key | undefined, high: Key | undefined)
   return last !== undefined && (low === undefined || last.high === undefined || last.high > low)
 }
 
-/** Such a node is for trees, which are tied to its hash when they are hit. An item in it could be anything. */
+/**
+ * For a node that gives its value hash itself, so that nothing covers its value yet. A tree's element is checked
+ * against that hash when the query matches it. An item's never would be, so it could be forged, and is refused.
+ */
 function checkUnhashedValue(node: ProofNode, version: number, reader: Reader): void {
   const tag = node.value![0]
   if (tag === undefined || tag > LAST_TAG) reader.fail('has a value that is not an element')

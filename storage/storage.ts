@@ -37,7 +37,7 @@ export interface WriteOptions {
  * the code is `OUTCOME_UNKNOWN`. The buffers of its changes are used again once it has settled.
  */
 export interface Storage {
-  /** Whether other processes may write too, so that no state can be remembered between calls. */
+  /** Whether other processes may write too, so that what was read in one call may be outdated in the next. */
   readonly shared: boolean
   /** Makes what writes will need, such as tables. A grove calls it once it has opened, unless it is read-only. */
   prepare?(): Promise<void>

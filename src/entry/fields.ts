@@ -4,11 +4,12 @@ import { checkId } from './ids.js'
 import { MAX_PARENTS, MAX_SUBTREES } from './limits.js'
 import { ROOT_SUBTREE, checkName } from './names.js'
 
+/** An entry's part for one store, with that store's own parents. It is not a part of an AVL tree. */
 export interface Subtree {
   name: string
   parents: string[]
   data: Uint8Array | undefined
-  /** Undefined where it inherits the tree's. */
+  /** Undefined where it is the entry's own height. */
   height: number | undefined
 }
 

@@ -16,7 +16,7 @@ export function setAt(slot: Slot, path: string[], value: Cbor): void {
   slot.present = slot.changed = true
 }
 
-/** Through a non-object, it does nothing. */
+/** Does nothing if the path leads nowhere, or through a non-object. */
 export function deleteAt(slot: Slot, path: string[]): void {
   if (!slot.present || !valueAt(slot.value, path.slice(1))) return
   if (path.length === 1) [slot.present, slot.value] = [false, undefined]

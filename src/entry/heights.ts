@@ -25,7 +25,10 @@ export function nextHeight(strategy: HeightStrategy, highestParent: number, now:
   return Math.max(highestParent + 1, strategy === 'timestamp' ? now : 0)
 }
 
-/** The time from which a height is acceptable. One step above the highest parent always is. */
+/**
+ * The time from which a height is acceptable. Without a bound, one entry could leap to the greatest height and leave
+ * none for its descendants. One step above the highest parent is always acceptable.
+ */
 export function acceptableFrom(height: number, highestParent: number): number {
   return height <= highestParent + 1 ? 0 : height - MAX_LEAD_MS
 }

@@ -12,7 +12,7 @@ import type { View } from './read/view.js'
 import { writeBackup } from './upkeep/backup.js'
 import { type CheckResult, check, firstDamage } from './upkeep/check.js'
 
-/** The reads that a grove and a snapshot share. Each sees one committed state from start to end. */
+/** The reads that a grove and a snapshot share. Each sees one committed version from start to end. */
 export abstract class GroveReader {
   readonly #engine: Engine
   readonly #lease: Promise<Lease> | undefined
@@ -76,7 +76,7 @@ export abstract class GroveReader {
   }
 }
 
-/** One state of a grove, held open for many reads and proofs. Close it: the storage keeps old rows for its sake. */
+/** One version of a grove, held open for many reads and proofs. Close it: the storage keeps old rows for its sake. */
 export class Snapshot extends GroveReader {
   readonly #lease: Promise<Lease>
 

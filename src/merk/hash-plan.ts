@@ -4,11 +4,15 @@ import type { Key } from '../../proofs/bytes.js'
 import { putText } from '../../proofs/codec.js'
 import { IDLE, JOB_BYTES, JOB_WORDS, type Kernel, LANES, createKernel } from './blake3-simd.js'
 
+// The SIMD kernel computes four hashes at once, but only if none needs the result of another. So a write does not hash
+// as it walks. It lays all inputs out in one block of memory, and plans a job for each hash, whose output is a hole in
+// a later input. A job's wave is one more than the latest that it waits for. `run` then goes wave by wave.
+
 const WASM_PAGE = 2 ** 16
 /** WebAssembly memory never shrinks, so a plan that grew past this is not used again. */
 const KEPT_BYTES = 16 * 2 ** 20
 
-/** Many BLAKE3 hashes over one block of memory, in waves: those of a wave depend only on earlier waves. */
+/** The hashes of one write. An address is an offset in its memory. */
 export class HashPlan {
   private static idle: HashPlan | undefined
 
@@ -41,7 +45,7 @@ export class HashPlan {
   reserve(length: number): number {
     const address = this.used
     this.used += (length + 63) & ~63 || 64
-    // A lane that has ended reads on, up to a chunk past its input.
+    // A SIMD lane whose input has ended reads on while the others work, for up to a chunk.
     if (this.used + CHUNK_BYTES > this.memory.length) this.grow()
     return address
   }

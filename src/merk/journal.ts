@@ -6,8 +6,8 @@ import { type PageSource, StoredPage } from './page-reader.js'
 import { writeCell } from './page-writer.js'
 import type { Unused } from './unused.js'
 
-// What a write did to the trees, in far fewer bytes than its pages: the cells that are new, and the heights that have
-// changed. `reshape` makes the same trees from that. A record is a run of
+// A record of the journal says what a write did to the trees, in far fewer bytes than its pages: the cells that are
+// new, and the heights that have changed. After a crash, `reshape` makes the same trees from that. A record is a run of
 //   NEXT_TREE ‖ path                  the tree that what follows is in
 //   height ‖ key                      a height of 0 removes the key
 //   WITH_CELL + height ‖ size ‖ cell  a new cell, without the link to a tree inside it

@@ -2,6 +2,10 @@ import type { Key } from '../../proofs/bytes.js'
 import type { Extent } from './extent.js'
 import type { TreeKind } from './kinds.js'
 
+// Trees are immutable: a change makes new nodes on the way to the root, and shares the rest. A node is its place in a
+// tree, and its cell is what it holds, so a rotation makes new nodes around the same cells. Either is new, or is stored
+// and then points into the bytes of its `page`.
+
 /** A subtree; undefined is the empty one. */
 export type Tree = Node | undefined
 
@@ -18,7 +22,10 @@ export class Cell {
   at = 0
   end = 0
   storedHeight = 0
-  /** Where sealing puts the key-value hash and the value hash. A stored cell that is still in use is marked too. */
+  /**
+   * Where `hashTree` puts the key-value hash and the value hash. A stored cell that it meets gets the first too, which
+   * tells `findUnused` that the cell is still in use.
+   */
   kvAddress = -1
   valueAddress = -1
 
@@ -60,7 +67,7 @@ export class Node {
   page: NodePage | undefined = undefined
   at = 0
   end = 0
-  /** Where sealing puts the node's hash. A stored node that is still in use is marked too. */
+  /** Where `hashTree` puts the node's hash. A stored node that it meets gets one too, and so counts as in use. */
   hashAddress = -1
 
   constructor(
@@ -113,7 +120,10 @@ export function heightOf(tree: Tree): number {
   return tree === undefined ? 0 : tree.height
 }
 
-/** The same tree, for a long read: what the read opens is garbage when it moves on, and does not pile up in `tree`. */
+/**
+ * An unopened copy of a stored tree's top node, for a long read. An open node keeps its children, so reading through
+ * `tree` itself would keep in memory every node that was passed.
+ */
 export function disposable(tree: Tree): Tree {
   return tree?.page?.nodeAt(tree.at, tree.end) ?? tree
 }

@@ -8,7 +8,10 @@ import type { Extent } from './extent.js'
 import { kindOfTag } from './kinds.js'
 import { Cell, Node, type NodePage, type Tree } from './node.js'
 
-// A page holds the nodes of a few neighbouring levels, in preorder. docs/formats.md has the bytes.
+// A row for each node would cost a read for each step down a tree. So heights are cut into bands of four, and a page is
+// one row that holds a node and its descendants in the same band, in preorder. A child in a lower band is a link: its
+// height, hash and totals, and the ID and stamp of its own page. So a parent can be hashed or proved without reading
+// that page. docs/formats.md has the bytes.
 
 export const BAND_HEIGHT = 4
 export const LINK_BIT = 0x80
@@ -43,7 +46,7 @@ export function pageIdOf({ page, end }: Stored): number {
   return page!.words.getUint16(at) * 2 ** 32 + page!.words.getUint32(at + 2)
 }
 
-/** Whether a link names this version of its page. IDs are used again, but each write has a stamp of its own. */
+/** Whether this is the page that a link names. IDs are used again, but each write has a stamp of its own. */
 export function linksTo({ page, at, end }: Stored, linked: Extent): boolean {
   const [ours, theirs, top] = [page!.words, linked.words, linked.start + STAMP_BYTES]
   const length = end - at - LINK_TAIL_BYTES
@@ -79,7 +82,7 @@ export class StoredPage implements NodePage {
     node.end = end
     const totals = at + 1 + HASH_BYTES
     if (this.words.getUint16(totals) !== 0) {
-      const reader = new PageReader(this, totals)
+      const reader = new FieldReader(this, totals)
       node.count = reader.count()
       node.sum = reader.sum()
     }
@@ -123,7 +126,7 @@ export class StoredPage implements NodePage {
     if (!(keyEnd + 2 <= end)) source.damaged('a page has a cell that is cut short')
     const key = latin1Of(bytes, keyAt, keyEnd)
     // Most cells are plain items that add nothing to any total.
-    const reader = head === 0 && this.words.getUint16(keyEnd) === 0 ? undefined : new PageReader(this, keyEnd)
+    const reader = head === 0 && this.words.getUint16(keyEnd) === 0 ? undefined : new FieldReader(this, keyEnd)
     const cell = new Cell(key, head & 15, reader?.count() ?? 0, reader?.sum() ?? 0n)
     cell.page = this
     cell.at = at
@@ -131,7 +134,8 @@ export class StoredPage implements NodePage {
     if (!reader) return cell
     const kind = kindOfTag(cell.tag)
     const allowed = 15 | HAS_VALUE_HASH | (kind ? IS_RESERVED | HAS_FLAGS : 0)
-    if (head & ~allowed || !(head & HAS_VALUE_HASH || isItemTag(cell.tag))) {
+    const lacksValueHash = !(head & HAS_VALUE_HASH) && !isItemTag(cell.tag)
+    if (head & ~allowed || lacksValueHash) {
       source.damaged('a page has a cell of no known kind')
     }
     if (kind) {
@@ -143,7 +147,8 @@ export class StoredPage implements NodePage {
   }
 }
 
-class PageReader extends Reader {
+/** Reads the varints and flags in a page, and reports a fault as damage to its tree. */
+class FieldReader extends Reader {
   constructor(
     private readonly page: StoredPage,
     at: number,

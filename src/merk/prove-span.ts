@@ -62,7 +62,7 @@ export function proveSpan(out: Writer, root: Node, span: Span, limit: number, sh
     return (near & NEAR_OPEN) | (far & FAR_OPEN)
   }
 
-  /** The last key before the span turns out to be that only after its op is written. */
+  /** That a node is the last before the span is known only after its op is written, as a hash. This shows its key. */
   function showInstead(opAt: number, cell: Cell): boolean {
     const later = out.buffer.slice(opAt + 1 + HASH_BYTES, out.at)
     out.at = opAt

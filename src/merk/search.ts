@@ -35,6 +35,7 @@ export function peekCells(root: Tree, spans: Span[], reverse: boolean, limit: nu
 
   function visit(node: Tree, from: number, to: number): void {
     if (!node || from >= to || limit <= 0) return
+    // A subtree that is not loaded counts as about the fewest nodes that its height allows.
     if (!node.tryOpen()) return void (limit -= spans[from]!.single ? to - from : 1.6 ** (node.height - 1))
     const { key } = node
     const leftEnd = endOfBelow(spans, key, from, to)

@@ -10,6 +10,7 @@ export interface Unused {
   cells: { path: Key[]; keys: Key[] }[]
 }
 
+/** Call it after `hashTree`, which gives an address to each node and cell that the new tree has kept. */
 export function findUnused(former: Tree): Unused {
   const unused: Unused = { links: [], cells: [] }
 

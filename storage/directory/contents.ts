@@ -21,7 +21,7 @@ import { HEADER_BYTES } from './wal/record.js'
 
 const MAX_LOOKS = 10
 
-/** What a directory holds: the tables, and on top of them the writes that only the log has. */
+/** What a directory holds: the tables, and on top of them the writes that only the WAL has. */
 export interface Contents extends Replayed {
   tables: Tables
   /** The position of the last write that the tables hold. */
@@ -88,7 +88,7 @@ function manifestOf(directory: string): Manifest {
   try {
     return readCurrentManifest(directory)
   } catch (error) {
-    // Before its first table LevelDB may not have got so far, and has nothing to lose. The log must then hold everything.
+    // Before its first table LevelDB may not have got so far, and has nothing to lose. The WAL must then hold it all.
     if (isCorrupt(error) && !readdirSync(directory).some(isTableName)) return NO_MANIFEST
     throw error
   }

@@ -5,7 +5,7 @@ import { failure, hasErrno } from './files.js'
 import { hasGroveFiles } from './marker.js'
 import { checkDirectoryName } from './open.js'
 
-/** A damaged one counts too. */
+/** Whether a directory has a grove's files, even damaged ones. */
 export function holdsGrove(directory: string): boolean {
   try {
     return hasGroveFiles(readdirSync(directory))
@@ -21,7 +21,7 @@ export function prepareDirectory(given: string): (because: unknown) => void {
   const firstMade = mkdirSync(directory, { recursive: true })
   const before = readdirSync(directory)
   return (because) => {
-    // Locked, it is the grove of another process that came in between.
+    // If it is locked, another process has made a grove here meanwhile, and that must stay.
     if (hasGroveFiles(before) || (because instanceof GroveError && because.code === 'LOCKED')) return
     try {
       for (const name of readdirSync(directory)) if (!before.includes(name)) rmSync(join(directory, name))

@@ -14,19 +14,20 @@ import { Turns } from './turns.js'
 import { HEADER_BYTES, RecordEncoder } from './wal/record.js'
 import { WalWriter } from './wal/writer.js'
 
-// A write is appended to a log of our own, and kept in memory. Now and then a checkpoint hands those writes to LevelDB,
-// and only once they are in its tables is their part of the log dropped. So the directory always holds the tables plus
-// the log, and neither opening nor reading needs LevelDB, or changes a file.
+// A write is appended to a write-ahead log (WAL) of our own, and kept in a memtable. Its number is its position. Now
+// and then a checkpoint hands those writes to LevelDB, and only once they are in its tables is their part of the WAL
+// dropped. So the tables plus the WAL always hold everything, and neither opening nor reading needs LevelDB, or changes
+// a file.
 
 /** A checkpoint begins at this size. Writes wait if the next is due before it has ended. */
 const MEMTABLE_BYTES = 32 * 2 ** 20
-/** Opening LevelDB reads all tables, so closing leaves a log that is smaller than this share of them as it is. */
+/** Opening LevelDB reads all tables, so closing leaves a WAL that is smaller than this share of them as it is. */
 const KEPT_WAL_SHARE = 1 / 1024
 /** LevelDB can drop deleted rows only by rewriting all that lie among them. */
 const MAX_REWRITTEN_PER_DELETED = 4
 /** Up to this size, a grove that has more than doubled is merged into one table on closing, which costs next to nothing. */
 const SMALL_GROVE_BYTES = 2 ** 20
-/** Writes that are not synced look at their files this often at most. */
+/** Writes that are not synced check at most this often that their files have not been removed. */
 const LOOK_INTERVAL_MS = 1
 const TIDY_DELAY_MS = 2000
 /** Looking for garbage takes at most about this share of the time. */
@@ -39,10 +40,10 @@ export class DirectoryStorage implements Storage {
   private readonly encoder = new RecordEncoder()
   private readonly writeTurns = new Turns()
   private readonly upkeepTurns = new Turns()
-  /** What the log will go on from. */
+  /** What the WAL will go on from. */
   private readonly found: Pick<Contents, 'segments' | 'progress' | 'inheritance'>
   private wal: WalWriter | undefined
-  /** Until then, closing changes no file either. */
+  /** Set by `prepare` or the first write. Before that, even closing changes no file. */
   private mayChangeFiles = false
   private lastLook = -Infinity
   private tidyTimer: NodeJS.Timeout | undefined
@@ -127,7 +128,7 @@ export class DirectoryStorage implements Storage {
     return (this.wal = new WalWriter(claim.directory, found.segments, found.progress, this.store.position))
   }
 
-  /** Within a turn to write, so that a segment of the log ends where a memtable does. */
+  /** Call it within a turn to write, so that a segment of the WAL ends where a memtable does. */
   private async freeze(): Promise<WalWriter> {
     this.claim.checkHeld()
     const wal = this.wal ?? (await this.openWal())
@@ -210,7 +211,7 @@ export class DirectoryStorage implements Storage {
     }
   }
 
-  /** For work that no caller asked for. The writes stay in the log, so nothing is lost by it. */
+  /** For work that no caller asked for. The writes stay in the WAL, so nothing is lost by it. */
   private readonly warn = (error: unknown): void => {
     process.emitWarning(failure(`make the tables of ${this.claim.directory}`, error).message, 'GroveWarning')
   }
@@ -239,6 +240,7 @@ export class DirectoryStorage implements Storage {
     }
   }
 
+  /** Before closing: a checkpoint, unless the WAL is small and whole, and then the compactions that are worth it. */
   private async settle(): Promise<void> {
     const { store } = this
     const walBytes = store.layers.memtables.reduce((sum, { bytes }) => sum + bytes, 0)
@@ -247,7 +249,8 @@ export class DirectoryStorage implements Storage {
     const formerBytes = store.layers.tables.bytes
     if (isDue && !(isWalWorthKeeping && this.hasWholeWal())) await this.checkpoint()
     const { bytes, all } = store.layers.tables
-    if (all.length > 1 && bytes <= SMALL_GROVE_BYTES && bytes > 2 * formerBytes) await store.compact(EVERY_ROW)
+    const isSmallAndDoubled = bytes <= SMALL_GROVE_BYTES && bytes > 2 * formerBytes
+    if (all.length > 1 && isSmallAndDoubled) await store.compact(EVERY_ROW)
     for (let n = 0; n < MAX_TIDYINGS_ON_CLOSING && (await this.tidy()); n++);
   }
 }

@@ -15,7 +15,7 @@ import { type Segment, segmentAt } from './wal/reader.js'
 import { RecordEncoder } from './wal/record.js'
 
 // A directory of format 1 is a plain LevelDB, whose latest writes lie in LevelDB's own logs. It is read as it is. Its
-// first write makes those the first record of our log, and then changes the marker. No table is rewritten.
+// first write makes those the first record of our WAL, and then changes the marker. No table is rewritten.
 
 const BATCH_HEADER_BYTES = 12
 const PUT = 1
@@ -74,7 +74,7 @@ export async function establish(directory: string, markerFd: number, progress: P
   await writeMarker(markerFd)
 }
 
-/** Answers with the first segment of the log. It can be cut off anywhere, and run again. */
+/** Answers with the first segment of the WAL. It can be cut off anywhere, and run again. */
 export async function migrate(
   directory: string,
   markerFd: number,

@@ -5,7 +5,7 @@ import type { RowVersion } from './row-version.js'
 import type { Layers } from './snapshot.js'
 
 // LevelDB drops a deleted or overwritten row only when it happens to rewrite its table, which a grove that has gone
-// quiet may never make it do. Sampling the tables finds such garbage whoever left it, without any bookkeeping.
+// quiet may never make it do. Sampling the tables finds such garbage whoever left it, without keeping count.
 
 /** Less than this is not worth a compaction. */
 const MIN_GARBAGE_BYTES = 8 * 2 ** 20

@@ -15,7 +15,7 @@ function hashOf(bytes: Uint8Array, start: number, end: number): number {
 }
 
 /**
- * The writes that are in the log and not yet in LevelDB's tables. It keeps every version, so a snapshot is only a
+ * The writes that are in the WAL and not yet in LevelDB's tables. It keeps every version, so a snapshot is only a
  * position. Rows stay in the bytes of their records: a Map of them would take three times the memory.
  */
 export class Memtable {

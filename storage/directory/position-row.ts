@@ -5,7 +5,7 @@ import type { Tables } from './leveldb/tables.js'
 import { withChecksum, withoutChecksum } from './row-version.js'
 import type { Progress } from './wal/progress.js'
 
-// Each checkpoint ends with this row, so the tables themselves say from where on the log is needed.
+// Each checkpoint ends with this row, so the tables themselves say from where on the WAL is needed.
 
 export const POSITION_KEY = Buffer.from('\0\0merkle-grove position')
 
@@ -22,7 +22,7 @@ export function positionRow({ directoryId, inherited }: Progress, position: numb
   return [POSITION_KEY, withChecksum(POSITION_KEY, value)]
 }
 
-/** Undefined before the first checkpoint, and if the row is damaged: the log then falls short, which is noticed. */
+/** Undefined before the first checkpoint, and if the row is damaged: the WAL then falls short, which is noticed. */
 export function readPosition(tables: Tables): PositionRow | undefined {
   const stored = tables.find(POSITION_KEY)?.stored
   const value = stored && withoutChecksum(POSITION_KEY, stored)

@@ -43,7 +43,7 @@ export interface DirectoryRemains {
   snapshot: StorageSnapshot
   /** For a row that every write replaces: whether no later version of it can have been lost. */
   isNewest: (key: Uint8Array) => boolean
-  /** Also where no row that counts lies. */
+  /** Reads every block, so that damage is reported even where no row that is needed lies. */
   findAllDamage: () => Promise<void>
 }
 

@@ -19,7 +19,7 @@ import type { WalWriter } from './wal/writer.js'
  */
 export class RowStore {
   layers: Layers
-  /** Of the last write. */
+  /** The number of the last write. */
   position: number
   /** Damage in the tables that keeps LevelDB from being opened. */
   damage: GroveError | undefined
@@ -71,13 +71,13 @@ export class RowStore {
     this.layers = { ...this.layers, memtables: [new Memtable(), ...this.layers.memtables] }
   }
 
-  /** Moves the frozen memtables into tables, and drops their part of the log. If it fails, all stays where it was. */
+  /** Moves the frozen memtables into tables, and drops their part of the WAL. If it fails, all stays where it was. */
   checkpoint(wal: WalWriter): Promise<void> {
     return this.levelTurns.run(async () => {
       if (!this.hasFrozen) return
       const [frozen, position] = [this.layers.memtables.slice(1), this.frozenPosition]
       await this.withLevel(async (level) => {
-        // LevelDB may store a part of the checkpoint alone, so the log must outlast a power cut to supply the rest.
+        // LevelDB may store a part of the checkpoint alone, so the WAL must outlast a power cut to supply the rest.
         await wal.syncSegments({ isCheckpoint: true })
         for (const memtable of frozen.toReversed()) await level.write(memtable.newestRows())
         await level.write([positionRow(this.progress, position)])
@@ -106,7 +106,10 @@ export class RowStore {
     await this.followCompactions()
   }
 
-  /** LevelDB rewrites a table of its lowest level only when a newer row falls into it, so each gets one of its own again. */
+  /**
+   * LevelDB rewrites a table of its lowest level only when a newer row falls into it. So the first key of each table in
+   * the range is written again, with the value that it has.
+   */
   private *rowsThatTouch({ low, high }: KeyRange): Generator<RowChange> {
     const { tables } = this.layers
     const isWithin = (key: Uint8Array): boolean => compareKeys(key, low) >= 0 && compareKeys(key, high) <= 0

@@ -16,6 +16,7 @@ const ADVICE_BY_SQLSTATE: Record<string, string> = {
 /** A schema that has the tables. */
 interface Candidate {
   place: Place
+  /** Its tables carry `MARK`, and so are not from a release that searched the whole path. */
   isMarked: boolean
   isReadable: boolean
 }

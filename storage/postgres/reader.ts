@@ -20,7 +20,7 @@ export function fromBase64(text: string): Uint8Array {
 }
 
 /**
- * Reads one state of a grove. Mostly it has a REPEATABLE READ transaction, which several snapshots may share. Or it
+ * Reads a grove as of one write. Mostly it has a REPEATABLE READ transaction, which several snapshots may share. Or it
  * borrows that of a turn, which is READ COMMITTED and so would show the write of a process that took no turn. Each
  * read then fetches the grove's stamp too, and counts only if that is unchanged.
  */

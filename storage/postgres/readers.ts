@@ -76,7 +76,7 @@ export class Readers {
   }
 }
 
-/** The stamp and the row of `key`, in one statement so that they are of one state. A large value is left out. */
+/** The stamp and the row of `key`, in one statement so that no write comes between. A large value is left out. */
 function firstRead(place: Place, key: Uint8Array | undefined): string {
   return `${USE_INDEX}
     SELECT ${place.sqlStamp}, (key IS NOT NULL)::text,

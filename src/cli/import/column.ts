@@ -94,6 +94,8 @@ export class Column {
     const { type } = this
     if (type === 'text') return cell
     const trimmed = cell.trim()
-    return trimmed === '' ? null : type === 'number' ? numberOf(trimmed, this.mark)! : trimmed.length === 'true'.length
+    if (trimmed === '') return null
+    // A cell of a boolean column is true or false in any letter case, so its length tells which.
+    return type === 'number' ? numberOf(trimmed, this.mark)! : trimmed.length === 'true'.length
   }
 }

@@ -85,7 +85,7 @@ function chooseDelimiter(file: TextFile, sample: (delimiter: string) => CsvRecor
     const split = records.filter(({ cells }) => cells.length > 1)
     const { width, share } = usualWidth(split)
     const astray = split.filter(({ cells }) => cells.some((cell) => /^"|"$/.test(cell))).length
-    // A delimiter that a few cells of a single column hold is none.
+    // It must split most rows, or the first, or all below a title. Otherwise it is just text in a single column.
     const isUsed =
       split.length > records.length / 2 ||
       (split.length > 0 && split[0] === records[0]) ||
@@ -122,7 +122,7 @@ function findHeader(file: TextFile, records: CsvRecord[]): CsvRecord {
   }
   const header = records.find((record, i) => !isTitle(record, i))!
   const number = header.cells.find((cell) => NUMERIC.test(cell))
-  // Years and other numbers in a row head the columns of many a table; among data they are rare.
+  // A number suggests data and not a header, except for consecutive years, which head the columns of many a table.
   const numbers = header.cells.filter((cell) => NUMERIC.test(cell)).map(Number)
   const areYears =
     numbers.length > 1 &&

@@ -108,7 +108,9 @@ export class CsvSource implements Source {
     const { file, layout, options, headings, columns, keyAt } = this
     for await (const { line, cells: given } of readRecords(file, layout)) {
       if (line <= layout.start || given.every(isBlank) || isSkipped(line, options)) continue
-      if (layout.header && headings.length > 1 && headings.every((heading, i) => heading === (given[i] ?? '').trim())) {
+      const repeatsHeader =
+        layout.header && headings.length > 1 && headings.every((heading, i) => heading === (given[i] ?? '').trim())
+      if (repeatsHeader) {
         if (options.skipRepeatedHeader) continue
         file.refuse(
           line,
@@ -140,7 +142,7 @@ export class CsvSource implements Source {
     }
   }
 
-  /** Spreadsheets save empty columns beside a table. */
+  /** A column without a name or a value is dropped: spreadsheets save such columns beside a table. */
   private isKept(i: number): boolean {
     return this.columns[i]!.filled > 0 || Boolean(this.headings[i] || this.options.columns?.[i])
   }

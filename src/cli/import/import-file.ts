@@ -150,7 +150,7 @@ async function judgeRepeats(file: TextFile, sorted: SortedRows, { repeatedKeys }
   )
 }
 
-/** A column of postcodes may be text in one file and, by chance, numbers in the next. */
+/** Warns where a type differs from the store's: postcodes may be text in one file and numbers in the next. */
 async function compareTypes(
   { db }: Session,
   columns: Conclusion['columns'],

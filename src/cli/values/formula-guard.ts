@@ -1,4 +1,7 @@
-/** What a spreadsheet may run. Apostrophes count too, so that a guard can be told from the text's own. */
+/**
+ * Text that a spreadsheet may run as a formula. An export guards it with a leading apostrophe. If it has apostrophes
+ * there already it gets one more, so that taking one off always gives the text back.
+ */
 const FORMULA = /^'*(\s*[=+\-@＝＋－＠]|[\t\r\n])/
 
 export const guardFormula = (text: string): string => (FORMULA.test(text) ? `'${text}` : text)

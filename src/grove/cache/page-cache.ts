@@ -12,12 +12,14 @@ const MAX_PAGE_BYTES = 2 ** 16 - 1
 const FILL = 0.9
 const MAX_BLOCKS_TRIED = 64
 
-// A page follows a header: u16 length ‖ u8 chances ‖ f64 ID. Each compaction of a full cache takes one of its chances.
+// A page follows a header: u16 length ‖ u8 chances ‖ f64 ID. Chances stand in for a list of the least recently used: a
+// read renews them, each compaction of a full cache takes one, and a page with none left is evicted.
 const CHANCES = 2
 const ID = 3
 const HEADER_BYTES = 11
 /** Pages take whole steps, so that the hole which one leaves fits many others. */
 const SIZE_STEP = 32
+/** In place of the chances of a page that was dropped. */
 const GONE = 0xff
 /** Leaves are many, and must not push the pages above them out. */
 const chancesOf = (bytes: Uint8Array, page: number): number => (bytes[page + STAMP_BYTES]! > BAND_HEIGHT ? 3 : 1)
@@ -31,7 +33,7 @@ interface Block {
 }
 
 /**
- * Pages by ID, packed into a few large blocks, because a buffer for each version of each page costs more than hashing it.
+ * Pages by ID, packed into a few large blocks, because a buffer for each page of each write costs more than hashing it.
  * A new page goes where one of its size was dropped. Otherwise room is made by compacting the blocks in turn.
  */
 export class PageCache {
@@ -70,7 +72,7 @@ export class PageCache {
       : extentOf(pooledCopy(bytes.subarray(start, start + length)))
   }
 
-  /** Without a page, it only drops the ID. So it does for a page that is not pinned, if there is no room. */
+  /** Drops the former page of this ID. The new one, if any, is kept if it is pinned or there is room. */
   set(id: number, page: Uint8Array | undefined): void {
     const address = this.addresses.get(id)
     if (address !== undefined) {
@@ -99,7 +101,7 @@ export class PageCache {
     this.count(id, sizeOf(page.length))
   }
 
-  /** No page has this ID yet, or a higher one. Those that were pinned are not any more. */
+  /** After a save: unpins all pages, and shrinks to the budget. `id` is the next that will be given out. */
   pinFrom(id: number): void {
     this.firstPinnedId = id
     this.pinnedBytes = 0
@@ -129,13 +131,16 @@ export class PageCache {
         return (this.filling << BLOCK_BITS) + (block.used += size) - size
       const capacity = FILL * this.allocatedBytes - size
       const isFull = this.liveBytes > capacity
-      const isHopeless = this.pinnedBytes > capacity || tried === Math.min(this.blocks.length, MAX_BLOCKS_TRIED)
+      const cannotMakeRoom = this.pinnedBytes > capacity || tried === Math.min(this.blocks.length, MAX_BLOCKS_TRIED)
       const growth = Math.max(size, MIN_BLOCK_BYTES, Math.min(this.allocatedBytes >> 2, MAX_BLOCK_BYTES))
-      if (this.allocatedBytes + growth <= this.budget ? isFull || isHopeless : isHopeless && isPinned) {
+      const isWithinBudget = this.allocatedBytes + growth <= this.budget
+      // Only a pinned page may take the cache beyond its budget, since memory has its only copy.
+      const shouldGrow = isWithinBudget ? isFull || cannotMakeRoom : cannotMakeRoom && isPinned
+      if (shouldGrow) {
         const bytes = nativeBytes(new Uint8Array(growth))
         this.filling = this.blocks.push({ bytes, words: wordsOf(bytes), used: 0 }) - 1
         this.allocatedBytes += growth
-      } else if (isHopeless) return undefined
+      } else if (cannotMakeRoom) return undefined
       else {
         this.filling = this.lastCompacted = (this.lastCompacted + 1) % this.blocks.length
         this.compact(this.filling, (chances) => isFull && (chances === 0 || (isPinned && tried > 0)), isFull)

@@ -2,6 +2,10 @@ import type { Extent } from '../../merk/extent.js'
 import type { TreePath } from '../tree-path.js'
 import { PageCache } from './page-cache.js'
 
+// A page is handed out as a copy, unless it is borrowed: then it is the cache's own bytes, which adding any page may
+// move. So a view that borrows begins a loan, and pages that are read from the storage meanwhile wait outside the cache
+// until the last loan has ended.
+
 /** The share of the budget that unsaved pages may take. */
 const UNSAVED_SHARE = 0.75
 const MAX_POSTPONED_BYTES = 4 * 2 ** 20
@@ -13,24 +17,27 @@ export interface PageChange {
   page: Uint8Array | undefined
 }
 
-/** A state that is still held. Its snapshot lacks the pages that were unsaved in its time, so it must not lose them. */
+/**
+ * A version that is still held. Its snapshot of the storage lacks the pages that were unsaved in its time. So before
+ * the cache drops one of those, a copy goes into `kept`.
+ */
 export interface PageReader {
   hasUnsaved(id: number): boolean
   kept: Map<number, Extent> | undefined
 }
 
 /**
- * The pages that a run of states has in memory: stored ones, as a cache, and those that have changed since pages were last
- * saved. The journal stands in for the latter, so that a page which changes with every write is stored once for thousands
- * of them. Unsaved pages have higher IDs than all that are saved.
+ * The pages that a run of versions has in memory: stored ones, as a cache, and those that have changed since pages were
+ * last saved. The journal stands in for the latter, so that a page which changes with every write is stored once for
+ * thousands of them. Unsaved pages have higher IDs than all that are saved.
  */
 export class Pages {
   readonly readers = new Set<PageReader>()
   readonly maxUnsavedBytes: number
   journalBytes = 0
-  /** The saved pages that the newest state no longer uses. */
+  /** The saved pages that the newest version no longer uses. */
   replaced = new Map<TreePath, number[]>()
-  /** For each unsaved ID, from the first. */
+  /** The tree of each unsaved page, by its ID less the first unsaved ID. */
   private paths: (TreePath | undefined)[] = []
   private readonly cache: PageCache
   private finished: PageReader | undefined
@@ -49,7 +56,7 @@ export class Pages {
     return this.cache.pinnedBytes
   }
 
-  /** Some version of a page. A borrowed one is good until its loan ends, or a write is added. */
+  /** The page under an ID, of whichever write. A borrowed one is good until its loan ends, or a write is added. */
   get(id: number, borrow: boolean): Extent | undefined {
     return (this.postponedBytes > 0 ? this.postponed.get(id) : undefined) ?? this.cache.get(id, borrow)
   }
@@ -65,7 +72,7 @@ export class Pages {
     this.postponedBytes = 0
   }
 
-  /** For a page that was read from the storage, and so is all of its block. */
+  /** Caches a page that was read from the storage. Its extent must cover all of its bytes. */
   remember(id: number, page: Extent): void {
     if (id >= this.cache.firstPinnedId) return
     if (this.loans === 0) return this.cache.set(id, page.bytes)
@@ -94,7 +101,7 @@ export class Pages {
     this.replaced.clear()
   }
 
-  /** The pages are borrowed. */
+  /** The pages that a save must store. They are borrowed, so nothing may be cached while they are in use. */
   *unsaved(): Generator<PageChange> {
     for (const [n, path] of this.paths.entries()) {
       const id = this.cache.firstPinnedId + n

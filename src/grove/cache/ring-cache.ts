@@ -1,6 +1,7 @@
 import { nativeBytes, writeLatin1 } from '#platform'
 import type { Key } from '../../../proofs/bytes.js'
 
+/** Slots in a bucket. */
 const WAYS = 4
 const FIRST_WORDS = 2 ** 12
 const WORDS_PER_SLOT = 24
@@ -124,8 +125,9 @@ export class RingCache {
     const bucket = this.bucketOf(hash)
     let oldest = bucket
     for (let slot = bucket + 2; slot < bucket + 2 * WAYS; slot += 2) {
-      if (((slots[slot]! >> TAG_BITS) - (slots[oldest]! >> TAG_BITS) || slots[slot + 1]! - slots[oldest + 1]!) < 0)
-        oldest = slot
+      const lapsLater = (slots[slot]! >> TAG_BITS) - (slots[oldest]! >> TAG_BITS)
+      const isOlder = lapsLater === 0 ? slots[slot + 1]! < slots[oldest + 1]! : lapsLater < 0
+      if (isOlder) oldest = slot
     }
     slots[oldest] = (this.lap << TAG_BITS) | (hash & TAG_MASK)
     slots[oldest + 1] = at

@@ -11,17 +11,17 @@ import { HEAD_ROW, PAGES, RESTORING_ROW, VALUES, rowsUnder, withChecksum, withou
 /** Of the rows and of backups. A directory has a format of its own. */
 export const FORMAT = 1
 
-/** Where the trees of one state begin. */
+/** Where the trees of one version begin. */
 export interface Top {
   /** The link to the top tree. Empty for an empty grove. */
   link: Extent
   nextPageId: number
 }
 
-/** The one row that says what state a grove is in. Every write replaces it. */
+/** The one row that says what version a grove is in. Every write replaces it. */
 export interface Head {
   rootHash: Uint8Array
-  /** The state that the stored pages are of, and how many records of the journal lead on from there. */
+  /** The version that the stored pages are of, and how many records of the journal lead on from there. */
   saved: Top
   journalLength: number
   /** The row as it is stored. Undefined before the first write. */

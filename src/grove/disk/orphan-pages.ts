@@ -3,8 +3,9 @@ import type { Key } from '../../../proofs/bytes.js'
 import { type StorageSnapshot, scanRows } from '../../../storage/storage.js'
 import { ORPHAN_LISTS, PAGES, PAGE_KEY_BYTES, rowsUnder, withChecksum, withoutChecksum } from './rows.js'
 
-// Litter is the stored pages that the head does not lead to: those that a save has stored ahead of its head, or has yet
-// to delete. Rows list them, so that a save which is cut off leaves nothing that the next cannot find.
+// A save takes several writes: it stores new pages, moves the head to them, and deletes those that they replace. In
+// between there are orphan pages, which are stored but which the head does not lead to. After a crash no walk could
+// find them, so the write that makes a page an orphan also lists it in a row, and the next save deletes what is listed.
 
 export function encodeOrphanList(pageRows: Key[]): Uint8Array {
   return withChecksum(latin1Bytes(pageRows.join('')))

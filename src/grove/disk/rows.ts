@@ -35,12 +35,12 @@ export function pageRow(path: TreePath, id: number): Key {
   return PAGES + path.prefix + numberKey(id)
 }
 
-/** A note is a row that belongs to a reserved tree but is outside the hashes. */
+/** A row of bookkeeping belongs to the database at `path`, but no hash covers it. */
 export function bookkeepingKey(path: TreePath, key: Key): Key {
   return BOOKKEEPING + path.prefix + key
 }
 
-/** The note that says how many others its tree has, so that a check can miss one. */
+/** The name of the row that counts a database's other bookkeeping rows, so that a check notices if one is lost. */
 export const BOOKKEEPING_COUNT = ''
 
 /** Six bytes, big-endian. */

@@ -23,8 +23,8 @@ const STEP_BYTES = 2 ** 18
 const JOURNAL_REMEDY = '; `grove rebuild` mends it if nothing else is lost'
 
 /**
- * The state that a snapshot holds. If the grove was not closed, its last pages are made again from the journal.
- * Otherwise it may share its pages with other states.
+ * The version that a snapshot holds. If the grove was not closed, its last pages are made again from the journal.
+ * Otherwise it uses `shared`, the cache of other versions, if that is given.
  */
 export async function recover(snapshot: StorageSnapshot, pageBytes: number, shared?: Pages): Promise<Version> {
   const head = await readHead(snapshot)
@@ -34,7 +34,7 @@ export async function recover(snapshot: StorageSnapshot, pageBytes: number, shar
   return version
 }
 
-/** `recover` for a salvage: the last state that the journal can still be followed to, or an empty one. */
+/** `recover` for a salvage: the last version that the journal can still be followed to, or an empty one. */
 export async function recoverRemains(
   snapshot: StorageSnapshot,
   pageBytes: number,
@@ -57,7 +57,7 @@ export async function recoverRemains(
   }
 }
 
-/** Yields ever later states, and throws unless the last is the head's. */
+/** Yields ever later versions, and throws unless the last is the head's. */
 async function* replayJournal(version: Version): AsyncGenerator<Version> {
   const { snapshot, head, pages } = version
   const damaged = (problem: string): GroveError =>
@@ -90,7 +90,7 @@ async function versionAfter(version: Version, records: Uint8Array[]): Promise<Ve
   for (const record of records) addRecord(journalled, record, new TreePages(draft, TreePath.top))
   await draft.change(() => (draft.root = redo(draft, TreePath.top, draft.top, journalled)))
   const { top, changes } = cutIntoPages(hashDraft(draft), head.saved.nextPageId)
-  // The next state takes over the snapshot, so this one is not released.
+  // The next version takes over the snapshot, so this one is not released.
   pages.readers.delete(version)
   pages.add(changes)
   return new Version(snapshot, head, top, pages)

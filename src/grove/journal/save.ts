@@ -5,9 +5,14 @@ import { encodeOrphanList, readOrphanLists } from '../disk/orphan-pages.js'
 import { ORPHAN_LISTS, journalRow, orphanListRow, pageRow, rowsUnder } from '../disk/rows.js'
 import type { Version } from '../read/version.js'
 
+// Each write changes the pages on the way to the root, and storing those would be most of its bytes. So they stay in
+// memory, unsaved, and the write stores a short record in the journal (see merk/journal.ts). Now and then a save stores
+// the pages as they are by then, and deletes the journal. After a crash, recover.ts makes them again from it.
+
 /** A storage holds a write in memory two or three times over, so pages go in runs of about this size. */
 const RUN_BYTES = 2 * 2 ** 20
 const MAX_RUNS = 64
+/** A typical size, by which a run of deletions is measured. */
 const PAGE_BYTES = 1024
 
 export type Rows = [key: Key, row: Uint8Array | undefined][]
@@ -20,8 +25,8 @@ export async function hasJournalOrOrphans({ head, snapshot }: Version): Promise<
 }
 
 /**
- * Stores the unsaved pages of the newest state, and deletes its journal and all litter. It answers with the new head.
- * New pages overwrite none that are saved, so they can go first, and a single write then moves the head to them.
+ * Stores the unsaved pages of the newest version, deletes its journal and all orphan pages, and answers with the new
+ * head. New pages overwrite none that are saved, so they can go first, and a single write then moves the head to them.
  */
 export async function savePages({ snapshot, head, top, pages }: Version, writeRows: WriteRows): Promise<Head> {
   async function write(rows: Rows, saved = head.saved, journalLength = head.journalLength): Promise<void> {
@@ -46,6 +51,7 @@ export async function savePages({ snapshot, head, top, pages }: Version, writeRo
 
   const [first, ...later] = runsOfReplaced(pages, Math.ceil(runBytes / PAGE_BYTES))
   const journal = Array.from({ length: head.journalLength }, (_, n) => journalRow(n))
+  // Once the head moves, the new pages are orphans no longer, and the replaced ones take their place in the lists.
   for (let n = 0; n < Math.max(lists, later.length); n++)
     run.push([orphanListRow(n), later[n] && encodeOrphanList(later[n]!())])
   await write([...run, ...deletions([...journal, ...(first?.() ?? [])])], top, 0)

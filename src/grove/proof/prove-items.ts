@@ -17,8 +17,8 @@ const ops = new Writer(4096)
 const envelope = new Writer(4096)
 
 /**
- * The fast path of `prove`, for the commonest proofs: one key or one ascending range, among items, on a storage that answers at once.
- * For anything else it answers undefined.
+ * The fast path of `prove`, for the commonest proofs: one key or one ascending range, among items, on a storage that
+ * answers at once. For anything else it answers undefined.
  */
 export function proveItems(view: View, query: ParsedQuery, from: TreePath, top: InnerTree): Uint8Array | undefined {
   return view.reader.withoutWaiting(() => proveAtOnce(view, query, from, top))
@@ -47,7 +47,7 @@ function proveAtOnce(view: View, query: ParsedQuery, from: TreePath, top: InnerT
     return true
   }
 
-  // This never waits, and keeps no page.
+  // Borrowing is safe: this never waits, so no write can come between, and it keeps no page.
   view.beginLoan()
   try {
     for (envelope.clear().byte(1); tree?.root && !tree.kind.provable; level = level.below!) {

@@ -23,7 +23,7 @@ import { proveItems } from './prove-items.js'
 
 export interface Proved {
   proof: OwnBytes
-  /** The root of the state that was proved. A verifier needs it from a source that it trusts. */
+  /** The root of the version that was proved. A verifier needs it from a source that it trusts. */
   rootHash: Uint8Array
 }
 

@@ -5,7 +5,7 @@ import { valueRow } from '../disk/rows.js'
 import type { TreePath } from '../tree-path.js'
 import type { View } from './view.js'
 
-const MAX_ROWS_AHEAD = 4096
+const MAX_PREFETCHED_ROWS = 4096
 
 /**
  * Where reads are round trips: loads the start of all the trees that a query will go into from these cells, a level of
@@ -25,11 +25,11 @@ export async function prefetchBelow(
     })
 
   for (let trees = treesAmong(path, level, cells); trees.length > 1;) {
-    const share = Math.min(limit, Math.ceil(MAX_ROWS_AHEAD / trees.length))
+    const share = Math.min(limit, Math.ceil(MAX_PREFETCHED_ROWS / trees.length))
     const found = await view.walk(() =>
       trees.map(({ root, level }) => peekCells(root, level.spans, level.reverse, share)),
     )
     await view.reader.expect(trees.flatMap(({ path }, i) => found[i]!.map(({ key }) => valueRow(path, key))))
-    trees = trees.flatMap(({ path, level }, i) => treesAmong(path, level, found[i]!)).slice(0, MAX_ROWS_AHEAD)
+    trees = trees.flatMap(({ path, level }, i) => treesAmong(path, level, found[i]!)).slice(0, MAX_PREFETCHED_ROWS)
   }
 }

@@ -5,11 +5,15 @@ import { NOT_LOADED } from '../../merk/node.js'
 import type { Version } from './version.js'
 
 // Memory and directories answer at once. A server takes a round trip, so there it pays to ask for many rows together,
-// and a walk over a tree, which cannot wait, has to be run again once its pages have come. Only this file tells the two apart.
+// and a walk over a tree, which cannot wait, has to be run again once its pages have come. Only this file tells the two
+// apart.
 
 export type Found = Uint8Array | undefined
 
-/** `lend` is for a caller that is done with the bytes before the next read. So is `scan`, which evicts nothing either. */
+/**
+ * `keep` gives bytes that stay good. `lend` saves a copy, for a caller that is done with them before the next read.
+ * `scan` lends too, and pushes no other row out of the cache.
+ */
 export type RowUse = 'keep' | 'lend' | 'scan'
 
 export interface RowReader {

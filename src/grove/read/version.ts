@@ -5,10 +5,10 @@ import type { PageReader, Pages } from '../cache/pages.js'
 import type { RingCache } from '../cache/ring-cache.js'
 import type { Head, Top } from '../disk/head.js'
 
-/** One committed state of a grove, open for as long as anyone holds it. */
+/** A grove as one write left it, open for as long as anyone holds it. */
 export class Version implements PageReader {
   kept: Map<number, Extent> | undefined = undefined
-  /** The cache of values and notes, while this state is the newest. */
+  /** The cache of values and bookkeeping. They have no stamps, so only the newest version may use it. */
   rows: RingCache | undefined = undefined
   private holders = 1
 
@@ -25,7 +25,7 @@ export class Version implements PageReader {
     return id >= this.head.saved.nextPageId && id < this.top.nextPageId
   }
 
-  /** The page that a link names, if it is in memory. A link says which version it means, so a stale one is a miss. */
+  /** The page that a link names, if it is in memory. One with the same ID but another stamp is a miss. */
   page(link: Stored, borrow: boolean): Extent | undefined {
     const id = pageIdOf(link)
     const page = this.kept?.get(id) ?? this.pages.get(id, borrow)

@@ -63,7 +63,7 @@ export class View {
     return { kind: PLAIN_TREE, flags: undefined, reserved: false, root: this.root }
   }
 
-  /** From here on pages are not copied. That is safe only if no write ends while this view still uses them. */
+  /** Until `endLoan`, pages are the cache's own bytes. No write may end while they are in use: it could move them. */
   beginLoan(): void {
     this.borrowsPages = true
     this.version.pages.beginLoan()
@@ -111,7 +111,7 @@ export class View {
       : row && checkedBookkeeping(row, path)
   }
 
-  /** The notes whose keys begin with `start`, in no particular order, under the rest of their keys. */
+  /** The bookkeeping rows whose keys begin with `start`, in no particular order, under the rest of their keys. */
   async *bookkeepingRows(path: TreePath, start: Key): AsyncGenerator<[Key, Uint8Array]> {
     const prefix = bookkeepingKey(path, start)
     for await (const [key, row] of this.rowsUnder(prefix))

@@ -34,7 +34,7 @@ export interface CheckResult {
 
 export const MAX_PROBLEMS = 1000
 /** A subtree of this height is read in one go. */
-const READ_AHEAD_HEIGHT = 10
+const PREFETCH_HEIGHT = 10
 /** Timers and sockets may have a turn before each subtree of this height. */
 const PAUSE_HEIGHT = 3
 
@@ -45,7 +45,7 @@ export async function check({ version }: View, storage: Storage): Promise<CheckR
 
 /** Compares every stored row with what the rows around it say it must be. It hashes by the verifier's plain path. */
 export function checkRows(snapshot: StorageSnapshot): Promise<CheckResult> {
-  // The grove is seen as opening it would find it, since memory would vouch for rows that have gone bad.
+  // It starts afresh and without a cache: a good copy in memory would hide a stored row that has gone bad.
   return recover(snapshot, 0).then(checkVersion).catch(unreadable)
 }
 
@@ -91,14 +91,14 @@ async function checkVersion(version: Version): Promise<CheckResult> {
   async function checkTree(path: TreePath, tree: InnerTree): Promise<void> {
     const counted = { path, tree, values: 0, pages: 0, whole: true }
     reached.set(path.prefix, counted)
-    const readAhead = new Map<Key, Found | Promise<Found>>()
+    const prefetched = new Map<Key, Found | Promise<Found>>()
     let previous: Key | undefined
 
     async function visit(stored: Tree, parentKey: Key | undefined, parentHeight: number): Promise<void> {
-      const node = parentHeight > READ_AHEAD_HEIGHT ? disposable(stored) : stored
+      const node = parentHeight > PREFETCH_HEIGHT ? disposable(stored) : stored
       if (!node) return
       if (node.height === PAUSE_HEIGHT) await pauseIfBusy()
-      const beginsRun = node.height <= READ_AHEAD_HEIGHT && parentHeight > READ_AHEAD_HEIGHT
+      const beginsRun = node.height <= PREFETCH_HEIGHT && parentHeight > PREFETCH_HEIGHT
       if (beginsRun) await view.reader.prefetch(() => prefetch(node))
       if (isLink(node) && !version.hasUnsaved(pageIdOf(node))) counted.pages++
       if (isLink(node) && pageIdOf(node) >= version.top.nextPageId)
@@ -111,8 +111,8 @@ async function checkVersion(version: Version): Promise<CheckResult> {
       previous = cell.key
       const problem = problemOfNode(node, tree)
       if (problem) report(path, cell.key, problem)
-      const value = await (readAhead.get(cell.key) ?? view.row(valueRow(path, cell.key)))
-      readAhead.delete(cell.key)
+      const value = await (prefetched.get(cell.key) ?? view.row(valueRow(path, cell.key)))
+      prefetched.delete(cell.key)
       if (value) counted.values++
       await attempt(path, cell.key, () => checkCell(path, tree, cell, value))
       if (cell.inner) await checkTree(path.child(cell.key), cell.inner)
@@ -123,7 +123,7 @@ async function checkVersion(version: Version): Promise<CheckResult> {
       // Whatever fails here fails again, and is reported, when its turn comes.
       const cells = await Promise.resolve(view.cells(node, [EVERY_KEY], false, Infinity)).catch(() => [])
       const values = await Promise.all(cells.map(async ({ key }) => view.row(valueRow(path, key))))
-      cells.forEach(({ key }, i) => readAhead.set(key, values[i]))
+      cells.forEach(({ key }, i) => prefetched.set(key, values[i]))
     }
 
     await visit(tree.root, undefined, Infinity)

@@ -20,15 +20,15 @@ import type { Findings } from './findings.js'
 import { GAP, type Remnant, survey } from './survey.js'
 
 // A tree is stored twice over: its pages hold the keys, the shape and the hashes, and its value rows hold the elements.
-// Where the pages are sound and of the newest state, they say which values are right. Where they are not, the values are
-// all there is, and are copied unconfirmed. A tree that has lost nothing keeps its shape, and so its root hash.
+// Where the pages are sound and of the newest version, they say which values are right. Where they are not, the values
+// are all there is, and are copied unconfirmed. A tree that has lost nothing keeps its shape, and so its root hash.
 
 const RUN_KEYS = 2000
 const RUN_BYTES = 4 * 2 ** 20
 
 export interface SalvageSource {
   view: View
-  /** Whether its pages are of the state that the last write left, and not of an earlier one. */
+  /** Whether its pages are of the version that the last write left, and not of an earlier one. */
   isNewest: boolean
 }
 
@@ -79,7 +79,9 @@ export class TreeSalvage {
   /** Whether the copy will have just the keys that the nodes have. */
   private async isWhole(path: TreePath, kind: TreeKind, tree: InnerTree | undefined): Promise<boolean> {
     for await (const remnant of survey(this.source.view, path, tree)) {
-      if (remnant === GAP || !remnant.node !== !(await this.judge(path, kind, remnant))) return false
+      if (remnant === GAP) return false
+      const isKept = (await this.judge(path, kind, remnant)) !== undefined
+      if (isKept !== (remnant.node !== undefined)) return false
     }
     return true
   }
@@ -98,19 +100,19 @@ export class TreeSalvage {
     { key, node, value, isInGap }: Remnant,
   ): Promise<Kept | undefined> {
     const height = node?.height ?? 0
-    // Deleting a tree stores all pages, so even those of an earlier state name no tree that is gone.
+    // Deleting a tree stores all pages, so even those of an earlier version name no tree that is gone.
     if (node?.cell.inner) return { key, height, isConfirmed: true, inner: node.cell.inner, hasPages: true }
-    const isJudged = this.source.isNewest && !isInGap
-    const element = value && (node || !isJudged) ? decodeOrUndefined(value, path, key) : undefined
+    const pagesDecide = this.source.isNewest && !isInGap
+    const element = value && (node || !pagesDecide) ? decodeOrUndefined(value, path, key) : undefined
     if (!value || !element) return undefined
 
     if (isTree(element)) {
       const reserved = await this.hasBookkeeping(path.child(key))
       const inner = { kind: kindOfTag(value[0]!)!, flags: element.flags, reserved, root: undefined }
-      return isJudged ? undefined : { key, height, isConfirmed: false, inner, hasPages: false }
+      return pagesDecide ? undefined : { key, height, isConfirmed: false, inner, hasPages: false }
     }
     // A reference may be stale and yet be what was written. Only its stored cell has the hash that it was put with.
-    if (element.type === 'reference' && isJudged) return { key, height, isConfirmed: true, cell: node!.cell, value }
+    if (element.type === 'reference' && pagesDecide) return { key, height, isConfirmed: true, cell: node!.cell, value }
 
     const cell = new Cell(key, value[0]!, countWithin(within, element), sumWithin(within, element))
     cell.value = value
@@ -119,7 +121,7 @@ export class TreeSalvage {
       return cell.targetHash && { key, height, isConfirmed: false, cell, value }
     }
     const isConfirmed = node !== undefined && equalHashes(kvHash(key, valueHash(value)), kvHashOf(node.cell))
-    return isConfirmed || !isJudged ? { key, height, isConfirmed, cell, value } : undefined
+    return isConfirmed || !pagesDecide ? { key, height, isConfirmed, cell, value } : undefined
   }
 
   private async hasBookkeeping(path: TreePath): Promise<boolean> {
@@ -177,7 +179,7 @@ export class TreeSalvage {
 function cellOf(draft: Draft, path: TreePath, within: TreeKind, kept: Kept): Cell {
   if ('inner' in kept)
     return draft.treeCell(path, within, kept.key, { ...kept.inner, reserved: false, root: undefined })
-  // The journal takes a stored cell for one that the tree has already.
+  // The journal records only new cells, and would leave out one that is taken over from the damaged grove.
   if (kept.cell.page) draft.storesPages = true
   draft.setRow(valueRow(path, kept.key), kept.value)
   return kept.cell

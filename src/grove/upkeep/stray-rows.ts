@@ -28,24 +28,20 @@ export type ReachedTrees = Map<Key, { path: TreePath; tree: InnerTree; values: n
 
 type Report = (path: TreePath, key: Key | undefined, problem: string | GroveError) => void
 
-/** Goes through all rows of the storage, for those that no tree accounts for, and for damaged notes. */
+/** Goes through all rows of the storage, for strays, which no tree accounts for, and for damaged bookkeeping. */
 export async function findStrayRows(view: View, reached: ReachedTrees, report: Report): Promise<void> {
   const allReached = [...reached.values()].every(({ whole }) => whole)
   const bookkeepingUnseen = new Map<Key, number>()
   const { snapshot, head } = view.version
   const unlinked = await unlinkedPages(view, report)
-  let lastStranger: Key | undefined
+  let lastStrayPrefix: Key | undefined
   for await (const rows of scanRows(snapshot, {})) {
     for (const [bytes, row] of rows) {
       const key = latin1Of(bytes)
       const [column, prefix] = [key[0], key.slice(1, 33)]
-      if (
-        key === HEAD_ROW ||
-        column === ORPHAN_LISTS ||
-        unlinked.has(key) ||
-        (column === JOURNAL && head.journalLength > 0)
-      )
-        continue
+      const isOfJournal = column === JOURNAL && head.journalLength > 0
+      const needsNoTree = key === HEAD_ROW || column === ORPHAN_LISTS || isOfJournal || unlinked.has(key)
+      if (needsNoTree) continue
       const owner = reached.get(prefix)
       if (owner && column === VALUES) owner.values--
       else if (owner && column === PAGES && key.length === PAGE_KEY_BYTES) owner.pages--
@@ -53,11 +49,11 @@ export async function findStrayRows(view: View, reached: ReachedTrees, report: R
         const name = key.slice(bookkeepingKey(owner.path, '').length)
         const bookkeepingRow = withoutChecksum(row)
         if (!bookkeepingRow) report(owner.path, undefined, `the database's note ${showKey(name)} is damaged`)
-        // The count sorts first.
+        // The row with the count sorts first, and each later row takes one off. Without it, NaN never comes to 0.
         if (name !== BOOKKEEPING_COUNT) bookkeepingUnseen.set(prefix, (bookkeepingUnseen.get(prefix) ?? NaN) - 1)
         else if (bookkeepingRow) bookkeepingUnseen.set(prefix, Number(latin1Of(bookkeepingRow)))
-      } else if (allReached && prefix !== lastStranger) {
-        lastStranger = prefix
+      } else if (allReached && prefix !== lastStrayPrefix) {
+        lastStrayPrefix = prefix
         report(TreePath.top, undefined, new GroveError('CORRUPT', `the row ${showKey(key)} belongs to no tree`))
       }
     }
@@ -71,7 +67,7 @@ export async function findStrayRows(view: View, reached: ReachedTrees, report: R
   }
 }
 
-/** The rows of the pages that the journal has replaced, which are still needed, and of litter. */
+/** The rows of orphan pages, and of saved pages that the journal has replaced but that recovery starts from. */
 async function unlinkedPages({ version }: View, report: Report): Promise<Set<Key>> {
   const keys = new Set<Key>()
   for (const [path, ids] of version.pages.replaced) for (const id of ids) keys.add(pageRow(path, id))

@@ -31,7 +31,7 @@ export class Draft extends View {
   /** The top tree as it is stored. */
   readonly formerRoot: Tree
   /** For each change, the row's key and what `changes` held for it; null for nothing. */
-  private log: (Key | Found | null)[] | undefined
+  private rollbackLog: (Key | Found | null)[] | undefined
   bytesChanged = 0
   /** Whether a tree has been deleted. */
   hasErased = false
@@ -45,26 +45,26 @@ export class Draft extends View {
   }
 
   savepoint(): Savepoint {
-    // Going back to an empty draft needs no log, and most drafts hold one write.
+    // Going back to an empty draft needs no rollback log, and most drafts hold one write.
     if (this.changes.size === 0) return { root: this.root, logged: undefined }
-    return { root: this.root, logged: (this.log ??= []).length }
+    return { root: this.root, logged: (this.rollbackLog ??= []).length }
   }
 
   rollBack({ root, logged }: Savepoint): void {
     this.root = root
     if (logged === undefined) {
-      this.log = undefined
+      this.rollbackLog = undefined
       return this.changes.clear()
     }
-    while (this.log!.length > logged) {
-      const former = this.log!.pop() as Found | null
-      const key = this.log!.pop() as Key
+    while (this.rollbackLog!.length > logged) {
+      const former = this.rollbackLog!.pop() as Found | null
+      const key = this.rollbackLog!.pop() as Key
       if (former === null) this.changes.delete(key)
       else this.changes.set(key, former)
     }
   }
 
-  /** A walk that writes. Only its last run counts. */
+  /** A walk that writes. If it has to run again, what it wrote before is rolled back first. */
   change<T>(work: () => T): T | Promise<T> {
     return this.reader.walk(work, () => {
       const start = this.savepoint()
@@ -73,7 +73,7 @@ export class Draft extends View {
   }
 
   setRow(key: Key, row: Found): void {
-    this.log?.push(key, this.changes.has(key) ? this.changes.get(key) : null)
+    this.rollbackLog?.push(key, this.changes.has(key) ? this.changes.get(key) : null)
     this.changes.set(key, row)
     this.bytesChanged += key.length + (row?.length ?? 0)
   }
@@ -92,16 +92,17 @@ export class Draft extends View {
       )
     }
     const [was, is] = [former?.inner?.root, inner.root]
-    const same = former !== undefined && was?.key === is?.key && was?.count === is?.count && was?.sum === is?.sum
+    const isSameElement =
+      former !== undefined && was?.key === is?.key && was?.count === is?.count && was?.sum === is?.sum
     let cell: Cell
-    if (same && former.value) {
+    if (isSameElement && former.value) {
       cell = new Cell(key, former.tag, former.count, former.sum)
       cell.value = former.value
     } else {
       const element = elementOfTree(inner)
       cell = new Cell(key, inner.kind.tag, countWithin(within, element), sumWithin(within, element))
       cell.value = encodeForStorage(element)
-      if (!same) this.setRow(valueRow(path, key), cell.value)
+      if (!isSameElement) this.setRow(valueRow(path, key), cell.value)
     }
     cell.inner = inner
     return cell

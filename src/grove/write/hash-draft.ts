@@ -13,7 +13,7 @@ import { TreePages, View } from '../read/view.js'
 import { TreePath } from '../tree-path.js'
 import type { Draft } from './draft.js'
 
-/** A draft that takes no more changes. This is good until the next draft is hashed. */
+/** A draft that takes no more changes. It is good until the next is hashed, which uses the same memory. */
 export interface Hashed {
   draft: Draft
   rootHash: Uint8Array
@@ -67,7 +67,7 @@ export function cutIntoPages(
   return { top: { link: extentOf(link), nextPageId }, changes }
 }
 
-/** A draft with its hashes, to prove from without storing it. It is good while the draft's own state is held. */
+/** A draft with its hashes, to prove from without storing it. It is good while the draft's own version is held. */
 export class Preview extends View {
   private readonly pages: Map<number, Extent | undefined>
 

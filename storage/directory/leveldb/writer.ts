@@ -41,7 +41,7 @@ export class TableWriter {
     this.batch = this.newBatch()
   }
 
-  /** The caller has checked the tables, and has everything else in a log of its own. */
+  /** The caller has checked the tables, and has everything else in the write-ahead log. */
   static async open(directory: string): Promise<TableWriter> {
     const { ClassicLevel: Level } = await loadAddon<{ ClassicLevel: typeof ClassicLevel }>('classic-level')
     const names = readdirSync(directory)

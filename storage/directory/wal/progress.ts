@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { closeQuietly, damagedFile, readNeeded, syncData, writeAt } from '../files.js'
 import { checksumOf } from '../row-version.js'
 
-// A log that has lost its end looks like a log that ends there. So a small file of its own says how far the directory
+// A WAL that has lost its end looks like one that ends there. So a small file of its own says how far the directory
 // has come. It is overwritten after each write and need not be synced with it: if it lags, it still never says too much.
 
 export const PROGRESS_FILE = 'PROGRESS'

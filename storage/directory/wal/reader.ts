@@ -3,7 +3,7 @@ import { type OnDamage, readNeeded } from '../files.js'
 import { Memtable } from '../memtable.js'
 import { HEADER_BYTES, type WalRecord, endOfSoundRows, isSoundRow, recordAt, rowEnd } from './record.js'
 
-/** A file of the log, named after the position of its first record. */
+/** A file of the write-ahead log (WAL), named after the position of its first record. */
 export interface Segment {
   file: string
   first: number

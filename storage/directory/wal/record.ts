@@ -2,12 +2,12 @@ import { GroveError } from '../../../src/errors.js'
 import type { RowChange } from '../../storage.js'
 import { CHECKSUM_BYTES, checksumOf } from '../row-version.js'
 
-// One write, as the log holds it. The memtable points into the same bytes. docs/formats.md has the layout.
+// One write, as the WAL holds it. The memtable points into the same bytes. docs/formats.md has the layout.
 
 export const HEADER_BYTES = 20
 const ROW_HEADER_BYTES = 8
 const DELETED = 0xffffffff
-/** A segment of the log is read into one buffer, which holds less than 4 GiB. */
+/** A segment of the WAL is read into one buffer, which holds less than 4 GiB. */
 export const MAX_WRITE_BYTES = 3 * 2 ** 30
 
 const SLAB_BYTES = 2 ** 20
