@@ -87,6 +87,8 @@ export class LightClient {
   read<R extends Given<Read>>(read: R, options?: { signal?: AbortSignal }): Promise<ReadResult<R>>
   /** The same, with values of a type of your own. Nothing checks that they have it. */
   read<T>(read: ValueRead, options?: { signal?: AbortSignal }): Promise<ReadResult<ValueRead, T>>
+  // Again, because `bind` and `Parameters` see only the last signature.
+  read<R extends Given<Read>>(read: R, options?: { signal?: AbortSignal }): Promise<ReadResult<R>>
   async read<R extends Given<Read>>(read: R, options?: { signal?: AbortSignal }): Promise<ReadResult<R>> {
     const { rows, next } = await this.prove(read, options)
     return next ? { rows, next } : { rows }
@@ -96,6 +98,8 @@ export class LightClient {
   prove<R extends Given<Read>>(read: R, options?: { signal?: AbortSignal }): Promise<ProvedRead<R>>
   /** The same, with values of a type of your own. Nothing checks that they have it. */
   prove<T>(read: ValueRead, options?: { signal?: AbortSignal }): Promise<ProvedRead<ValueRead, T>>
+  // Again, because `bind` and `Parameters` see only the last signature.
+  prove<R extends Given<Read>>(read: R, options?: { signal?: AbortSignal }): Promise<ProvedRead<R>>
   async prove<R extends Given<Read>>(read: R, options?: { signal?: AbortSignal }): Promise<ProvedRead<R>> {
     planRead(read, [])
     const [asked, signal] = [copyRead(read), checkSignal(options?.signal)]

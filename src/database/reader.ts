@@ -66,6 +66,8 @@ export class DatabaseReader {
   read<R extends Given<Read>>(read: R): Promise<ReadResult<R>>
   /** The same, with values of a type of your own. Nothing checks that they have it. */
   read<T>(read: ValueRead): Promise<ReadResult<ValueRead, T>>
+  // Again, because `bind` and `Parameters` see only the last signature.
+  read<R extends Given<Read>>(read: R): Promise<ReadResult<R>>
   async read<R extends Given<Read>>(read: R): Promise<ReadResult<R>> {
     const plan = planRead(read, this.#replica.path.keys)
     return this.#show([('store' in read ? read.store : undefined) ?? MAIN_LOG], (database) => database.run(plan))

@@ -1,4 +1,5 @@
 import { isBytes, quote } from '../../proofs/bytes.js'
+import type { List } from '../../proofs/types.js'
 import { GroveError } from '../errors.js'
 import type { Cbor } from './cbor-reader.js'
 import { MAX_ITEMS, MAX_VALUE_DEPTH } from './limits.js'
@@ -13,9 +14,11 @@ export type Storable<V> = V extends Value
   ? V
   : V extends (...args: never) => unknown
     ? never
-    : V extends object
-      ? { readonly [Name in keyof V]: Storable<V[Name]> }
-      : never
+    : V extends List<V>
+      ? readonly Storable<V[number]>[]
+      : V extends object
+        ? { readonly [Name in keyof V]: Storable<V[Name]> }
+        : never
 
 export const isWellFormed = (text: string): boolean => !/\p{Surrogate}/u.test(text)
 

@@ -20,7 +20,7 @@ export const STORES = 'stores'
 export const STATE = 'state'
 export const INDEX = 'index'
 
-export const VOID_FLAGS = Uint8Array.of(1)
+export const VOID_FLAGS: Uint8Array = Uint8Array.of(1)
 const HEIGHT_BYTES = 8
 
 /** An entry in the order of the tree, or of one store. */

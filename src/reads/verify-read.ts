@@ -21,6 +21,13 @@ export function verifyRead<T>(
   rootHash: Uint8Array | string,
   options?: { path?: readonly Bytes[] },
 ): ReadResult<ValueRead, T>
+// Again, because `bind` and `Parameters` see only the last signature.
+export function verifyRead<R extends Given<Read>>(
+  proof: Uint8Array,
+  read: R,
+  rootHash: Uint8Array | string,
+  options?: { path?: readonly Bytes[] },
+): ReadResult<R>
 export function verifyRead<R extends Given<Read>>(
   proof: Uint8Array,
   read: R,

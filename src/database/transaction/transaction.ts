@@ -42,6 +42,8 @@ export interface Doc<T = Value> extends DocReader<T> {
   set<V>(key: string, value: Writable<T, V>): Promise<void>
   set(path: readonly string[], value: Value): Promise<void>
   set<V>(path: readonly string[], value: Writable<Value, V>): Promise<void>
+  // Again, because `bind` and `Parameters` see only the last signature.
+  set(path: readonly string[], value: Value): Promise<void>
   delete(path: KeyPath): Promise<void>
 }
 
@@ -49,9 +51,12 @@ export interface Table<T = Value> extends TableReader<T> {
   /** Stores the row under a new random key, and answers with that. */
   insert(row: T): Promise<string>
   insert<V>(row: Writable<T, V>): Promise<string>
+  // Again, because `bind` and `Parameters` see only the last signature.
+  insert(row: T): Promise<string>
   /** Replaces the row whole. */
   set(key: string, row: T): Promise<void>
   set<V>(key: string, row: Writable<T, V>): Promise<void>
+  set(key: string, row: T): Promise<void>
   delete(key: string): Promise<void>
 }
 
