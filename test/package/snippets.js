@@ -1,27 +1,41 @@
 import assert from 'node:assert/strict'
 import { spawnSync } from 'node:child_process'
-import { readFileSync, writeFileSync } from 'node:fs'
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { transformSync } from 'esbuild'
+import { tempDir } from '../support/storages.js'
 
 export const PROJECT = fileURLToPath(new URL('../..', import.meta.url))
 
 export const readText = (file) => readFileSync(join(PROJECT, file), 'utf8')
 
-/** The `js` blocks of a page. A comment `// → text` in one states a line that it prints. */
+/** The `js` and `ts` blocks of a page. A comment `// → text` in one states a line that it prints. */
 export function snippetsOf(page) {
   const text = readText(page)
-  return [...text.matchAll(/^```js\r?\n(.*?)^```/gms)].map(({ 1: code, index }) => ({
+  return [...text.matchAll(/^ *```(js|ts)\r?\n(.*?)^ *```/gms)].map(({ 1: language, 2: code, index }) => ({
     place: `${page}:${text.slice(0, index).split('\n').length}`,
+    language,
     code,
     prints: [...code.matchAll(/\/\/ → (.*)/g)].map((match) => match[1]),
   }))
 }
 
+/** Also rewrites `await using`, which Node reads only from version 24. */
+export const toJavaScript = (code) => transformSync(code, { loader: 'ts', target: 'es2022' }).code
+
+/** A new folder in which `merkle-grove` is installed, as a link. */
+export function folderWithPackage() {
+  const folder = tempDir()
+  mkdirSync(join(folder, 'node_modules'))
+  symlinkSync(PROJECT, join(folder, 'node_modules', 'merkle-grove'), 'junction')
+  return folder
+}
+
 /** Runs a snippet as a program, in a folder where `merkle-grove` is installed. */
-export function assertSnippetRuns({ place, code, prints }, folder) {
+export function assertSnippetRuns({ place, language, code, prints }, folder) {
   assert.notDeepEqual(prints, [], `${place} does not state what it prints`)
-  writeFileSync(join(folder, 'snippet.mjs'), code)
+  writeFileSync(join(folder, 'snippet.mjs'), language === 'ts' ? toJavaScript(code) : code)
   const { status, stdout, stderr } = spawnSync(process.execPath, ['snippet.mjs'], {
     cwd: folder,
     env: { ...process.env, FORCE_COLOR: '0' },
