@@ -1,12 +1,13 @@
 import { type ErrorCode, GroveError } from '../src/errors.js'
+import { readsAsElement } from './ambiguity.js'
 import type { Hash } from './blake3.js'
 import { type Key, bytesOf, isBytes, showPath, showPlace } from './bytes.js'
 import { type Element, isTree, readElement } from './element.js'
 import { type Layer, readEnvelope } from './envelope.js'
-import { HASH_BYTES, NULL_HASH, equalHashes, hashOfBytes } from './hashes.js'
+import { HASH_BYTES, NULL_HASH, equalHashes, hashOfBytes, valueHash } from './hashes.js'
 import type { ProofNode } from './ops.js'
 import { Pager } from './pager.js'
-import { type Level, type PathQuery, type QueryResult, type Row, parseProvableQuery } from './query.js'
+import { type Level, type PathQuery, type QueryResult, type Row, levelBelow, parseProvableQuery } from './query.js'
 import { holdsRoot } from './stack.js'
 import type { Given } from './types.js'
 import { verifyLayer } from './verify-layer.js'
@@ -16,6 +17,8 @@ export interface VerifyOptions {
   allowV0?: boolean
   /** The proof was made for a wider query than this one. */
   subset?: boolean
+  /** You know that the query goes only into trees, and that its rows are items, stored without references. */
+  itemsOnly?: boolean
 }
 
 /**
@@ -32,13 +35,11 @@ export function verify(
   return pager.result(rows)
 }
 
-/** `knownLayout` is for callers who know that the path leads through trees, and that no reference is on the way. */
 export function verifyRows(
   proof: Uint8Array,
   query: Given<PathQuery>,
   rootHash: Uint8Array | string,
   options: VerifyOptions,
-  knownLayout = false,
 ): { pager: Pager; rows: Row[] } {
   const trusted = hashOfBytes(toHash(rootHash))
   const parsed = parseProvableQuery(query)
@@ -64,8 +65,10 @@ export function verifyRows(
       const key = node.key!
       const child = layer.children?.get(key)
       const element = elementOfHit(node, path, child !== undefined)
-      if (knownLayout && (node.kind.hash === 'reference' || (level.onPath && !isTree(element)))) {
-        refuse('MALFORMED_PROOF', path, node, 'is not what a database holds there')
+      if (options.itemsOnly === true) {
+        const isGoneInto = level.onPath || levelBelow(level, key) !== undefined
+        if (node.kind.hash === 'reference' || isTree(element) !== isGoneInto)
+          refuse('MALFORMED_PROOF', path, node, `is not ${isGoneInto ? 'a tree' : 'an item'}, as the layout has it`)
       }
       const outcome = pager.match(level, path, key, element)
       const holds = (root: Hash): boolean => holdsRoot(node, root)
@@ -112,6 +115,8 @@ function refuse(code: ErrorCode, path: Key[], node: ProofNode, problem: string):
 function elementOfHit(node: ProofNode, path: Key[], hasLayer: boolean): Element {
   const element = readElement(node.value!, 'MALFORMED_PROOF', 'an element of the proof')
   if (element.type === 'reference') refuse('MALFORMED_PROOF', path, node, 'is a reference that was not resolved')
+  if (node.kind.hash === 'reference' && readsAsElement(node.hash!, valueHash(node.value!)))
+    refuse('MALFORMED_PROOF', path, node, 'is a reference whose hashes also read as an element')
   if (hasLayer && !('rootKey' in element)) refuse('MALFORMED_PROOF', path, node, 'has a layer, but nothing beneath it')
   if (!isTree(element)) return element
   if (node.kind.hash !== 'value') refuse('MALFORMED_PROOF', path, node, 'is a tree in a node for items')

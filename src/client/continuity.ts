@@ -15,7 +15,8 @@ export function tipsQuery(tips: string[], heights: number[]): PathQuery {
 
 export function checkContinuity(former: Checkpoint, next: Checkpoint, shown: Message<'read', 'answer'>['tips']): void {
   const found =
-    shown && verifyRows(shown.proof, tipsQuery(former.tips, shown.heights), next.rootHash, {}, true).rows.length
+    shown &&
+    verifyRows(shown.proof, tipsQuery(former.tips, shown.heights), next.rootHash, { itemsOnly: true }).rows.length
   if ((found ?? 0) === former.tips.length) return
   if (next.entries < former.entries) {
     const counts = `${next.entries} entries, and this client has seen ${former.entries}`

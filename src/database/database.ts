@@ -13,6 +13,7 @@ import { valueToCbor } from '../entry/values.js'
 import { GroveError } from '../errors.js'
 import { type Grove, engineOf } from '../grove/grove.js'
 import { type Proved, prove } from '../grove/proof/prove.js'
+import { TreePath } from '../grove/tree-path.js'
 import { type Checkpoint, signCheckpoint } from '../reads/checkpoint.js'
 import { planRead } from '../reads/plan.js'
 import type { Read } from '../reads/read.js'
@@ -27,6 +28,7 @@ import type { DatabaseTransaction } from './transaction/transaction.js'
 import { rebuild } from './upkeep/rebuild.js'
 import { DatabaseDraft, DatabaseView } from './view/database-view.js'
 import { history, mergeBase } from './view/history.js'
+import { checkPageEnd } from './view/page-end.js'
 import { describeState, proveWithin, rootHashOf } from './view/proving.js'
 
 export interface CreateOptions extends OpenOptions {
@@ -182,10 +184,11 @@ export class Database extends DatabaseReader {
   async prove(read: Given<Read>, options?: { fromGroveRoot?: boolean }): Promise<Proved> {
     checkOptionNames(options ?? {}, 'a proof', ['fromGroveRoot'])
     const fromTop = options?.fromGroveRoot === true
-    const { query } = planRead(read, fromTop ? this.#replica.path.keys : [])
-    return this.#replica.read((database) =>
-      fromTop ? prove(database.view, parseQuery(query)) : proveWithin(database, query),
-    )
+    const plan = planRead(read, fromTop ? this.#replica.path.keys : [])
+    return this.#replica.read(async (database) => {
+      await checkPageEnd(database.view, fromTop ? TreePath.top : database.path, plan)
+      return fromTop ? prove(database.view, parseQuery(plan.query)) : proveWithin(database, plan.query)
+    })
   }
 
   /** The present state, signed with this handle's key. */

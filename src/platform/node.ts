@@ -1,4 +1,4 @@
-import { AsyncLocalStorage } from 'node:async_hooks'
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks'
 import * as crypto from 'node:crypto'
 import { crc32 as zlibCrc32 } from 'node:zlib'
 import type { Platform } from './platform.js'
@@ -27,6 +27,10 @@ export const backgroundTimer: Platform['backgroundTimer'] = (callback, milliseco
 }
 
 export const newAsyncContext: Platform['newAsyncContext'] = () => new AsyncLocalStorage()
+export const bindContext: Platform['bindContext'] = (callback) => {
+  const resource = new AsyncResource('GroveTransaction')
+  return (argument) => resource.runInAsyncScope(callback, undefined, argument)
+}
 export const warn: Platform['warn'] = (message) => process.emitWarning(message, 'GroveWarning')
 
 export const loadDirectories: Platform['loadDirectories'] = async () =>

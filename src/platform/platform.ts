@@ -33,6 +33,8 @@ export interface Platform {
   /** A timer that keeps no process alive. Answers with the way to cancel it. */
   backgroundTimer(callback: () => void, milliseconds: number): () => void
   newAsyncContext<T>(): AsyncContext<T>
+  /** Makes a callback run with the values that all asynchronous contexts have now, whoever calls it. */
+  bindContext<A, R>(callback: (argument: A) => R): (argument: A) => R
   /** For a failure that no caller is there to hear of. */
   warn(message: string): void
 

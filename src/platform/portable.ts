@@ -83,6 +83,9 @@ export const newAsyncContext: Platform['newAsyncContext'] = <T>() => {
   }
 }
 
+export const bindContext: Platform['bindContext'] = (callback) =>
+  builtIn('node:async_hooks')?.AsyncResource.bind(callback) ?? callback
+
 export const warn: Platform['warn'] = (message) => console.warn(`merkle-grove: ${message}`)
 
 const needsNode = (what: string): GroveError =>

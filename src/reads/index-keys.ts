@@ -10,6 +10,14 @@ const [NULL, BOOLEAN, NUMBER, STRING, BYTES] = [1, 2, 3, 4, 5]
 /** A longer value keeps this many bytes in the key, and its hash tells it from others that begin alike. */
 const KEPT_BYTES = 126
 const HASH_BYTES = 32
+/** In the key of a long value: its type, what is kept and a mark; and all that with the hash. */
+export const LONG_START_BYTES = 1 + KEPT_BYTES + 1
+export const LONG_VALUE_BYTES = LONG_START_BYTES + HASH_BYTES
+
+/** A zero ends a string or bytes that are kept whole. */
+export function isLongValue(key: Key): boolean {
+  return key.charCodeAt(0) >= STRING && key.length >= LONG_VALUE_BYTES && !key.slice(0, LONG_START_BYTES).includes('\0')
+}
 
 /** Bytes that sort as values do: by type, then by value. Undefined for an object or an array. */
 export function sortable(value: Cbor): Uint8Array | undefined {

@@ -7,21 +7,32 @@ import { mergeSpans, spansFrom } from '../../proofs/spans.js'
 import type { Given } from '../../proofs/types.js'
 import { GroveError } from '../errors.js'
 import { READ_KINDS, invalid } from './kinds.js'
-import type { Page, Read, ReadResult } from './read.js'
+import { areUnordered, cannotPage } from './long-values.js'
+import { BOUNDS, type Page, type Read, type ReadResult } from './read.js'
 import { itemOf } from './rows.js'
 
 /** A read as a path query, and the way back from that query's rows. */
 export interface ReadPlan<R extends Given<Read>> {
   query: PathQuery
+  /** Whether the answer may have another order than the keys. */
+  sortsRows: boolean
   answer(rows: Row[], pager: Pager): ReadResult<R>
 }
 
-/** Of a read that has been checked. `structuredClone` would refuse a proxy. */
-export function copyRead<T>(part: T): T {
-  if (isBytes(part)) return new Uint8Array(part) as T
-  if (isArray(part)) return Array.from(part, copyRead) as T
-  if (!isRecord(part)) return part
-  return Object.fromEntries(Object.entries(part).map(([field, each]) => [field, copyRead(each)])) as T
+function copyFields(part: object, fields: readonly string[]): object {
+  const copyOf = (value: unknown): unknown => {
+    if (isBytes(value)) return new Uint8Array(value)
+    if (isArray(value)) return Array.from(value, copyOf)
+    return isRecord(value) ? copyFields(value, BOUNDS) : value
+  }
+  return Object.fromEntries(
+    fields.filter((field) => field in part).map((field) => [field, copyOf(part[field as never])]),
+  )
+}
+
+/** Of a read that has been checked. It goes by name, since a field may be inherited, or a getter. */
+export function copyRead<R extends Given<Read>>(read: R): R {
+  return copyFields(read, ['kind', ...READ_KINDS[read.kind].fields]) as R
 }
 
 /** `base` is the database's path where the query starts from the grove's root, and empty where from its own. */
@@ -36,19 +47,24 @@ export function planRead<R extends Given<Read>>(given: R, base: Key[]): ReadPlan
   if (after !== undefined && !(typeof after === 'string' && /^([\da-f]{2}){0,255}$/.test(after))) {
     invalid('after must be a cursor from the `next` of an earlier answer')
   }
+  const target = READ_KINDS[given.kind].target(given as never)
   const read = copyRead(given) as Read
-  const target = READ_KINDS[read.kind].target(read as never)
+  const cursor = after === undefined ? undefined : keyOf(hexToBytes(after))
   const merged = mergeSpans(target.spans)
-  const spans = after === undefined ? merged : spansFrom(merged, keyOf(hexToBytes(after)), true, reverse)
+  const spans = cursor === undefined ? merged : spansFrom(merged, cursor, true, reverse)
   const path = [...base, ...target.path]
   const level = { spans, reverse, below: undefined, when: [], onPath: false }
+  const sortsRows = read.kind === 'index' && read.equals === undefined
 
   return {
     query: { path: path.map(bytesOf), ...levelToQuery(level), limit },
+    sortsRows,
     answer(rows, pager) {
       if (pager.treesFound <= base.length)
         throw new GroveError('DATABASE_NOT_FOUND', 'there is no database under this root and path')
       if (target.whenMissing && pager.treesFound === path.length - 1) throw target.whenMissing()
+      if (sortsRows && cursor && rows.some(({ key }) => areUnordered(cursor, keyOf(key))))
+        throw cannotPage('start again with a larger limit')
       const last = pager.result(rows).next && rows.at(-1)
       const answer = {
         rows: target.decode(rows.map(itemOf)),

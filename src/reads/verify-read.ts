@@ -35,6 +35,6 @@ export function verifyRead<R extends Given<Read>>(
   options?: { path?: readonly Bytes[] },
 ): ReadResult<R> {
   const plan = planRead(read, toPath(options?.path ?? []))
-  const { rows, pager } = verifyRows(proof, plan.query, rootHash, {}, true)
+  const { rows, pager } = verifyRows(proof, plan.query, rootHash, { itemsOnly: true })
   return plan.answer(rows, pager)
 }

@@ -2,7 +2,7 @@ import { checkOptionNames } from '../../../proofs/options.js'
 import { type SealedEntry, validateFields } from '../../entry/fields.js'
 import { checkIds } from '../../entry/ids.js'
 import { GroveError } from '../../errors.js'
-import { refuseReentry } from '../../grove/engine/reentry.js'
+import { refuseReentry, waitingFor } from '../../grove/engine/reentry.js'
 import type { Version } from '../../grove/read/version.js'
 import { Draft } from '../../grove/write/draft.js'
 import { checkAlone } from '../intake/admit.js'
@@ -48,32 +48,33 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
     }))
   }
 
-  return engine.keepOpenFor(() =>
-    events.inTurn(async () => {
-      // Entries whose time has come are taken first, so that listeners do not hear of them as local.
-      if (events.nextDue !== undefined && events.nextDue <= replica.now()) await replica.takeDue()
-      // Other processes' entries are counted as all entries less this process's own. An ingest of its own that is stored
-      // but not yet counted would spoil that, so those end first, and one that begins meanwhile makes the count void.
-      const { receiving } = events
-      if (engine.storage.shared) await receiving
-      const lease = await engine.lease()
-      const isCountSound = events.receiving === receiving
-      const prepared = await prepare(lease.version, (work) => engine.read(work, lease)).finally(() => lease.release())
-      let { entry } = prepared
-      const store = async (draft: Draft): Promise<Received> => {
-        const database = await replica.draftIn(draft)
-        // Another process has committed meanwhile. The callback runs again, this time holding the turn to write.
-        const isOutdated = async (): Promise<boolean> =>
-          !isCountSound || (await database.ancestry.total()) - events.added !== prepared.foreign
-        if (engine.storage.shared && !parents && (await isOutdated())) {
-          entry = (await prepare(draft.version, (work) => work())).entry
-        }
-        return storeOwn(database, entry, replica.id, replica.now())
+  const inTurn = (work: () => Promise<string>): Promise<string> =>
+    waitingFor([events, engine], () => engine.keepOpenFor(() => events.inTurn(work)))
+
+  return inTurn(async () => {
+    // Entries whose time has come are taken first, so that listeners do not hear of them as local.
+    if (events.nextDue !== undefined && events.nextDue <= replica.now()) await replica.takeDue()
+    // Other processes' entries are counted as all entries less this process's own. An ingest of its own that is stored
+    // but not yet counted would spoil that, so those end first, and one that begins meanwhile makes the count void.
+    const { receiving } = events
+    if (engine.storage.shared) await receiving
+    const lease = await engine.lease()
+    const isCountSound = events.receiving === receiving
+    const prepared = await prepare(lease.version, (work) => engine.read(work, lease)).finally(() => lease.release())
+    let { entry } = prepared
+    const store = async (draft: Draft): Promise<Received> => {
+      const database = await replica.draftIn(draft)
+      // Another process has committed meanwhile. The callback runs again, this time holding the turn to write.
+      const isOutdated = async (): Promise<boolean> =>
+        !isCountSound || (await database.ancestry.total()) - events.added !== prepared.foreign
+      if (engine.storage.shared && !parents && (await isOutdated())) {
+        entry = (await prepare(draft.version, (work) => work())).entry
       }
-      replica.finish('local', await (engine.storage.shared ? engine.transact(store) : engine.write(store)))
-      return entry.id
-    }),
-  )
+      return storeOwn(database, entry, replica.id, replica.now())
+    }
+    replica.finish('local', await (engine.storage.shared ? engine.transact(store) : engine.write(store)))
+    return entry.id
+  })
 }
 
 /** An entry made here passes the checks of a received one, but for the signature that it has just been given. */

@@ -85,7 +85,18 @@ export async function runCallback(
 ): Promise<void> {
   const calls = new CallQueue()
   const call: Guard = (work) => calls.add(() => guard(work))
-  const configuring: Promise<void>[] = []
+  const { looseEnds } = calls
+  const write =
+    <A extends unknown[], R>(work: (...given: A) => Promise<R>) =>
+    (...given: A): Promise<R> =>
+      looseEnds.ofWrite(work(...given))
+  const quietly = <R extends object>(reader: R): R =>
+    Object.fromEntries(
+      Object.entries(reader as Record<string, (...given: unknown[]) => Promise<unknown>>).map(([name, read]) => [
+        name,
+        (...given: unknown[]) => looseEnds.ofRead(read(...given)),
+      ]),
+    ) as R
 
   function open(
     name: string,
@@ -116,54 +127,51 @@ export async function runCallback(
     }
     if (options !== undefined) {
       const settings = checkSettings(options, type)
-      const configured = call(() => staging.configure(name, type, settings))
-      // Nobody awaits this, so the commit reports its failure.
-      configured.catch(() => {})
-      configuring.push(configured)
+      void looseEnds.ofWrite(call(() => staging.configure(name, type, settings)))
     }
     return open(name, type)
   }
 
   function doc<T>(name: string, { access, stage }: ReturnType<typeof open>): Doc<T> {
     return {
-      ...docReader<T>(access, name),
-      set: async (path: KeyPath, value: unknown) => stage(setting(name, checkKeyPath(path), value)),
-      delete: async (path) => stage({ type: 'delete', path: checkKeyPath(path) }),
+      ...quietly(docReader<T>(access, name)),
+      set: write(async (path: KeyPath, value: unknown) => stage(setting(name, checkKeyPath(path), value))),
+      delete: write(async (path) => stage({ type: 'delete', path: checkKeyPath(path) })),
     }
   }
 
   function table<T>(name: string, { access, stage }: ReturnType<typeof open>): Table<T> {
     const set = async (key: string, row: unknown): Promise<void> => stage(setting(name, [checkName(key, 'a key')], row))
     return {
-      ...tableReader<T>(access, name),
-      set,
-      delete: async (key) => stage({ type: 'delete', path: [checkName(key, 'a key')] }),
-      async insert(row: unknown) {
+      ...quietly(tableReader<T>(access, name)),
+      set: write(set),
+      delete: write(async (key) => stage({ type: 'delete', path: [checkName(key, 'a key')] })),
+      insert: write(async (row: unknown) => {
         const key = randomUuid()
         await set(key, row)
         return key
-      },
+      }),
     }
   }
 
   async function nextPriority(): Promise<number> {
     const held = await staging.database.authority(staging.clock).holding(signer, 'admin')
     // If the signer is no admin, any priority will do: the commit is refused.
-    return held.length > 0 ? Math.min(...held.map(({ priority }) => priority!)) + 1 : 1
+    return held.length > 0 ? held.reduce((least, { priority }) => Math.min(least, priority!), Infinity) + 1 : 1
   }
 
   const ofSettings = open(SETTINGS, DOCUMENT)
   const settings: Settings = {
     ...doc(SETTINGS, ofSettings),
-    revoke: async (publicKey) => ofSettings.stage({ type: 'revoke', publicKey: checkGrantee(publicKey) }),
-    async grant(publicKey, permission, options = {}) {
+    revoke: write(async (publicKey) => ofSettings.stage({ type: 'revoke', publicKey: checkGrantee(publicKey) })),
+    grant: write(async (publicKey: string, permission: Permission, options: { priority?: number } = {}) => {
       checkOptionNames(options, 'a grant', ['priority'])
       const { priority } = options
       await call(async () => {
         const chosen = priority ?? (permission === 'admin' ? await nextPriority() : undefined)
         staging.stage(SETTINGS, { type: 'grant', ...checkGrant(publicKey, permission, chosen) })
       })
-    },
+    }),
   }
 
   await calls.during(() =>
@@ -173,7 +181,6 @@ export async function runCallback(
       settings,
     }),
   )
-  await Promise.all(configuring)
 }
 
 function setting(store: string, path: string[], value: unknown): Change<Cbor> {

@@ -8,7 +8,7 @@ import type { SealedEntry } from '../../entry/fields.js'
 import { GroveError } from '../../errors.js'
 import { queryRows } from '../../grove/read/query.js'
 import type { View } from '../../grove/read/view.js'
-import type { TreePath } from '../../grove/tree-path.js'
+import { TreePath } from '../../grove/tree-path.js'
 import type { Draft } from '../../grove/write/draft.js'
 import { ENTRIES, STATE, STORES, idKey, readStateRow } from '../../reads/layout.js'
 import { type ReadPlan, planRead } from '../../reads/plan.js'
@@ -19,6 +19,7 @@ import { IDENTITY, voidMark } from '../bookkeeping/names.js'
 import { Ancestry, AncestryDraft } from '../dag/ancestry.js'
 import type { LoadedEntry } from '../dag/loaded-entry.js'
 import type { VectorClock } from '../dag/vector-clock.js'
+import { checkPageEnd } from './page-end.js'
 
 /** One database, in one view of its grove. */
 export class DatabaseView {
@@ -79,6 +80,7 @@ export class DatabaseView {
   }
 
   async run<R extends Given<Read>>(plan: ReadPlan<R>): Promise<ReadResult<R>> {
+    if (plan.sortsRows) await checkPageEnd(this.view, TreePath.top, plan)
     const query = parseQuery(plan.query)
     const pager = new Pager(query)
     return plan.answer(await queryRows(this.view, query, pager), pager)

@@ -1,10 +1,11 @@
+import { bindContext } from '#platform'
 import type { Storage } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
 import { hasJournalOrOrphans } from '../journal/save.js'
 import type { Version } from '../read/version.js'
 import { View } from '../read/view.js'
 import type { Draft } from '../write/draft.js'
-import { currentFrame, refuseReentry, runHolding } from './reentry.js'
+import { currentFrame, refuseReentry, runHolding, waitingFor } from './reentry.js'
 import { Versions } from './versions.js'
 import { WriteQueue } from './write-queue.js'
 
@@ -118,21 +119,22 @@ export class Engine {
 
   write<T>(apply: (draft: Draft) => Promise<T>): Promise<T> {
     this.checkWritable()
-    return this.queue.add(apply, false)
+    return waitingFor([this], () => this.queue.add(apply, false))
   }
 
   /** `write`, where `apply` runs a caller's code. */
   transact<T>(apply: (draft: Draft) => Promise<T>): Promise<T> {
     this.checkWritable()
     const outer = currentFrame()
-    return this.queue.add((draft) => runHolding([this, this.operations], () => apply(draft), outer), true)
+    const run = bindContext((draft: Draft) => runHolding([this, this.operations], () => apply(draft), outer))
+    return waitingFor([this], () => this.queue.add(run, true))
   }
 
   compact(): Promise<void> {
     this.checkWritable()
     return this.keepOpenFor(async () => {
       // The journal, and the pages that it has replaced, stay until a save.
-      await this.queueSave()
+      await waitingFor([this], () => this.queueSave())
       await this.storage.compact?.()
     })
   }

@@ -19,7 +19,7 @@ import { type Paged, cutIntoPages, hashDraft } from '../write/hash-draft.js'
 const MAX_JOURNAL_BYTES = 32 * 2 ** 20
 const MAX_JOURNAL_LENGTH = 65_536
 
-/** Of the cache, for values and notes. The rest is for pages. */
+/** Of the cache, for values and bookkeeping. The rest is for pages. */
 const ROWS_SHARE = 0.15
 const MAX_CACHED_ROW_BYTES = 4096
 

@@ -48,7 +48,7 @@ export async function findStrayRows(view: View, reached: ReachedTrees, report: R
       else if (owner?.tree.reserved && column === BOOKKEEPING) {
         const name = key.slice(bookkeepingKey(owner.path, '').length)
         const bookkeepingRow = withoutChecksum(row)
-        if (!bookkeepingRow) report(owner.path, undefined, `the database's note ${showKey(name)} is damaged`)
+        if (!bookkeepingRow) report(owner.path, undefined, `the database's bookkeeping row ${showKey(name)} is damaged`)
         // The row with the count sorts first, and each later row takes one off. Without it, NaN never comes to 0.
         if (name !== BOOKKEEPING_COUNT) bookkeepingUnseen.set(prefix, (bookkeepingUnseen.get(prefix) ?? NaN) - 1)
         else if (bookkeepingRow) bookkeepingUnseen.set(prefix, Number(latin1Of(bookkeepingRow)))
@@ -60,7 +60,7 @@ export async function findStrayRows(view: View, reached: ReachedTrees, report: R
   }
   for (const { path, tree, values, pages, whole } of reached.values()) {
     if (tree.reserved && bookkeepingUnseen.get(path.prefix) !== 0) {
-      report(path, undefined, 'the database does not have as many notes as it has counted')
+      report(path, undefined, 'the database does not have as many bookkeeping rows as it has counted')
     }
     if (whole && pages < 0) report(path, undefined, `${-pages} of its pages are linked from nowhere`)
     if (whole && values < 0) await nameStrayValues(view, path, tree, report)

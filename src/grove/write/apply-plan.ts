@@ -1,3 +1,4 @@
+import { readsAsElement } from '../../../proofs/ambiguity.js'
 import { type Key, showPlace } from '../../../proofs/bytes.js'
 import type { Element } from '../../../proofs/element.js'
 import { bytesOfHash, valueHash } from '../../../proofs/hashes.js'
@@ -71,11 +72,18 @@ async function hashTargets(draft: Draft, top: Plan, mode: 'single' | 'batch'): P
         mode === 'single'
           ? follow(stored, path, key, element)
           : follow(planned, path, key, element, Math.min(element.maxHops ?? MAX_HOPS, MAX_HOPS))
-      pending.push(target.then(({ value }) => hashes.set(operation, bytesOfHash(valueHash(value)))))
+      pending.push(target.then(({ value }) => hashes.set(operation, hashOfTarget(path, operation, value))))
     }
   }
   await Promise.all(pending)
   return hashes
+}
+
+function hashOfTarget(path: TreePath, { key, value }: Operation, target: Uint8Array): Uint8Array {
+  const hash = valueHash(target)
+  if (!readsAsElement(valueHash(value!), hash)) return bytesOfHash(hash)
+  const problem = 'has hashes that also read as an element, so no proof of it would verify; give it other flags'
+  throw new GroveError('INVALID_ELEMENT', `the reference ${showPlace(path.keys, key)} ${problem}`)
 }
 
 interface PlannedEdit extends Edit {

@@ -1,4 +1,5 @@
 import { GroveError } from '../../errors.js'
+import { LooseEnds } from './loose-ends.js'
 
 /** Runs the calls of a transaction one at a time in call order, whether or not the caller awaits them. */
 export class CallQueue {
@@ -6,6 +7,7 @@ export class CallQueue {
   /** What the latest run of reads waits for. */
   private beforeReads: Promise<unknown> | undefined
   private ended = false
+  readonly looseEnds = new LooseEnds()
 
   checkOpen(): void {
     if (this.ended) throw new GroveError('CLOSED', 'the transaction has ended')
@@ -28,13 +30,17 @@ export class CallQueue {
     return result
   }
 
-  /** Takes calls while `callback` runs, and ends once those have run. */
+  /** Takes calls while `callback` runs, and ends once those have run. It fails if a write failed that nobody awaited. */
   async during<T>(callback: () => T | Promise<T>): Promise<T> {
+    let result: T
     try {
-      return await callback()
+      result = await callback()
     } finally {
       this.ended = true
+      this.looseEnds.callbackReturned()
       await this.last
     }
+    await this.looseEnds.check()
+    return result
   }
 }

@@ -48,13 +48,21 @@ export function runTransaction<T>(draft: Draft, callback: (tx: Transaction) => T
         throw error
       }
     })
-  const read = <R>(reading: Reading<R>): Promise<R> => calls.addRead(async () => reading(draft))
+  // Arguments are checked inside an async function, so that a bad one rejects like any other failure.
+  const read = <R>(check: () => Reading<R>): Promise<R> =>
+    calls.looseEnds.ofRead(
+      (async () => {
+        const reading = check()
+        return calls.addRead(async () => reading(draft))
+      })(),
+    )
+  const write = <R>(work: () => Promise<R>): Promise<R> => calls.looseEnds.ofWrite(work())
   const tx: Transaction = {
-    get: async (path, key) => read(readingKey(path, key)),
-    query: async (query) => read(readingQuery(query)),
-    put: async (path, key, element) => void (await call(writingPut(path, key, element))),
-    delete: async (path, key, options) => call(writingDelete(path, key, options)),
-    batch: async (operations) => void (await call(writingBatch(operations))),
+    get: (path, key) => read(() => readingKey(path, key)),
+    query: (query) => read(() => readingQuery(query)),
+    put: (path, key, element) => write(async () => void (await call(writingPut(path, key, element)))),
+    delete: (path, key, options) => write(async () => call(writingDelete(path, key, options))),
+    batch: (operations) => write(async () => void (await call(writingBatch(operations)))),
   }
   return calls.during(() => callback(tx))
 }

@@ -5,6 +5,7 @@ import { MAX_ANSWER_BYTES, MAX_ANSWER_ROWS, type Message } from '../../client/pr
 import { Past } from '../../database/apply/past.js'
 import type { Replica } from '../../database/replica.js'
 import { DatabaseDraft, DatabaseView } from '../../database/view/database-view.js'
+import { checkPageEnd } from '../../database/view/page-end.js'
 import { proveWithin, rootHashOf } from '../../database/view/proving.js'
 import { valueFromCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
@@ -13,7 +14,7 @@ import { Draft } from '../../grove/write/draft.js'
 import { Preview } from '../../grove/write/hash-draft.js'
 import { disposable } from '../../merk/node.js'
 import { type Checkpoint, encodeCheckpoint, isNewer } from '../../reads/checkpoint.js'
-import { planRead } from '../../reads/plan.js'
+import { type ReadPlan, planRead } from '../../reads/plan.js'
 import type { Read } from '../../reads/read.js'
 import { firstSignerOf, keptCheckpoints, ownCheckpoint } from '../checkpoints.js'
 
@@ -25,16 +26,18 @@ export async function answerRead(
   present: DatabaseView,
   request: Request,
 ): Promise<Message<'read', 'answer'>> {
-  const query = queryOf(request)
+  const plan = planOf(request)
+  const { query } = plan
   const [checkpoint, database] = await chooseState(replica, present, request)
   await checkRowCount(database, query)
+  await checkPageEnd(database.view, database.path, plan)
   const { proof } = await proveWithin(database, query, MAX_ANSWER_BYTES)
   return { checkpoint: encodeCheckpoint(checkpoint), proof, tips: await proveTips(database, request.tips) }
 }
 
-function queryOf({ read }: Request): PathQuery {
+function planOf({ read }: Request): ReadPlan<Read> {
   try {
-    return planRead(valueFromCbor(read) as Read, []).query
+    return planRead(valueFromCbor(read) as Read, [])
   } catch (error) {
     throw error instanceof GroveError ? new GroveError('INVALID_READ', error.message) : error
   }
