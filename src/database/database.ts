@@ -21,11 +21,13 @@ import { checkDatabasePath, mount } from './apply/mount.js'
 import { KIND, MAIN_LOG } from './bookkeeping/names.js'
 import type { Listener } from './events.js'
 import { type Entries, type IngestResult, ingest } from './intake/ingest.js'
+import { type WaitingEntry, describeWaiting } from './intake/waiting-pool.js'
 import { DatabaseReader } from './reader.js'
 import { type OpenOptions, Replica, checkOptions, readClock } from './replica.js'
 import { type TransactionOptions, commit, storeOwn } from './transaction/commit.js'
 import type { DatabaseTransaction } from './transaction/transaction.js'
 import { rebuild } from './upkeep/rebuild.js'
+import { type RedoOptions, type RedoResult, redo } from './upkeep/redo.js'
 import { DatabaseDraft, DatabaseView } from './view/database-view.js'
 import { history, mergeBase } from './view/history.js'
 import { checkPageEnd } from './view/page-end.js'
@@ -81,7 +83,7 @@ export class Database extends DatabaseReader {
       .setHeight(nextHeight(heightStrategy, -1, now))
       .setSubtreeData(SETTINGS, payload)
       .build({ key })
-    await engine.write(async (draft) => storeOwn(await mount(draft, at, root.id), sealedOf(root), root.id, now))
+    await engine.write(async (draft) => storeOwn(await mount(draft, at, root.id), [sealedOf(root)], root.id, now))
     return new Database(new Replica(engine, at, root.id, options))
   }
 
@@ -169,6 +171,19 @@ export class Database extends DatabaseReader {
   /** The IDs of the entries that are stored but not applied, because of a revocation. Sorted. */
   async voided(): Promise<string[]> {
     return this.#replica.read(async ({ bookkeeping }) => (await bookkeeping.namesAfter(KIND.voided)).sort())
+  }
+
+  /** The entries that this replica holds but has not taken, and why. Sorted by ID. */
+  async waiting(): Promise<WaitingEntry[]> {
+    return this.#replica.read(({ bookkeeping }) => describeWaiting(bookkeeping))
+  }
+
+  /**
+   * After a wrong clock: takes out the entries that are over a day ahead, with their descendants, and commits their
+   * writes again, so that other replicas take them. It is one write, which costs as much as `rebuild`.
+   */
+  async redo(options: RedoOptions = {}): Promise<RedoResult> {
+    return redo(this.#replica, options)
   }
 
   /** The grants that are live now. */

@@ -28,6 +28,8 @@ export class Events {
   added = 0
   /** Settles once all that this process has begun to receive is counted in `added`. */
   receiving = Promise.resolve()
+  /** The first entry of the last run that could not be stored. */
+  lastFailed: string | undefined
   private readonly listeners = new Set<{ listener: Listener }>()
   private lastTransaction: Promise<unknown> = Promise.resolve()
   private alarm: { at: number; cancel: () => void } | undefined
@@ -58,13 +60,13 @@ export class Events {
     this.added += accepted.length
     if (accepted.length === 0) return
     const withStatus = (isVoid: boolean): string[] =>
-      statusChanges.filter((change) => change.isVoid === isVoid).map(({ loaded }) => loaded.entry.id)
+      [...statusChanges.isVoid].flatMap(([id, status]) => (status === isVoid ? [id] : []))
     for (const { listener } of [...this.listeners]) {
-      const touched = [...accepted, ...statusChanges.map(({ loaded }) => loaded)]
+      const written = accepted.flatMap(({ entry }) => entry.subtrees.map(({ name }) => name))
       const event: ChangeEvent = {
         source,
         entries: accepted.map(({ entry }) => publicEntry(entry)),
-        stores: [...new Set(touched.flatMap(({ entry }) => entry.subtrees.map(({ name }) => name)))],
+        stores: [...new Set([...written, ...statusChanges.firstIn.keys()])],
         voided: withStatus(true),
         restored: withStatus(false),
       }

@@ -1,15 +1,16 @@
+import { warn } from '#platform'
 import { checkOptionNames } from '../../proofs/options.js'
 import { type SigningKey, checkSigningKey } from '../entry/keys.js'
-import { GroveError } from '../errors.js'
+import { GroveError, messageOf } from '../errors.js'
 import type { Engine, Lease } from '../grove/engine/engine.js'
 import type { View } from '../grove/read/view.js'
 import type { TreePath } from '../grove/tree-path.js'
 import type { Draft } from '../grove/write/draft.js'
-import type { LoadedEntry } from './dag/loaded-entry.js'
 import { type ChangeEvent, Events } from './events.js'
-import { type Received, type Refused, receive } from './intake/receive.js'
+import type { Received } from './intake/receive.js'
+import { Outcomes, takeDueEntries } from './intake/set-aside.js'
 import { nextDueIn } from './intake/waiting-pool.js'
-import { DatabaseDraft, DatabaseView } from './view/database-view.js'
+import { DatabaseDraft, DatabaseView, OUTGROWN } from './view/database-view.js'
 
 export interface OpenOptions {
   /** Signs this handle's entries, checkpoints and requests. */
@@ -76,8 +77,16 @@ export class Replica {
     return this.engine.write(async (draft) => work(await this.draftIn(draft)))
   }
 
-  async receive(entries: LoadedEntry[], refused: Refused[]): Promise<Received> {
-    const writing = this.write((database) => receive(database, entries, refused, this.now()))
+  /** One write, in steps if it outgrows its draft. */
+  async receive(take: (database: DatabaseDraft) => Promise<Received>): Promise<Received> {
+    const { engine } = this
+    const writing = this.write((database) => {
+      database.mayOutgrow = !engine.storage.shared
+      return take(database)
+    }).catch((error: unknown) => {
+      if (error !== OUTGROWN) throw error
+      return engine.writeInSteps(async (draft) => take(await this.draftIn(draft)))
+    })
     const finished = writing.then((received) => this.finish('received', received))
     this.events.receiving = Promise.allSettled([finished]).then(() => {})
     return finished
@@ -90,19 +99,28 @@ export class Replica {
     return received
   }
 
-  /** Takes the entries whose time has come, and sets the alarm for the rest. */
-  async takeDue(): Promise<void> {
-    const due = await this.read(({ bookkeeping }) => nextDueIn(bookkeeping))
-    if (due === undefined || this.engine.options.readOnly) return
-    if (due > this.now()) return this.wakeAt(due)
-    await this.receive([], []).catch((error: unknown) => {
+  /** Takes the entries whose time has come, and sets the alarm for the rest. It never fails: they go on waiting. */
+  async takeDue(outcomes = new Outcomes()): Promise<void> {
+    if (this.engine.options.readOnly) return
+    try {
+      for (;;) {
+        const due = await this.read(({ bookkeeping }) => nextDueIn(bookkeeping))
+        if (due === undefined || due > this.now()) return this.wakeAt(due)
+        await takeDueEntries(this, outcomes)
+      }
+    } catch (error) {
       // On a standby, the primary takes them.
-      if (!(error instanceof GroveError && error.code === 'READ_ONLY')) throw error
-    })
+      if (error instanceof GroveError && ['READ_ONLY', 'CLOSED', 'DATABASE_NOT_FOUND'].includes(error.code)) return
+      warn(`the waiting entries of the database at ${this.path.toString()} were not taken: ${messageOf(error)}`)
+    }
+  }
+
+  get hasDueEntries(): boolean {
+    return this.events.nextDue !== undefined && this.events.nextDue <= this.now()
   }
 
   private wakeAt(due: number | undefined): void {
-    // If this fails the entries go on waiting, and the next write takes them.
-    this.events.wakeAt(due, this.now(), () => void this.takeDue().catch(() => {}))
+    const wake = async (): Promise<void> => this.engine.keepOpenFor(() => this.takeDue())
+    this.events.wakeAt(due, this.now(), () => void wake().catch(() => {}))
   }
 }

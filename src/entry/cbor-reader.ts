@@ -30,6 +30,7 @@ export interface Allowance {
 export function decodeCbor(bytes: Uint8Array, code: ErrorCode, what: string, allowance?: Allowance): Cbor {
   const reader = new CborReader(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length), code, what)
   reader.allowance = allowance ?? { items: MAX_ITEMS }
+  reader.mayGrow = code === 'MALFORMED_PAYLOAD'
   const value = reader.item(0)
   reader.end()
   return value
@@ -37,6 +38,7 @@ export function decodeCbor(bytes: Uint8Array, code: ErrorCode, what: string, all
 
 class CborReader extends Reader {
   allowance!: Allowance
+  mayGrow = false
 
   item(depth: number): Cbor {
     if (--this.allowance.items < 0) throw new GroveError('LIMIT_EXCEEDED', `${this.what} holds over ${MAX_ITEMS} items`)
@@ -65,6 +67,9 @@ class CborReader extends Reader {
 
   private simple(first: number): Cbor {
     if (first >= 0xf4 && first <= 0xf7) return [false, true, null, undefined][first - 0xf4]
+    // A later release may give a meaning to a tag, or to another simple value, in a payload.
+    if (first <= 0xf8 && this.mayGrow)
+      throw new GroveError('UPGRADE_NEEDED', `${this.what} has a kind of value that this release does not know`)
     if (first !== 0xfb) this.fail('has a tag, or a kind of value, that is not allowed')
     const { buffer, byteOffset } = this.take(8)
     const n = new DataView(buffer, byteOffset).getFloat64(0)

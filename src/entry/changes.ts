@@ -80,6 +80,15 @@ const KINDS: { [Type in Change['type']]: ChangeKind<Change<Cbor> & { type: Type 
 const kindOf = (type: Change['type']): ChangeKind<Change<Cbor>> => KINDS[type]
 const isKnownType = (type: Cbor): type is Change['type'] => typeof type === 'string' && Object.hasOwn(KINDS, type)
 
+/** Raise it with each new kind of change or value, so that entries which needed an upgrade are judged again. */
+export const VOCABULARY = 1
+
+/** The name of a change that a later release may know. */
+export function unknownTypeOf(cbor: Cbor): string | undefined {
+  const type = Array.isArray(cbor) ? cbor[0] : undefined
+  return typeof type === 'string' && !Object.hasOwn(KINDS, type) ? type : undefined
+}
+
 export function changeToCbor(change: Change<Cbor>): Cbor {
   return [change.type, ...kindOf(change.type).encode(change)]
 }

@@ -1,5 +1,5 @@
 import { MAIN_LOG } from '../database/bookkeeping/names.js'
-import type { Member } from '../database/dag/ancestry.js'
+import type { Member } from '../database/dag/rows.js'
 import type { VectorClock } from '../database/dag/vector-clock.js'
 import type { DatabaseView } from '../database/view/database-view.js'
 
@@ -76,11 +76,12 @@ export class Search {
   async nextProbes(database: DatabaseView): Promise<string[]> {
     const { ancestry } = database
     const clock = await clockOfKnown(database, this.had)
-    const chains = Array.from({ length: await ancestry.chainCount() }, async (_, chain) => {
+    const chains = (await ancestry.chainsOutside(clock)).map(async (chain) => {
       const end = Math.min(await ancestry.length(MAIN_LOG, chain), (this.lackedFrom.get(chain) ?? Infinity) - 1)
       return { chain, end, size: end - clock.reach(chain) }
     })
-    const inDoubt = (await Promise.all(chains)).filter(({ size }) => size > 0).slice(0, MAX_PROBES)
+    const open = (await Promise.all(chains)).filter(({ size }) => size > 0)
+    const inDoubt = open.filter((_, i) => i % Math.ceil(open.length / MAX_PROBES) === 0)
     const probes: Promise<Member>[] = []
     for (const { chain, end, size } of inDoubt) {
       const count = Math.min(size, PROBES_PER_CHAIN, Math.max(2, Math.floor(MAX_PROBES / inDoubt.length)))

@@ -1,183 +1,156 @@
-import type { Cbor } from '../../entry/cbor-reader.js'
-import type { Change } from '../../entry/changes.js'
-import type { SealedEntry } from '../../entry/fields.js'
 import { EVERYONE, type Grant, type Permission } from '../../entry/grants.js'
-import { GroveError } from '../../errors.js'
-import type { Bookkeeping, BookkeepingDraft } from '../bookkeeping/bookkeeping.js'
-import { type FreshName, KIND, type Name, freshlyNamed, named } from '../bookkeeping/names.js'
-import type { Ancestry, Member } from '../dag/ancestry.js'
+import { SETTINGS } from '../../entry/names.js'
+import { pauseIfBusy } from '../../platform/waiting.js'
+import type { Bookkeeping } from '../bookkeeping/bookkeeping.js'
+import type { Ancestry } from '../dag/ancestry.js'
+import type { Claim, Member, Place } from '../dag/rows.js'
 import type { VectorClock } from '../dag/vector-clock.js'
-
-interface StoredGrant extends Grant {
-  number: number
-  madeBy: Member
-  endedBy: Member[]
-}
-
-interface Counts {
-  grants: number
-  revocations: number
-}
-
-/** What permits an entry, and what it changes. */
-export interface Verdict {
-  permits: number[]
-  makes: Grant[]
-  ends: StoredGrant[]
-}
-
-const COUNTS = named<Counts>(KIND.authority)
-const grantRow = (number: number): FreshName<StoredGrant> => freshlyNamed(KIND.grant + number)
-const grantsOfKeyRow = (publicKey: string): Name<number[]> => named(KIND.grantsOfKey + publicKey)
+import {
+  type Holding,
+  type StoredGrant,
+  countsIn,
+  grantOf,
+  grantRow,
+  grantsTo,
+  holdingsOf,
+  keyRow,
+  revocationRow,
+  strengthOf,
+} from './grant-rows.js'
 
 const RANK = { read: 0, write: 1, admin: 2 }
+const MAX_REMEMBERED = 256
 
-/** Lower is stronger, and every admin is stronger than the rest. */
-const strengthOf = ({ priority }: Grant): number => priority ?? Infinity
+export const satisfies = (grant: Grant, { needed, toBeat }: Omit<Claim, 'signer'>): boolean =>
+  RANK[grant.permission] >= RANK[needed] && (toBeat === undefined || strengthOf(grant) < toBeat)
 
-/** Who may do what, as the entries of one cut have it; without a cut, as all entries have it. */
+/** The live grants of a key, under the key and the tips of `_settings`, which alone decide them. */
+export type LiveGrants = Map<string, StoredGrant[]>
+
+/** Who may do what, as the entries of one clock have it; without a clock, as all entries have it. */
 export class Authority {
   private readonly voids = new Map<string, boolean>()
+  private knowsAllSettings: boolean | undefined
 
   constructor(
     private readonly bookkeeping: Bookkeeping,
     private readonly ancestry: Ancestry,
+    private readonly remembered: LiveGrants,
     private readonly clock?: VectorClock,
   ) {}
 
-  private async counts(): Promise<Counts> {
-    return (await this.bookkeeping.get(COUNTS)) ?? { grants: 0, revocations: 0 }
-  }
-
   /** A signed root grants its signer, so a database with keys always has a grant. */
   async isKeyed(): Promise<boolean> {
-    return (await this.counts()).grants > 0
+    return (await countsIn(this.bookkeeping)).grants > 0
   }
 
   async hasRevocations(): Promise<boolean> {
-    return (await this.counts()).revocations > 0
+    return (await countsIn(this.bookkeeping)).revocations > 0
+  }
+
+  /** Whether it covers every entry of `_settings`, and so judges as all entries do. */
+  async isCurrent(): Promise<boolean> {
+    return (this.knowsAllSettings ??= !this.clock || (await this.ancestry.coversLog(SETTINGS, this.clock)))
   }
 
   private sees(member: Member): boolean {
     return this.clock?.covers(member) ?? true
   }
 
-  private async grantsTo(publicKey: string): Promise<StoredGrant[]> {
-    const grants: StoredGrant[] = []
-    for (const number of (await this.bookkeeping.get(grantsOfKeyRow(publicKey))) ?? []) {
-      const grant = await this.bookkeeping.need(grantRow(number))
-      if (this.sees(grant.madeBy)) grants.push(grant)
+  private async *revocationsOf(grant: StoredGrant): AsyncGenerator<Member> {
+    yield* grant.endedBy ?? []
+    const count = (await this.bookkeeping.get(keyRow(grant.publicKey)))?.revocations ?? 0
+    for (let n = grant.revocationsBefore ?? 0; n < count; n++) {
+      const { by, weakest } = await this.bookkeeping.need(revocationRow(grant.publicKey, n))
+      if (strengthOf(grant) > weakest && (await this.ancestry.clockOfIds([by.id])).covers(grant.madeBy)) yield by
     }
-    return grants
   }
 
   /** Whether a grant stands: now, or for the given entry, which only revocations that come after it leave alone. */
   private async stands(grant: StoredGrant, entry?: Member): Promise<boolean> {
-    for (const revocation of grant.endedBy) {
+    if (!(await this.hasRevocations())) return true
+    for await (const revocation of this.revocationsOf(grant)) {
       if (!this.sees(revocation)) continue
-      const comesAfter = entry && (await this.ancestry.clockOf(await this.ancestry.place(revocation.id))).covers(entry)
-      if (!comesAfter && !(await this.isVoid(revocation.id))) return false
+      const comesAfter = entry && (await this.ancestry.clockOfIds([revocation.id])).covers(entry)
+      if (!comesAfter && !(await this.isSettingVoid(revocation.id))) return false
     }
-    return !(await this.isVoid(grant.madeBy.id))
+    return !(await this.isSettingVoid(grant.madeBy.id))
+  }
+
+  private async isSettingVoid(id: string): Promise<boolean> {
+    if (!this.voids.has(id)) this.voids.set(id, await this.isVoid(id))
+    return this.voids.get(id)!
   }
 
   /** Each step of the recursion goes to strictly stronger grants, so it ends at the root. */
   async isVoid(id: string): Promise<boolean> {
     if (!(await this.hasRevocations())) return false
-    let isVoid = this.voids.get(id)
-    if (isVoid !== undefined) return isVoid
     const place = await this.ancestry.place(id)
-    isVoid = place.permits.length > 0
-    for (const number of place.permits)
-      isVoid &&= !(await this.stands(await this.bookkeeping.need(grantRow(number)), place))
-    this.voids.set(id, isVoid)
-    return isVoid
+    const { grants, claim } = place.permits
+    for (const number of grants)
+      if (await this.stands(await this.bookkeeping.need(grantRow(number)), place)) return false
+    for (const grant of claim ? await this.allPermitting(place, claim) : []) {
+      if (await this.stands(grant, place)) return false
+      await pauseIfBusy()
+    }
+    return grants.length > 0
   }
 
-  private async live(grants: StoredGrant[]): Promise<StoredGrant[]> {
+  private async allPermitting(place: Place, claim: Claim): Promise<StoredGrant[]> {
+    const ancestors = (await this.ancestry.clockOf(place)).upTo({ chain: place.chain, seq: place.seq - 1 })
+    const then = new Authority(this.bookkeeping, this.ancestry, this.remembered, ancestors)
+    const live = [...(await then.liveGrants(claim.signer)), ...(await then.liveGrants(EVERYONE))]
+    return live.filter((grant) => satisfies(grant, claim))
+  }
+
+  /** It goes through all that the key was ever given. */
+  private async liveGrants(publicKey: string): Promise<StoredGrant[]> {
+    const tips = this.clock && (await this.ancestry.tips(SETTINGS, this.clock)).tips
+    const name = tips && publicKey + tips.map(({ id }) => id).join()
+    if (name && this.remembered.has(name)) return this.remembered.get(name)!
     const live: StoredGrant[] = []
-    for (const grant of grants) if (await this.stands(grant)) live.push(grant)
+    for await (const grant of grantsTo(this.bookkeeping, publicKey)) {
+      if (this.sees(grant.madeBy) && (await this.stands(grant))) live.push(grant)
+      await pauseIfBusy()
+    }
+    if (this.remembered.size >= MAX_REMEMBERED) this.remembered.delete(this.remembered.keys().next().value!)
+    if (name) this.remembered.set(name, live)
     return live
   }
 
-  /** The live grants that give a key, or somebody without one, at least this permission. */
-  async holding(publicKey: string | undefined, permission: Permission): Promise<StoredGrant[]> {
-    const grants = [...(publicKey ? await this.grantsTo(publicKey) : []), ...(await this.grantsTo(EVERYONE))]
-    return this.live(grants.filter((grant) => RANK[grant.permission] >= RANK[permission]))
+  /** What the key holds by grants of its own. */
+  async holdings(publicKey: string): Promise<Holding[]> {
+    const live = (await this.bookkeeping.get(keyRow(publicKey)))?.live
+    const isKept = live?.epoch === ((await countsIn(this.bookkeeping)).epoch ?? 0) && (await this.isCurrent())
+    return isKept ? live.holdings : holdingsOf(await this.liveGrants(publicKey))
+  }
+
+  /** What gives a key, or somebody without one, at least this permission. */
+  async holding(publicKey: string | undefined, needed: Permission): Promise<Holding[]> {
+    const all = [...(publicKey ? await this.holdings(publicKey) : []), ...(await this.holdings(EVERYONE))]
+    return all.filter((holding) => satisfies(holding, { needed }))
   }
 
   /** Whether the key has a live grant that is not merely everyone's. */
   async knows(publicKey: string): Promise<boolean> {
-    return (await this.live(await this.grantsTo(publicKey))).length > 0
+    return (await this.holdings(publicKey)).length > 0
+  }
+
+  /** The entry that made a grant. */
+  async makerOf({ number }: Holding): Promise<Member> {
+    return (await this.bookkeeping.need(grantRow(number))).madeBy
   }
 
   async allLive(): Promise<Grant[]> {
-    const { grants } = await this.counts()
-    const all = await Promise.all(Array.from({ length: grants }, (_, n) => this.bookkeeping.need(grantRow(n))))
-    return (await this.live(all.filter(({ madeBy }) => this.sees(madeBy)))).map(grantOf)
-  }
-
-  /** Throws unless the entry, whose ancestors are this cut, is permitted. `settings` is its payload for `_settings`. */
-  async judge({ id, root, signer }: SealedEntry, settings: Change<Cbor>[] | undefined): Promise<Verdict> {
-    const deny = (problem: string): GroveError => new GroveError('PERMISSION_DENIED', `the entry ${id} ${problem}`)
-    const makes = settings?.filter((change) => change.type === 'grant').map(grantOf) ?? []
-    const revoked = new Set(settings?.filter((change) => change.type === 'revoke').map(({ publicKey }) => publicKey))
-    if (root === undefined ? !signer : !(await this.isKeyed())) {
-      if (makes.length + revoked.size > 0) throw deny('grants or revokes, but the database was created without a key')
-      return { permits: [], makes, ends: [] }
+    const { grants } = await countsIn(this.bookkeeping)
+    const live: Grant[] = []
+    for (let number = 0; number < grants; number++) {
+      await this.bookkeeping.prefetch(number, grants - 1, grantRow)
+      const grant = await this.bookkeeping.need(grantRow(number))
+      if (this.sees(grant.madeBy) && (await this.stands(grant)))
+        for (let n = grant.copies ?? 1; n > 0; n--) live.push(grantOf(grant))
+      await pauseIfBusy()
     }
-    if (!signer) throw deny('is not signed, and this database takes only signed entries')
-    if (root === undefined) {
-      if (makes.some((grant) => strengthOf(grant) === 0))
-        throw deny("grants the priority 0, which is the creator's alone")
-      return { permits: [], makes: [{ publicKey: signer, permission: 'admin', priority: 0 }, ...makes], ends: [] }
-    }
-
-    const needed = settings ? 'admin' : 'write'
-    const held = await this.holding(signer, needed)
-    if (held.length === 0) throw deny(`is signed by ${signer}, which does not hold ${needed}`)
-    if (!settings) return { permits: held.map(({ number }) => number), makes, ends: [] }
-
-    const targets: StoredGrant[] = []
-    for (const publicKey of revoked) targets.push(...(await this.grantsTo(publicKey)))
-    const toBeat = [...makes, ...(await this.live(targets))].reduce(
-      (least, grant) => Math.min(least, strengthOf(grant)),
-      Infinity,
-    )
-    const permits = held.filter((grant) => strengthOf(grant) < toBeat)
-    if (permits.length === 0)
-      throw deny(`makes or ends a grant of priority ${toBeat}, and ${signer} is not stronger than that`)
-    // A grant that is void here may stand again after a later merge, so it is ended too, as far as the signer may.
-    const weakest = Math.max(...permits.map(strengthOf))
-    return {
-      permits: permits.map(({ number }) => number),
-      makes,
-      ends: targets.filter((grant) => strengthOf(grant) > weakest),
-    }
+    return live
   }
-}
-
-/** Stores what an entry that was accepted has granted and revoked. */
-export async function recordVerdict(
-  bookkeeping: BookkeepingDraft,
-  { id, height, chain, seq }: Member,
-  { makes, ends }: Verdict,
-): Promise<void> {
-  if (makes.length + ends.length === 0) return
-  const by = { id, height, chain, seq }
-  const counts = await bookkeeping.edit(COUNTS)
-  const { grants, revocations } = counts.value ?? { grants: 0, revocations: 0 }
-  for (const grant of ends)
-    (await bookkeeping.edit(grantRow(grant.number))).set({ ...grant, endedBy: [...grant.endedBy, by] })
-  for (const [i, grant] of makes.entries()) {
-    const number = grants + i
-    bookkeeping.insert(grantRow(number), { ...grant, number, madeBy: by, endedBy: [] })
-    const ofKey = await bookkeeping.edit(grantsOfKeyRow(grant.publicKey))
-    ofKey.set([...(ofKey.value ?? []), number])
-  }
-  counts.set({ grants: grants + makes.length, revocations: revocations + ends.length })
-}
-
-function grantOf({ publicKey, permission, priority }: Grant): Grant {
-  return priority === undefined ? { publicKey, permission } : { publicKey, permission, priority }
 }

@@ -9,12 +9,17 @@ import { PLAIN_TREE, type TreeKind } from '../../merk/kinds.js'
 import { Cell, type Tree } from '../../merk/node.js'
 import { type Placement, reshape } from '../../merk/reshape.js'
 import { findCell, peekCell } from '../../merk/search.js'
-import type { Former, TreeUndo } from './undo.js'
+import { type Former, type TreeRewind, type TreeUndo, asPatch, follow } from './undo.js'
 
 /** Where edits leave word of how to undo them. Paths in it start below `base`. */
 export interface UndoLog {
   base: OpenTree
   trees: TreeUndo[]
+}
+
+export interface RowEdit extends Edit {
+  /** For a delete: the put of the same batch that has much the same value. */
+  movesTo?: Edit
 }
 
 /** A tree of a database that is being changed. Its ancestors learn of that once, at the end, and not for each entry. */
@@ -81,27 +86,33 @@ export class OpenTree {
   }
 
   /** One pass of the AVL algorithm. */
-  async edit(edits: Edit[], undo?: UndoLog): Promise<void> {
+  async edit(edits: RowEdit[], undo?: UndoLog): Promise<void> {
     if (edits.length === 0) return
     edits.sort(byKey)
     if (edits.length > 1) await this.prefetch(() => edits.map(({ key }) => key))
     const keys = new Map<Key, Former>()
-    const replaced: Cell[] = []
+    const replaced: [Cell, RowEdit][] = []
     const note = (key: Key, height: number): unknown => keys.has(key) || keys.set(key, { height, value: undefined })
     this.root = await this.draft.walk(() => {
       keys.clear()
       replaced.length = 0
       return applyEdits(this.root, edits, {
-        met({ key, cell }, node) {
-          if (node) replaced.push(node.cell)
-          if (node ?? cell) note(key, node?.height ?? 0)
+        met(edit, node) {
+          if (node) replaced.push([node.cell, edit])
+          if (node ?? edit.cell) note(edit.key, node?.height ?? 0)
         },
         resized: (node) => note(node.key, node.height),
       })
     })
     if (undo && replaced.length > 0) {
-      const values = await this.draft.values(this.path, replaced)
-      replaced.forEach(({ key }, i) => (keys.get(key)!.value = values[i]))
+      const values = await this.draft.values(
+        this.path,
+        replaced.map(([cell]) => cell),
+      )
+      replaced.forEach(([{ key }, edit], i) => {
+        const successor = edit.cell ?? edit.movesTo?.cell
+        keys.get(key)!.value = successor ? asPatch(values[i]!, successor.key, successor.value!) : values[i]
+      })
     }
     undo?.trees.push({ path: this.path.keys.slice(undo.base.path.keys.length), keys })
     for (const { key, cell } of edits) {
@@ -109,32 +120,55 @@ export class OpenTree {
     }
   }
 
-  /** Gives the trees beneath this one their former shapes and values. `removed` decides on trees that were not there. */
-  async rewind(undos: TreeUndo[], removed: (parent: OpenTree, cell: Cell) => void | Promise<void>): Promise<void> {
-    for (const { path, keys } of undos) {
-      const tree = await path.reduce<Promise<OpenTree | undefined>>(
-        async (at, key) => (await at)?.find(key),
-        Promise.resolve(this),
-      )
-      await tree?.restore(keys, removed)
-    }
+  async findBelow([key, ...rest]: Key[]): Promise<OpenTree | undefined> {
+    return key === undefined ? this : (await this.find(key))?.findBelow(rest)
   }
 
-  private async restore(keys: Map<Key, Former>, removed: Parameters<OpenTree['rewind']>[1]): Promise<void> {
+  /** Gives the tree its former shape and values. Answers with the cells of the trees that were not there. */
+  async restore({ keys }: TreeRewind, options: { keepsRows?: boolean; erasesTrees?: boolean } = {}): Promise<Cell[]> {
+    const { draft, path } = this
     await this.prefetch(() => [...keys.keys()])
-    const placements: Placement[] = []
-    for (const [key, { height, value }] of keys) {
-      placements.push({ key, height, cell: height > 0 && value ? this.itemCell(key, value) : undefined })
-      if (height > 0) {
-        if (value) this.setRow(key, value, true)
-        continue
-      }
-      const cell = await this.draft.walk(() => findCell(this.root, key))
-      if (cell?.inner) await removed(this, cell)
-      else if (cell) this.setRow(key, undefined, true)
+    const presentValue = async (key: Key): Promise<Uint8Array> =>
+      (await draft.row(valueRow(path, key))) ?? missing(path)
+    const placements = await Promise.all(
+      Array.from(keys, async ([key, { height, recipe }]) => {
+        const value = height > 0 && recipe ? await follow(recipe, presentValue) : undefined
+        return { key, height, cell: value && this.itemCell(key, value) }
+      }),
+    )
+    const trees: Cell[] = []
+    for (const { key, height, cell } of placements) {
+      if (cell) this.setRow(key, cell.value, true)
+      if (height > 0) continue
+      const removed = await draft.walk(() => findCell(this.root, key))
+      if (removed?.inner) trees.push(removed)
+      else if (removed && !options.keepsRows) this.setRow(key, undefined, true)
     }
+    if (options.erasesTrees) for (const cell of trees) await this.erase(cell)
+    await this.place(placements)
+    return trees
+  }
+
+  private async erase({ key, inner }: Cell): Promise<void> {
+    const opened = this.children.get(key)
+    this.children.delete(key)
+    this.draft.setRow(valueRow(this.path, key), undefined)
+    await this.draft.erase(this.path.child(key), inner!)
+    if (opened) await this.draft.erase(opened.path, { ...inner!, root: opened.root })
+  }
+
+  async place(placements: Placement[]): Promise<void> {
     placements.sort(byKey)
     this.root = await this.draft.walk(() => reshape(this.root, placements))
+  }
+
+  /** Of the key's node; 0 if it is absent. */
+  heightOf(key: Key): number | Promise<number> {
+    return this.draft.walk(() => {
+      let node = this.root
+      while (node && node.key !== key) node = key < node.key ? node.left : node.right
+      return node?.height ?? 0
+    })
   }
 
   /** Carries all changes up to the top of the grove. These trees are not to be used after that. */

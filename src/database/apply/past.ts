@@ -1,19 +1,21 @@
 import { bytesOf, toKey } from '../../../proofs/bytes.js'
 import { EVERY_KEY } from '../../../proofs/spans.js'
+import { pauseIfBusy } from '../../platform/waiting.js'
 import { LOG, type Position, STORES, byPosition, textOfKey } from '../../reads/layout.js'
 import { KIND, MAIN_LOG } from '../bookkeeping/names.js'
 import { type LoadedEntry, positionIn } from '../dag/loaded-entry.js'
 import type { VectorClock } from '../dag/vector-clock.js'
 import type { DatabaseDraft } from '../view/database-view.js'
+import type { Selection } from './log-tail.js'
 import { OpenTree } from './open-tree.js'
-import { Replay, type Selection } from './replay.js'
+import { Replay } from './replay.js'
 import { listsSettings } from './voiding.js'
 
 const START: Position = { height: 0, id: '0'.repeat(64) }
 
 /**
- * Turns a database back, in a draft that is never stored, to what the entries of a cut alone make of it. That costs the
- * entries which sort after the first one outside the cut, and each store is turned back only when it is needed.
+ * Turns a database back, in a draft that is never stored, to what the entries of a clock alone make of it. That costs the
+ * entries which sort after the first one outside the clock, and each store is turned back only when it is needed.
  */
 export class Past {
   private readonly selection: Selection
@@ -26,6 +28,7 @@ export class Past {
   ) {
     const authority = database.authority(clock)
     this.selection = {
+      isForGood: false,
       includes: async (id) => clock.covers(await database.ancestry.place(id)),
       isVoid: (id) => authority.isVoid(id),
     }
@@ -39,11 +42,30 @@ export class Past {
 
   /** The whole database, so that its root is the one that it had. */
   async everything(): Promise<void> {
-    const { view, path } = this.database
+    const stores = await this.storesThatDiffer()
     await this.show(MAIN_LOG)
-    const stores = await view.walk(() => view.findTree(path.child(STORES))?.root)
-    for (const { key } of await view.cells(stores, [EVERY_KEY], false, Infinity))
-      await this.show(textOfKey(bytesOf(key)))
+    for (const store of stores) await this.show(store)
+  }
+
+  private async storesThatDiffer(): Promise<Iterable<string>> {
+    const { database } = this
+    const { view, path } = database
+    const reprieved = await (this.reprieved ??= this.findReprieved())
+    if (reprieved.some(listsSettings)) {
+      const stores = await view.walk(() => view.findTree(path.child(STORES))?.root)
+      return (await view.cells(stores, [EVERY_KEY], false, Infinity)).map(({ key }) => textOfKey(bytesOf(key)))
+    }
+    const names = new Set<string>()
+    const add = ({ entry }: LoadedEntry): void => entry.subtrees.forEach(({ name }) => names.add(name))
+    reprieved.forEach(add)
+    const run: string[] = []
+    const loadRun = (): Promise<unknown> => Promise.all(run.splice(0).map(async (id) => add(await database.load(id))))
+    for await (const { id } of database.ancestry.outside(MAIN_LOG, this.clock)) {
+      if (run.push(id) >= view.reader.runLength) await loadRun()
+      await pauseIfBusy()
+    }
+    await loadRun()
+    return names
   }
 
   private async turnBack(logName: string): Promise<void> {
@@ -66,7 +88,7 @@ export class Past {
     if (logName !== MAIN_LOG) await this.dropIfEmpty(logName)
   }
 
-  /** A store without entries in the cut did not exist yet, and a lookup tells that from one that lacks an index. */
+  /** A store without entries in the clock did not exist yet, and a lookup tells that from one that lacks an index. */
   private async dropIfEmpty(store: string): Promise<void> {
     const { view, path } = this.database
     const log = await view.walk(() => view.findTree(this.database.storePath(store).child(LOG)))
@@ -76,11 +98,12 @@ export class Past {
     await stores.close()
   }
 
-  /** Entries of the cut that are void only because of a revocation outside it. */
+  /** Entries of the clock that are void only because of a revocation outside it. */
   private async findReprieved(): Promise<LoadedEntry[]> {
     const { database, selection } = this
     const reprieved: LoadedEntry[] = []
-    if (!(await database.authority().hasRevocations())) return reprieved
+    const authority = database.authority(this.clock)
+    if (!(await authority.hasRevocations()) || (await authority.isCurrent())) return reprieved
     for (const id of await database.bookkeeping.namesAfter(KIND.voided)) {
       if ((await selection.includes(id)) && !(await selection.isVoid(id))) {
         reprieved.push(await database.load(id))

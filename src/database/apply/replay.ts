@@ -1,54 +1,39 @@
 import { type Key, bytesOf, toKey } from '../../../proofs/bytes.js'
-import { EVERY_KEY } from '../../../proofs/spans.js'
-import { type SealedEntry, subtreeOf } from '../../entry/fields.js'
+import { subtreeOf } from '../../entry/fields.js'
 import { valueRow } from '../../grove/disk/rows.js'
-import type { Cell } from '../../merk/node.js'
-import {
-  ENTRIES,
-  LOG,
-  type Position,
-  STORES,
-  TIPS,
-  VOID_FLAGS,
-  byPosition,
-  heightKey,
-  idKey,
-  joinIds,
-  positionFrom,
-  positionKey,
-} from '../../reads/layout.js'
+import type { Draft } from '../../grove/write/draft.js'
+import { pauseIfBusy } from '../../platform/waiting.js'
+import { ENTRIES, LOG, type Position, STORES, TIPS, VOID_FLAGS, heightKey, idKey, joinIds } from '../../reads/layout.js'
 import { type FreshName, KIND, MAIN_LOG, freshlyNamed, logKey } from '../bookkeeping/names.js'
 import { type LoadedEntry, payloadOf, positionIn } from '../dag/loaded-entry.js'
 import type { DatabaseDraft } from '../view/database-view.js'
+import { LogTail, type Selection } from './log-tail.js'
 import { OpenTree, type UndoLog } from './open-tree.js'
-import { STORE_TREES, StoreState } from './store-state.js'
-import { encodeUndo, mergeUndos } from './undo.js'
+import { StoreDirectory } from './store-directory.js'
+import { StoreState } from './store-state.js'
+import { Rewind, encodeUndo } from './undo.js'
 
-/** Which entries a replay applies, and how. */
-export interface Selection {
-  includes(id: string): boolean | Promise<boolean>
-  isVoid(id: string): Promise<boolean>
-}
-
-/** A replay removes the records that it undoes, and makes them again. */
 const undoRow = (logName: string, position: Key): FreshName<Uint8Array> =>
   freshlyNamed(KIND.undo + logKey(logName) + position)
 
 const NOTHING = new Uint8Array()
+const MAX_REWIND_BYTES = 4 * 2 ** 20
+
+type Apply = (loaded: LoadedEntry, undo: UndoLog | undefined) => Promise<Key>
 
 /**
  * Keeps each tree of a database as if its entries had been applied one at a time in (height, ID) order: the main trees
  * by main heights, and a store's by that store's. To change anything at some position, it undoes the entries from
- * there on, and applies them again.
+ * there on, and applies them again. It works in runs, between which a long replay stores what it has: see `step`.
  */
 export class Replay {
+  private pinned: Draft | undefined
+  /** Most entries are needed for the main log, and again for their stores. */
   private readonly loaded = new Map<string, LoadedEntry>()
-  /** Stores that undoing took out of their directory. They have their own order, so they are put back as they are. */
-  private readonly detached = new Map<Key, Cell>()
 
   private constructor(
     private readonly database: DatabaseDraft,
-    private readonly top: OpenTree,
+    private top: OpenTree,
     private readonly selection: Selection,
   ) {}
 
@@ -60,90 +45,148 @@ export class Replay {
     return this.top.close()
   }
 
-  async main(from: Position, added: LoadedEntry[]): Promise<void> {
-    const { top } = this
-    const [entries, log, tips, stores] = [
-      await top.child(ENTRIES),
-      await top.child(LOG),
-      (await top.child(TIPS)).holdingRows(),
-      await top.child(STORES),
-    ]
-    const run = await this.rewind(MAIN_LOG, top, from, added, (_, cell) => void this.detached.set(cell.key, cell))
-    await entries.prefetch(() => run.map(({ entry }) => idKey(entry.id)))
+  /** Trees that were open are not to be used after this. */
+  private async step(): Promise<void> {
+    await this.top.close()
+    await this.database.step()
+    this.loaded.clear()
+    this.top = await OpenTree.open(this.database.view, this.database.path)
+  }
 
-    for (const { entry } of run) {
-      const undo: UndoLog = { base: top, trees: [] }
-      const flags = (await this.selection.isVoid(entry.id)) ? VOID_FLAGS : undefined
-      await entries.edit([entries.put(idKey(entry.id), entry.bytes, flags)], undo)
-      const position = await addToLog(log, tips, entry, NOTHING, entry.parents, undo)
-      for (const { name } of entry.subtrees) {
-        const key = toKey(name)
-        if (await stores.find(key)) continue
-        const cell = this.detached.get(key)
-        await stores.edit([cell ? { key, cell } : stores.putTree(key, STORE_TREES)], undo)
+  /** A state that later steps do not change. */
+  private async pin(): Promise<Draft> {
+    const { view } = this.database
+    if (!view.steps) return view
+    if (!this.pinned) await this.step()
+    return (this.pinned ??= view.steps.pin())
+  }
+
+  async main(from: Position, added: LoadedEntry[]): Promise<void> {
+    const tail = await this.tailOf(MAIN_LOG, () => this.top, from, added)
+    const stores = await StoreDirectory.open(this.database, this.top, await this.pin())
+    await this.rewind(MAIN_LOG, tail, async (rewind) => {
+      for (const tree of rewind.trees) {
+        if (tree.path[0] === STORES) await stores.restore(tree)
+        // The entries' bytes are needed to apply them again.
+        else await (await this.top.child(tree.path[0]!)).restore(tree, { keepsRows: tree.path[0] === ENTRIES })
       }
-      this.database.bookkeeping.insertBytes(undoRow(MAIN_LOG, position), encodeUndo(undo.trees))
-    }
+    })
+
+    await this.applyAll(MAIN_LOG, tail, async (run) => {
+      const { top } = this
+      const [entries, log, tips] = [await top.child(ENTRIES), await top.child(LOG), await top.child(TIPS)]
+      await entries.prefetch(() => run.map(({ entry }) => idKey(entry.id)))
+      tips.holdingRows()
+      const apply: Apply = async ({ entry }, undo) => {
+        const flags = (await this.selection.isVoid(entry.id)) ? VOID_FLAGS : undefined
+        await entries.edit([entries.put(idKey(entry.id), entry.bytes, flags)], undo)
+        const position = await addToLog(log, tips, entry, NOTHING, entry.parents, undo)
+        for (const { name } of entry.subtrees) await stores.ensure(toKey(name), undo)
+        return position
+      }
+      return [top, apply]
+    })
+    await stores.finish(this.top)
+    if (!this.selection.isForGood) for await (const id of tail.leftOut()) this.dropEntryRow(id)
+  }
+
+  private dropEntryRow(id: string): void {
+    const { view, path } = this.database
+    view.setRow(valueRow(path.child(ENTRIES), idKey(id)), undefined)
   }
 
   /** Overwriting a key changes no shape, so this needs no replay. */
-  async markVoid(entry: SealedEntry, isVoid: boolean): Promise<void> {
+  async markVoid(id: string, isVoid: boolean): Promise<void> {
+    const bytes = await this.database.entryBytes(id)
     const entries = await this.top.child(ENTRIES)
-    await entries.edit([entries.put(idKey(entry.id), entry.bytes, isVoid ? VOID_FLAGS : undefined)])
+    await entries.edit([entries.put(idKey(id), bytes, isVoid ? VOID_FLAGS : undefined)])
+    if (this.database.countWork()) await this.step()
+    await pauseIfBusy()
   }
 
   async store(name: string, from: Position, added: LoadedEntry[]): Promise<void> {
     const { database } = this
-    const store = await (await this.top.child(STORES)).find(toKey(name))
-    if (!store) return
-    const [log, tips] = [await store.child(LOG), (await store.child(TIPS)).holdingRows()]
-    const run = await this.rewind(name, store, from, added, async (directory, { key, inner }) => {
-      database.view.setRow(valueRow(directory.path, key), undefined)
-      await database.view.erase(directory.path.child(key), inner!)
+    if (!(await (await this.top.child(STORES)).find(toKey(name)))) return
+    const open = async (): Promise<OpenTree> => (await this.top.child(STORES)).child(toKey(name))
+    const tail = await this.tailOf(name, open, from, added)
+    await this.rewind(name, tail, async (rewind) => {
+      const store = await open()
+      for (const tree of rewind.trees) await (await store.findBelow(tree.path))?.restore(tree, { erasesTrees: true })
     })
-    const state = await StoreState.open(database, store)
-    await database.view.reader.prefetch(() => state.prefetch(run.map((loaded) => payloadOf(loaded, name))))
 
-    for (const loaded of run) {
-      const { entry } = loaded
-      const undo: UndoLog = { base: store, trees: [] }
-      const { parents } = subtreeOf(entry, name)
-      const position = await addToLog(log, tips, positionIn(name, entry), joinIds(parents), parents, undo)
-      if (!(await this.selection.isVoid(entry.id))) await state.apply(payloadOf(loaded, name), entry.id, undo)
-      database.bookkeeping.insertBytes(undoRow(name, position), encodeUndo(undo.trees))
-    }
+    await this.applyAll(name, tail, async (run) => {
+      const store = await open()
+      const [log, tips] = [await store.child(LOG), (await store.child(TIPS)).holdingRows()]
+      const state = await StoreState.open(database, store)
+      await database.view.reader.prefetch(() => state.prefetch(run.map((loaded) => payloadOf(loaded, name))))
+      const apply: Apply = async (loaded, undo) => {
+        const { entry } = loaded
+        const { parents } = subtreeOf(entry, name)
+        const position = await addToLog(log, tips, positionIn(name, entry), joinIds(parents), parents, undo)
+        if (!(await this.selection.isVoid(entry.id))) await state.apply(payloadOf(loaded, name), entry.id, undo)
+        return position
+      }
+      return [store, apply]
+    })
   }
 
-  /** Undoes a lane from a position on. Answers with the entries to apply from there, in order. */
-  private async rewind(
+  private async tailOf(
     logName: string,
-    base: OpenTree,
+    open: () => OpenTree | Promise<OpenTree>,
     from: Position,
     added: LoadedEntry[],
-    removed: Parameters<OpenTree['rewind']>[1],
-  ): Promise<LoadedEntry[]> {
-    const { view, bookkeeping } = this.database
-    const log = await base.child(LOG)
-    const later = await view.cells(log.root, [{ ...EVERY_KEY, low: positionKey(from) }], false, Infinity)
-    const run = [...added]
-    for (const loaded of added) this.loaded.set(loaded.entry.id, loaded)
-    if (later.length > 0) {
-      const undoing = later.map(async ({ key }) => {
-        const { id } = positionFrom(bytesOf(key))
-        if (await this.selection.includes(id)) run.push(await this.load(id))
-        const row = await bookkeeping.editBytes(undoRow(logName, key))
-        const record = row.value ?? bookkeeping.missing()
-        row.set(undefined)
-        return record
-      })
-      await base.rewind(mergeUndos(await Promise.all(undoing)), removed)
+  ): Promise<LogTail> {
+    const { database, selection, loaded } = this
+    for (const each of added) loaded.set(each.entry.id, each)
+    const tail = new LogTail(database, logName, from, added, selection, loaded)
+    const log = await (await open()).child(LOG)
+    if (await tail.hasEntriesIn(log.root)) {
+      const view = await this.pin()
+      tail.readFrom(view, view === database.view ? log.root : (await OpenTree.open(view, log.path)).root)
     }
-    return run.sort((a, b) => byPosition(positionIn(logName, a.entry), positionIn(logName, b.entry)))
+    return tail
   }
 
-  private async load(id: string): Promise<LoadedEntry> {
-    if (!this.loaded.has(id)) this.loaded.set(id, await this.database.load(id))
-    return this.loaded.get(id)!
+  private async rewind(logName: string, tail: LogTail, restore: (rewind: Rewind) => Promise<void>): Promise<void> {
+    const { database } = this
+    const { bookkeeping } = database
+    for await (const positions of tail.backwards()) {
+      await database.view.reader.prefetch(() =>
+        Promise.all(positions.map((position) => bookkeeping.getBytes(undoRow(logName, position)))),
+      )
+      for (let done = 0; done < positions.length;) {
+        const [rewind, start] = [new Rewind(), done]
+        while (done < positions.length && rewind.bytes < MAX_REWIND_BYTES) {
+          const row = await bookkeeping.editBytes(undoRow(logName, positions[done++]!))
+          rewind.addEarlier(row.value ?? bookkeeping.missing())
+          row.set(undefined)
+        }
+        const isStepDue = database.countWork(done - start, rewind.bytes)
+        await restore(rewind)
+        if (isStepDue) await this.step()
+        await pauseIfBusy()
+      }
+    }
+  }
+
+  /** `open` answers with the tree that the paths of undo records start from, and with the way to apply an entry. */
+  private async applyAll(
+    logName: string,
+    tail: LogTail,
+    open: (run: LoadedEntry[]) => Promise<[OpenTree, Apply]>,
+  ): Promise<void> {
+    const { database } = this
+    for await (const run of tail.forwards()) {
+      let opened: [OpenTree, Apply] | undefined
+      for (const loaded of run) {
+        const [base, apply] = (opened ??= await open(run))
+        const undo = this.selection.isForGood ? { base, trees: [] } : undefined
+        const position = await apply(loaded, undo)
+        if (undo) database.bookkeeping.insertBytes(undoRow(logName, position), encodeUndo(undo.trees))
+        if (database.isStepDue()) opened = void (await this.step())
+        await pauseIfBusy()
+      }
+    }
   }
 }
 
@@ -154,7 +197,7 @@ async function addToLog(
   position: Position,
   value: Uint8Array,
   parents: string[],
-  undo: UndoLog,
+  undo: UndoLog | undefined,
 ): Promise<Key> {
   const [height, id] = [heightKey(position.height), idKey(position.id)]
   await log.edit([log.put(height + id, value)], undo)

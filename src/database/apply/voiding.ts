@@ -1,11 +1,27 @@
 import { SETTINGS } from '../../entry/names.js'
+import { pauseIfBusy } from '../../platform/waiting.js'
+import { type Position, byPosition } from '../../reads/layout.js'
 import { MAIN_LOG, voidMark } from '../bookkeeping/names.js'
-import { type LoadedEntry, payloadOf } from '../dag/loaded-entry.js'
+import { type LoadedEntry, payloadOf, positionIn } from '../dag/loaded-entry.js'
+import type { Place } from '../dag/rows.js'
 import type { DatabaseDraft } from '../view/database-view.js'
 
-export interface StatusChange {
-  loaded: LoadedEntry
-  isVoid: boolean
+// A revocation can arrive after entries that its key made meanwhile. Replicas must agree whatever the order of arrival,
+// so those entries stay accepted but become void: they keep their places in the logs, and their changes do not apply.
+
+/** Entries that are void now and were not, or the other way round. New entries count as not void before. */
+export class StatusChanges {
+  readonly isVoid = new Map<string, boolean>()
+  /** For each store that they write, the first of them. */
+  readonly firstIn = new Map<string, Position>()
+
+  add({ entry }: LoadedEntry, isVoid: boolean): void {
+    this.isVoid.set(entry.id, isVoid)
+    for (const { name } of entry.subtrees) {
+      const [position, first] = [positionIn(name, entry), this.firstIn.get(name)]
+      if (!first || byPosition(position, first) < 0) this.firstIn.set(name, position)
+    }
+  }
 }
 
 export function listsSettings({ entry }: LoadedEntry): boolean {
@@ -13,34 +29,41 @@ export function listsSettings({ entry }: LoadedEntry): boolean {
 }
 
 /**
- * Brings the list of void entries up to date with new entries. A revocation that arrives, or whose own status changes,
- * can touch only entries that are not among its ancestors, so only those are judged again.
+ * Brings the list of void entries up to date. `inDoubt` are the new entries that had not seen all of `_settings`. A
+ * revocation that arrives, or whose own status changes, can touch only entries that are not among its ancestors.
  */
 export async function updateVoids(
   database: DatabaseDraft,
   accepted: LoadedEntry[],
+  inDoubt: string[],
   newRevocations: string[],
-): Promise<StatusChange[]> {
+): Promise<StatusChanges> {
   const { ancestry, bookkeeping } = database
-  const authority = database.authority()
-  if (accepted.length === 0 || !(await authority.hasRevocations())) return []
+  const [authority, changes] = [database.authority(), new StatusChanges()]
+  if (inDoubt.length + newRevocations.length === 0 || !(await authority.hasRevocations())) return changes
   const fresh = new Map(accepted.map((loaded) => [loaded.entry.id, loaded]))
   const revocations = new Set(newRevocations)
-  const changes: StatusChange[] = []
 
   async function judge(id: string): Promise<void> {
+    if (database.countWork()) await database.step()
+    await pauseIfBusy()
     const isVoid = await authority.isVoid(id)
     const mark = await bookkeeping.edit(voidMark(id))
     if (isVoid === (mark.value ?? false)) return
     mark.set(isVoid || undefined)
     const loaded = fresh.get(id) ?? (await database.load(id))
-    changes.push({ loaded, isVoid })
+    changes.add(loaded, isVoid)
     if (listsSettings(loaded) && payloadOf(loaded, SETTINGS).some(({ type }) => type === 'revoke')) revocations.add(id)
   }
 
-  for (const id of fresh.keys()) await judge(id)
+  for (const id of inDoubt) await judge(id)
+  // What lies outside a revocation lies outside its ancestors too, so it need not be judged again.
+  const judged: Place[] = []
   for (const revocation of revocations) {
-    const before = await ancestry.clockOf(await ancestry.place(revocation))
+    const place = await ancestry.place(revocation)
+    const before = await ancestry.clockOf(place)
+    if (judged.some((earlier) => before.covers(earlier))) continue
+    judged.push(place)
     for await (const { id } of ancestry.outside(MAIN_LOG, before)) await judge(id)
   }
   return changes

@@ -78,6 +78,10 @@ export class Bookkeeping {
     )
   }
 
+  prefetchAll(names: () => Key[]): Promise<unknown> | undefined {
+    return this.view.reader.prefetch(() => Promise.all(names().map(async (name) => this.load(name))))
+  }
+
   /** The rest of each name that begins with `start`. Changes show here once they are flushed. */
   async namesAfter(start: Key): Promise<Key[]> {
     const names: Key[] = []
@@ -88,8 +92,12 @@ export class Bookkeeping {
 
 /** Changes to JSON rows reach the draft with `flush`, and those to bytes at once. */
 export class BookkeepingDraft extends Bookkeeping {
-  private readonly changed = new Set<Key>()
+  private readonly changed = new Map<Key, KnownRow>()
   private added = 0
+  private readonly onChange = (name: Key, row: KnownRow): void => {
+    this.known.set(name, row)
+    this.changed.set(name, row)
+  }
 
   constructor(
     private readonly draft: Draft,
@@ -101,14 +109,13 @@ export class BookkeepingDraft extends Bookkeeping {
   edit<T>(name: Name<T>): EditableRow<T> | Promise<EditableRow<T>> {
     const row = this.load(name)
     return row instanceof Promise
-      ? row.then((loaded) => new JsonRow<T>(name, loaded, this.changed))
-      : new JsonRow<T>(name, row, this.changed)
+      ? row.then((loaded) => new JsonRow<T>(name, loaded, this.onChange))
+      : new JsonRow<T>(name, row, this.onChange)
   }
 
   insert<T>(name: FreshName<T>, value: T): void {
     // It may have been removed since the last flush.
-    this.known.set(name, Object.assign(this.known.get(name) ?? { isStored: false }, { value }))
-    this.changed.add(name)
+    this.onChange(name, Object.assign(this.known.get(name) ?? { isStored: false }, { value }))
   }
 
   async editBytes(name: Name<Uint8Array>): Promise<EditableRow<Uint8Array>> {
@@ -132,9 +139,13 @@ export class BookkeepingDraft extends Bookkeeping {
     this.draft.setBookkeeping(this.path, name, bytes)
   }
 
+  /** After a flush, to free memory. */
+  forget(): void {
+    this.known.clear()
+  }
+
   async flush(): Promise<void> {
-    for (const name of this.changed) {
-      const row = this.known.get(name)!
+    for (const [name, row] of this.changed) {
       this.store(name, row.value === undefined ? undefined : latin1Bytes(JSON.stringify(row.value)), row.isStored)
       row.isStored = row.value !== undefined
     }
@@ -151,7 +162,7 @@ class JsonRow<T> implements EditableRow<T> {
   constructor(
     private readonly name: Key,
     private readonly row: KnownRow,
-    private readonly changed: Set<Key>,
+    private readonly onChange: (name: Key, row: KnownRow) => void,
   ) {}
 
   get value(): T | undefined {
@@ -160,6 +171,6 @@ class JsonRow<T> implements EditableRow<T> {
 
   set(value: T | undefined): void {
     this.row.value = value
-    this.changed.add(this.name)
+    this.onChange(this.name, this.row)
   }
 }

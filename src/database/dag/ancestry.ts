@@ -1,19 +1,21 @@
 import type { Key } from '../../../proofs/bytes.js'
 import { GroveError } from '../../errors.js'
-import { type Position, byPosition, idKey } from '../../reads/layout.js'
-import type { Bookkeeping, BookkeepingDraft } from '../bookkeeping/bookkeeping.js'
-import { type FreshName, KIND, MAIN_LOG, type Name, freshlyNamed, logKey, named } from '../bookkeeping/names.js'
-import { type ChainPlace, VectorClock } from './vector-clock.js'
-
-/** An entry in a lane: `height` is the one that it has there. */
-export interface Member extends ChainPlace, Position {}
-
-export interface Place extends Member {
-  /** The entry of the same chain whose note has the rest of this one's cut; 0 if there is no rest. */
-  base: number
-  /** The grants that permitted it. */
-  permits: number[]
-}
+import { byPosition } from '../../reads/layout.js'
+import type { Bookkeeping } from '../bookkeeping/bookkeeping.js'
+import { MAIN_LOG } from '../bookkeeping/names.js'
+import {
+  CHAIN_COUNT,
+  type LogSummary,
+  type Member,
+  type Place,
+  byId,
+  clockRow,
+  lengthRow,
+  memberRow,
+  placeRow,
+  summaryRow,
+} from './rows.js'
+import { VectorClock } from './vector-clock.js'
 
 export interface StoreTips {
   tips: Member[]
@@ -21,37 +23,19 @@ export interface StoreTips {
   all: boolean
 }
 
-interface LogSummary {
-  total: number
-  /** Sorted by ID. Absent from when there are more than a few, until an entry covers them all. */
-  tips?: Member[]
-}
-
-const FEW_TIPS = 16
-
-type PlaceRow = [height: number, chain: number, seq: number, base: number, permits: number[]]
-type MemberRow = [seq: number, height: number, id: string]
-
-const placeRow = (id: string): FreshName<PlaceRow> => freshlyNamed(KIND.place + idKey(id))
-const clockRow = (chain: number, seq: number): FreshName<[number, number][]> =>
-  freshlyNamed(`${KIND.clock}${chain}.${seq}`)
-const summaryRow = (logName: string): Name<LogSummary> => named(KIND.log + logKey(logName))
-const lengthRow = (logName: string, chain: number): Name<number> => named(KIND.logLength + logKey(logName) + chain)
-const memberRow = (logName: string, chain: number, n: number): FreshName<MemberRow> =>
-  freshlyNamed(`${KIND.logMember}${logKey(logName)}${chain}.${n}`)
-const CHAIN_COUNT = named<number>(KIND.chainCount)
-
-const byId = (a: Member, b: Member): number => (a.id < b.id ? -1 : 1)
+const MAX_CACHED_CLOCKS = 2048
 
 /** Answers "is this an ancestor of that?" and "which store tips lie behind these?" without walking the DAG. */
 export class Ancestry {
-  private readonly clocks = new Map<Key, Map<number, number>>()
+  private readonly clocks = new Map<Key, VectorClock>()
 
   constructor(protected readonly bookkeeping: Bookkeeping) {}
 
   async find(id: string): Promise<Place | undefined> {
     const row = await this.bookkeeping.get(placeRow(id))
-    return row && { id, height: row[0], chain: row[1], seq: row[2], base: row[3], permits: row[4] }
+    if (!row) return undefined
+    const [height, chain, seq, base, grants, claim] = row
+    return { id, height, chain, seq, base, permits: { grants, claim } }
   }
 
   async place(id: string): Promise<Place> {
@@ -66,10 +50,16 @@ export class Ancestry {
 
   /** The entry and its ancestors. */
   async clockOf(place: Place): Promise<VectorClock> {
-    if (place.base === 0) return new VectorClock(VectorClock.NOTHING.others, place)
+    if (place.base === 0) return VectorClock.NOTHING.upTo(place)
     const key = clockRow(place.chain, place.base)
-    if (!this.clocks.has(key)) this.clocks.set(key, new Map(await this.bookkeeping.need(key)))
-    return new VectorClock(this.clocks.get(key)!, place)
+    let clock = this.clocks.get(key)
+    if (!clock) {
+      const row = await this.bookkeeping.need(key)
+      clock = Array.isArray(row) ? new VectorClock(new Map(row)) : new VectorClock(new Map(row.listed), row.floor)
+      if (this.clocks.size >= MAX_CACHED_CLOCKS) this.clocks.clear()
+      this.clocks.set(key, clock)
+    }
+    return clock.upTo(place)
   }
 
   async clockOfAll(places: Place[]): Promise<VectorClock> {
@@ -94,7 +84,12 @@ export class Ancestry {
     return (await this.bookkeeping.get(CHAIN_COUNT)) ?? 0
   }
 
-  /** How many entries of a chain are in a lane. */
+  /** The chains that may hold entries which a clock does not cover. */
+  async chainsOutside(clock: VectorClock): Promise<number[]> {
+    return new VectorClock(new Map(), await this.chainCount()).beyond(clock)
+  }
+
+  /** How many entries of a chain are in a log. */
   async length(logName: string, chain: number): Promise<number> {
     return (await this.bookkeeping.get(lengthRow(logName, chain))) ?? 0
   }
@@ -105,12 +100,13 @@ export class Ancestry {
     return { chain, seq, height, id }
   }
 
-  /** How many of them a cut covers. */
+  /** How many of them a clock covers. */
   private async covered(logName: string, chain: number, clock: VectorClock): Promise<number> {
     const reach = clock.reach(chain)
+    if (reach === Infinity) return this.length(logName, chain)
     if (logName === MAIN_LOG || reach === 0) return reach
     let [low, high] = [0, await this.length(logName, chain)]
-    // The last comes first, since most cuts cover it.
+    // The last comes first, since most clocks cover it.
     for (let n = high; low < high; n = Math.ceil((low + high) / 2)) {
       if ((await this.member(logName, chain, n)).seq <= reach) low = n
       else high = n - 1
@@ -118,52 +114,53 @@ export class Ancestry {
     return low
   }
 
-  /** The tips of a lane among the entries of a cut, sorted by ID. */
+  async coversLog(logName: string, clock: VectorClock): Promise<boolean> {
+    const { tips, newest } = await this.summary(logName)
+    if (tips) return tips.every((tip) => clock.covers(tip))
+    if (newest && !clock.covers(newest)) return false
+    const chains = await this.chainsOutside(clock)
+    await this.bookkeeping.prefetchAll(() => chains.map((chain) => lengthRow(logName, chain)))
+    for (const chain of chains.sort((a, b) => b - a))
+      if ((await this.covered(logName, chain, clock)) < (await this.length(logName, chain))) return false
+    return true
+  }
+
+  /** The tips of a log among the entries of a clock, sorted by ID. */
   async tips(logName: string, clock: VectorClock): Promise<StoreTips> {
     const known = await this.summary(logName)
     if (known.tips?.every((tip) => clock.covers(tip))) return { tips: known.tips, all: true }
 
-    let covered = 0
-    const lastOfChains = async (chains: [number, number][]): Promise<Member[]> => {
-      const found = chains.map(async ([chain]) => {
+    const lastOfChains = async (chains: Iterable<number>): Promise<Member[]> => {
+      const found = Array.from(chains, async (chain) => {
         const n = await this.covered(logName, chain, clock)
-        covered += n
         return n > 0 ? [await this.member(logName, chain, n)] : []
       })
       return (await Promise.all(found)).flat()
     }
     // The likeliest chains come first: all that lies behind what they hold, however wide, need not be read.
-    const chains = clock.chains()
-    const isLikely = ([chain]: [number, number], i: number): boolean =>
-      i === 0 || (known.tips?.some((tip) => tip.chain === chain) ?? true)
-    let tips = await lastOfChains(chains.filter(isLikely))
-    const rest = chains.filter((each, i) => !isLikely(each, i))
-    if (rest.length > 0) {
-      const behind = await this.clockOfMembers(tips)
-      tips.push(...(await lastOfChains(rest.filter(([chain, seq]) => !behind.covers({ chain, seq })))))
+    const listed = clock.listed().map(([chain]) => chain)
+    const likely = new Set(known.tips ? [...listed.slice(0, 1), ...known.tips.map(({ chain }) => chain)] : listed)
+    let tips = await lastOfChains(likely)
+    if (clock.floor > 0 || listed.some((chain) => !likely.has(chain))) {
+      const rest = clock.beyond(await this.clockOfMembers(tips)).filter((chain) => !likely.has(chain))
+      tips = tips.concat(await lastOfChains(rest))
     }
     if (tips.length > 1) {
-      const clocks = await Promise.all(
-        tips.map(async ({ id }) => new VectorClock((await this.clockOf(await this.place(id))).others)),
-      )
+      const clocks = await Promise.all(tips.map(async ({ id }) => (await this.clockOfIds([id])).upTo(undefined)))
       const behindOthers = VectorClock.union(clocks)
       tips = tips.filter((tip) => !behindOthers.covers(tip)).sort(byId)
     }
-    return { tips, all: covered === known.total }
+    return { tips, all: !known.tips && (await this.coversLog(logName, clock)) }
   }
 
   private async clockOfMembers(members: Member[]): Promise<VectorClock> {
     return this.clockOfIds(members.map(({ id }) => id))
   }
 
-  /** The entries of a lane that a cut does not cover, in the lane's order. */
+  /** The entries of a log that a clock does not cover, in the log's order. */
   async *outside(logName: string, clock: VectorClock): AsyncGenerator<Member> {
     const { tips } = await this.summary(logName)
-    const chains = tips
-      ? (await this.clockOfMembers(tips))
-          .chains()
-          .flatMap(([chain, seq]) => (clock.covers({ chain, seq }) ? [] : [chain]))
-      : Array.from({ length: await this.chainCount() }, (_, chain) => chain)
+    const chains = tips ? (await this.clockOfMembers(tips)).beyond(clock) : await this.chainsOutside(clock)
     const starts = chains.map(async (chain) => {
       const [n, end] = [(await this.covered(logName, chain, clock)) + 1, await this.length(logName, chain)]
       return n <= end ? [{ n, end, member: await this.member(logName, chain, n) }] : []
@@ -182,50 +179,5 @@ export class Ancestry {
         member,
       })
     }
-  }
-}
-
-/** Ancestry that takes new entries. */
-export class AncestryDraft extends Ancestry {
-  declare protected readonly bookkeeping: BookkeepingDraft
-
-  constructor(bookkeeping: BookkeepingDraft) {
-    super(bookkeeping)
-  }
-
-  /** Records an entry whose ancestors are `clock`. It goes on a chain that ends among them, if there is one. */
-  async add({ id, height }: Position, parents: Place[], clock: VectorClock, permits: number[]): Promise<Place> {
-    const chain = await this.chainToExtend(parents, clock)
-    const seq = clock.reach(chain) + 1
-    const follows = parents.length === 1 && parents[0]!.chain === chain
-    const rest = follows ? [] : clock.chains().filter(([other]) => other !== chain)
-    if (rest.length > 0) this.bookkeeping.insert(clockRow(chain, seq), rest)
-    const base = follows ? parents[0]!.base : rest.length > 0 ? seq : 0
-    this.bookkeeping.insert(placeRow(id), [height, chain, seq, base, permits])
-    const { tips, total } = await this.summary(MAIN_LOG)
-    const coversAll = !tips && clock.chains().reduce((sum, [, reach]) => sum + reach, 0) === total
-    await this.addToLog(MAIN_LOG, { chain, seq, height, id }, clock, coversAll)
-    return { id, height, chain, seq, base, permits }
-  }
-
-  private async chainToExtend(parents: Place[], clock: VectorClock): Promise<number> {
-    for (const { chain } of parents) if ((await this.length(MAIN_LOG, chain)) === clock.reach(chain)) return chain
-    for (const [chain, seq] of clock.chains()) if ((await this.length(MAIN_LOG, chain)) === seq) return chain
-    const count = await this.bookkeeping.edit(CHAIN_COUNT)
-    const chain = count.value ?? 0
-    count.set(chain + 1)
-    return chain
-  }
-
-  /** `clock` is the member's ancestors, and `coversAll` says that they are known to be the whole log. */
-  async addToLog(logName: string, member: Member, clock: VectorClock, coversAll: boolean): Promise<void> {
-    const length = await this.bookkeeping.edit(lengthRow(logName, member.chain))
-    length.set((length.value ?? 0) + 1)
-    this.bookkeeping.insert(memberRow(logName, member.chain, length.value!), [member.seq, member.height, member.id])
-    const summary = await this.bookkeeping.edit(summaryRow(logName))
-    const known = summary.value ?? { total: 0, tips: [] }
-    const others = coversAll ? [] : known.tips?.filter((tip) => !clock.covers(tip))
-    const tips = others && others.length < FEW_TIPS ? [...others, member].sort(byId) : undefined
-    summary.set({ total: known.total + 1, tips })
   }
 }

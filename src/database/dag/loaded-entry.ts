@@ -2,6 +2,7 @@ import type { Cbor } from '../../entry/cbor-reader.js'
 import type { Change } from '../../entry/changes.js'
 import { type SealedEntry, subtreeOf } from '../../entry/fields.js'
 import { decodePayload } from '../../entry/payload.js'
+import type { GroveError } from '../../errors.js'
 import type { Position } from '../../reads/layout.js'
 import { MAIN_LOG } from '../bookkeeping/names.js'
 
@@ -9,6 +10,8 @@ import { MAIN_LOG } from '../bookkeeping/names.js'
 export interface LoadedEntry {
   entry: SealedEntry
   payloads: Map<string, Change<Cbor>[]>
+  /** Why this release cannot apply it. The payloads that it cannot read count as empty. */
+  needsUpgrade?: GroveError
 }
 
 export function payloadOf({ entry, payloads }: LoadedEntry, store: string): Change<Cbor>[] {

@@ -5,9 +5,10 @@ import { MAX_ITEMS } from '../../entry/limits.js'
 import { SETTINGS, isSystemStore } from '../../entry/names.js'
 import { decodePayload } from '../../entry/payload.js'
 import { GroveError } from '../../errors.js'
-import { recordVerdict } from '../access/authority.js'
-import type { Place, StoreTips } from '../dag/ancestry.js'
+import { judge, recordVerdict } from '../access/verdict.js'
+import type { StoreTips } from '../dag/ancestry.js'
 import type { LoadedEntry } from '../dag/loaded-entry.js'
+import type { Place } from '../dag/rows.js'
 import type { DatabaseDraft } from '../view/database-view.js'
 
 // Whether an entry is accepted depends on it and its ancestors alone, so that all replicas agree.
@@ -20,6 +21,7 @@ export function checkAlone(entry: SealedEntry, databaseId: string): LoadedEntry 
   }
   const allowance = { items: MAX_ITEMS }
   const payloads: LoadedEntry['payloads'] = new Map()
+  let needsUpgrade: GroveError | undefined
   for (const { name, height, data } of entry.subtrees) {
     if (height !== undefined && isSystemStore(name)) {
       throw new GroveError(
@@ -30,18 +32,22 @@ export function checkAlone(entry: SealedEntry, databaseId: string): LoadedEntry 
     try {
       payloads.set(name, decodePayload(data, name, allowance))
     } catch (error) {
-      throw error instanceof GroveError ? new GroveError(error.code, `in the entry ${id}, ${error.message}`) : error
+      if (!(error instanceof GroveError)) throw error
+      const fault = new GroveError(error.code, `in the entry ${id}, ${error.message}`)
+      if (fault.code !== 'UPGRADE_NEEDED') throw fault
+      needsUpgrade ??= fault
+      payloads.set(name, [])
     }
   }
-  return { entry, payloads }
+  return { entry, payloads, needsUpgrade }
 }
 
-export type Admission = { rejected: GroveError } | { waitUntil: number } | { revokes: boolean }
+export type Admission = { rejected: GroveError } | { waitUntil: number } | { revokes: boolean; sawAllSettings: boolean }
 
 /** Judges an entry whose parents are all here, and if it is accepted, records its ancestry and its grants. */
 export async function admit(
   database: DatabaseDraft,
-  { entry, payloads }: LoadedEntry,
+  { entry, payloads, needsUpgrade }: LoadedEntry,
   parents: Place[],
   now: number,
 ): Promise<Admission> {
@@ -57,11 +63,12 @@ export async function admit(
   const authority = database.authority(clock)
   let verdict
   try {
-    verdict = await authority.judge(entry, payloads.get(SETTINGS))
+    verdict = await judge(authority, entry, payloads.get(SETTINGS))
   } catch (error) {
     if (error instanceof GroveError && error.code === 'PERMISSION_DENIED') return { rejected: error }
     throw error
   }
+  if (needsUpgrade) return { rejected: needsUpgrade }
 
   const waitUntil = entry.subtrees.reduce(
     (until, { height }, i) =>
@@ -75,8 +82,8 @@ export async function admit(
   for (const [i, { name, height = entry.height }] of entry.subtrees.entries()) {
     await ancestry.addToLog(name, { chain, seq, height, id }, clock, stores[i]!.all)
   }
-  await recordVerdict(database.bookkeeping, place, verdict)
-  return { revokes: verdict.ends.length > 0 }
+  const revokes = await recordVerdict(database.bookkeeping, place, verdict)
+  return { revokes, sawAllSettings: verdict.heldBefore !== undefined }
 }
 
 function faultOfHeight(

@@ -12,7 +12,8 @@ import type { LoadedEntry } from '../dag/loaded-entry.js'
 import type { Replica } from '../replica.js'
 import { DatabaseDraft, type DatabaseView } from '../view/database-view.js'
 import { checkAlone } from './admit.js'
-import { type Refused, tryOut } from './receive.js'
+import { MAX_RUN_ENTRIES, type Refused, tryOut } from './receive.js'
+import { Outcomes, takeRun } from './set-aside.js'
 
 export type Entries = Iterable<Entry | Uint8Array> | AsyncIterable<Entry | Uint8Array>
 
@@ -21,10 +22,11 @@ export interface IngestResult {
   accepted: string[]
   waiting: string[]
   rejected: { id: string; code: ErrorCode; message: string }[]
+  /** Only if there are any: those of `waiting` that this replica failed to apply, and will try again. */
+  setAside?: { id: string; code: ErrorCode; message: string }[]
 }
 
-/** Entries that sort after all that is stored are written this many at a time. */
-const RUN_ENTRIES = 500
+/** Entries that sort after all that is stored are written in runs. */
 const RUN_BYTES = 2 * 2 ** 20
 
 export async function ingest(replica: Replica, given: Entries): Promise<IngestResult> {
@@ -33,25 +35,24 @@ export async function ingest(replica: Replica, given: Entries): Promise<IngestRe
   entries.sort(byPosition)
   const runs = entries.length > 1 ? cutIntoRuns(entries, await replica.read(lastPosition)) : [entries]
 
-  const outcomes = new Map<string, 'accepted' | 'waiting' | GroveError>()
+  const outcomes = new Outcomes()
   // The signatures of the next run are checked on other threads while this one is applied.
   let checking = checkRun(runs[0]!, replica.id)
   for (let i = 0; i < runs.length; i++) {
     const { passed, refused } = await checking
     if (i + 1 < runs.length) void (checking = checkRun(runs[i + 1]!, replica.id)).catch(() => {})
     runs[i] = []
-    const received = await replica.receive(passed, i === 0 ? [...malformed, ...refused] : refused)
-    for (const id of received.waiting) outcomes.set(id, 'waiting')
-    for (const { entry } of received.accepted) outcomes.set(entry.id, 'accepted')
-    for (const { id, error } of received.rejected) outcomes.set(id, error)
+    await takeRun(replica, passed, i === 0 ? [...malformed, ...refused] : refused, outcomes)
   }
+  if (replica.hasDueEntries) await replica.takeDue(outcomes)
 
   const result: IngestResult = { accepted: [], waiting: [], rejected: [] }
-  for (const [id, outcome] of outcomes) {
+  for (const [id, outcome] of outcomes.byId) {
     if (typeof outcome === 'string') result[outcome].push(id)
     else result.rejected.push({ id, code: outcome.code, message: outcome.message })
   }
-  return result
+  const setAside = [...outcomes.setAside].filter(([id]) => outcomes.byId.get(id) === 'waiting')
+  return setAside.length > 0 ? { ...result, setAside: setAside.map(([id, failure]) => ({ id, ...failure })) } : result
 }
 
 /** For entries from someone without permission: those that would count here, with their ancestors among them. */
@@ -100,7 +101,7 @@ function cutIntoRuns(sorted: SealedEntry[], last: Position | undefined): SealedE
   const runs: SealedEntry[][] = [[]]
   let bytes = 0
   for (const entry of sorted) {
-    const isFull = runs.at(-1)!.length >= RUN_ENTRIES || bytes >= RUN_BYTES
+    const isFull = runs.at(-1)!.length >= MAX_RUN_ENTRIES || bytes >= RUN_BYTES
     if (isFull && !(last && byPosition(entry, last) < 0)) {
       runs.push([])
       bytes = 0

@@ -1,13 +1,16 @@
 import { decodeEntry } from '../../entry/encoding.js'
 import { GroveError } from '../../errors.js'
-import { type Position, byPosition } from '../../reads/layout.js'
-import { Replay } from '../apply/replay.js'
-import { type StatusChange, updateVoids } from '../apply/voiding.js'
-import type { Place } from '../dag/ancestry.js'
-import { type LoadedEntry, positionIn } from '../dag/loaded-entry.js'
+import { pauseIfBusy } from '../../platform/waiting.js'
+import { applyInOrder } from '../apply/in-order.js'
+import { type StatusChanges, updateVoids } from '../apply/voiding.js'
+import type { LoadedEntry } from '../dag/loaded-entry.js'
+import type { Place } from '../dag/rows.js'
 import type { DatabaseDraft } from '../view/database-view.js'
 import { admit, checkAlone } from './admit.js'
-import { type Awaited, MAX_WAITING_BYTES, MAX_WAITING_ENTRIES, WaitingPool } from './waiting-pool.js'
+import { type Awaited, MAX_WAITING_BYTES, MAX_WAITING_ENTRIES, type Refusal, WaitingPool } from './waiting-pool.js'
+import { dropWithdrawn } from './withdrawal.js'
+
+export const MAX_RUN_ENTRIES = 500
 
 export interface Refused {
   id: string
@@ -18,9 +21,14 @@ export interface Received {
   accepted: LoadedEntry[]
   waiting: string[]
   rejected: Refused[]
-  /** Entries that are void now and were not, or the other way round. New entries count as not void before. */
-  statusChanges: StatusChange[]
+  statusChanges: StatusChanges
   nextDue: number | undefined
+}
+
+export interface ReceiveOptions {
+  /** Entries of the pool that waited for these are only made due, so that none of them can fail this write. */
+  leavesPool?: boolean
+  onTakenFromPool?(): void
 }
 
 /** Takes in entries that have passed `checkAlone`, in any order, and with them whatever has waited for them. */
@@ -29,19 +37,31 @@ export async function receive(
   entries: LoadedEntry[],
   refused: Refused[],
   now: number,
+  options: ReceiveOptions = {},
 ): Promise<Received> {
-  const intake = new Intake(database, await WaitingPool.open(database.bookkeeping), now)
+  const intake = new Intake(database, await WaitingPool.open(database.bookkeeping), now, options)
   await intake.run(entries, refused)
-  const { accepted, waiting, rejected, revocations, pool } = intake
-  const statusChanges = await updateVoids(database, accepted, revocations)
+  const { accepted, waiting, rejected, inDoubt, revocations, pool } = intake
+  const statusChanges = await updateVoids(database, accepted, inDoubt, revocations)
   if (accepted.length > 0) await applyInOrder(database, accepted, statusChanges)
   await database.bookkeeping.flush()
   return { accepted, waiting, rejected, statusChanges, nextDue: pool.nextDue }
 }
 
+export function poolIsFull(id: string): GroveError {
+  const limit = `${MAX_WAITING_ENTRIES} entries or ${MAX_WAITING_BYTES} bytes`
+  return new GroveError('WAITING_POOL_FULL', `the entry ${id} has to wait, and the pool is full (${limit})`)
+}
+
+/** What is in the pool has passed these checks before, and the one of its signature. */
+export function loadFromPool(bytes: Uint8Array): LoadedEntry {
+  const entry = decodeEntry(bytes)
+  return checkAlone(entry, entry.root ?? entry.id)
+}
+
 /** Those of the entries that would be accepted and not void, with their ancestors among them. The draft is spoilt. */
 export async function tryOut(database: DatabaseDraft, entries: LoadedEntry[], now: number): Promise<LoadedEntry[]> {
-  const intake = new Intake(database, await WaitingPool.open(database.bookkeeping), now)
+  const intake = new Intake(database, await WaitingPool.open(database.bookkeeping), now, { leavesPool: true })
   await intake.run(entries, [])
   const authority = database.authority()
   const wanted = new Set<string>()
@@ -52,21 +72,24 @@ export async function tryOut(database: DatabaseDraft, entries: LoadedEntry[], no
   return entries.filter(({ entry }) => wanted.has(entry.id))
 }
 
-/** Sorts entries into accepted, waiting and rejected. It changes only notes. */
+/** Sorts entries into accepted, waiting and rejected. It changes only bookkeeping. */
 class Intake {
   readonly accepted: LoadedEntry[] = []
+  /** Accepted entries that may be void, since they had not seen all of `_settings`. */
+  readonly inDoubt: string[] = []
   readonly revocations: string[] = []
   readonly waiting: string[] = []
   readonly rejected: Refused[] = []
   private readonly queue: LoadedEntry[] = []
   private readonly seen = new Set<string>()
-  private readonly rejectedIds = new Set<string>()
+  private readonly refusals = new Map<string, Refusal>()
   private readonly blocked = new Map<Awaited, LoadedEntry[]>()
 
   constructor(
     private readonly database: DatabaseDraft,
     readonly pool: WaitingPool,
     private readonly now: number,
+    private readonly options: ReceiveOptions,
   ) {}
 
   async run(entries: LoadedEntry[], refused: Refused[]): Promise<void> {
@@ -80,16 +103,20 @@ class Intake {
       this.seen.add(id)
       await pool.take(id)
       this.queue.push(loaded)
+      await this.pace()
     }
-    this.enqueue(await pool.takeDue(this.now))
     for (const { id, error } of refused) await this.reject(id, error)
-    for (const loaded of this.queue) await this.consider(loaded)
+    for (const [n, loaded] of this.queue.entries()) {
+      // An ingest cuts its entries into short runs, unless they are late. The pool can add many more.
+      if (n >= MAX_RUN_ENTRIES) database.countWork()
+      await this.consider(loaded)
+      await this.pace()
+    }
     for (const [awaited, blocked] of this.blocked) for (const loaded of blocked) await this.wait(loaded, awaited)
   }
 
-  /** What is in the pool has passed these checks before, and the one of its signature. */
-  private enqueue(fromPool: Uint8Array[]): void {
-    for (const entry of fromPool.map(decodeEntry)) this.queue.push(checkAlone(entry, entry.root ?? entry.id))
+  private pace(): Promise<void> | undefined {
+    return this.database.isStepDue() ? this.database.step() : pauseIfBusy()
   }
 
   private async consider(loaded: LoadedEntry): Promise<void> {
@@ -98,13 +125,10 @@ class Intake {
     let missing: string | undefined
     for (const parent of loaded.entry.parents) {
       const place = await this.database.ancestry.find(parent)
+      const refusal = place ? undefined : (this.refusals.get(parent) ?? (await this.pool.refusalOf(parent)))
+      if (refusal) return this.reject(id, inherited(refusal, id, parent))
       if (place) parents.push(place)
-      else if (!this.rejectedIds.has(parent) && !(await this.pool.wasRejected(parent))) missing ??= parent
-      else
-        return this.reject(
-          id,
-          new GroveError('PARENT_REJECTED', `the entry ${id} descends from ${parent}, which was rejected`),
-        )
+      else missing ??= parent
     }
     if (missing) return this.block(loaded, missing)
 
@@ -113,7 +137,9 @@ class Intake {
     if ('waitUntil' in admission) return this.block(loaded, admission.waitUntil)
     this.accepted.push(loaded)
     if (admission.revokes) this.revocations.push(id)
+    if (!admission.sawAllSettings) this.inDoubt.push(id)
     await this.release(id)
+    await dropWithdrawn(this.pool, this.database.bookkeeping, loaded.entry)
   }
 
   private block(loaded: LoadedEntry, awaited: Awaited): void {
@@ -123,57 +149,29 @@ class Intake {
   private async release(parent: string): Promise<void> {
     for (const loaded of this.blocked.get(parent) ?? []) this.queue.push(loaded)
     this.blocked.delete(parent)
-    this.enqueue(await this.pool.takeChildrenOf(parent))
+    if (this.options.leavesPool) return this.pool.makeChildrenDue(parent, this.now)
+    for (const bytes of await this.pool.takeChildrenOf(parent)) {
+      this.options.onTakenFromPool?.()
+      this.queue.push(loadFromPool(bytes))
+    }
   }
 
   private async reject(id: string, error: GroveError): Promise<void> {
-    if (this.rejectedIds.has(id)) return
-    this.rejectedIds.add(id)
+    if (this.refusals.has(id)) return
+    this.refusals.set(id, error.code === 'UPGRADE_NEEDED' ? 'needsUpgrade' : 'rejected')
     this.rejected.push({ id, error })
-    await this.pool.rememberRejected(id)
+    await this.pool.remember(id, this.refusals.get(id)!)
     await this.release(id)
   }
 
   private async wait({ entry }: LoadedEntry, awaited: Awaited): Promise<void> {
     if (await this.pool.add(entry, awaited, this.now)) return void this.waiting.push(entry.id)
-    const limit = `${MAX_WAITING_ENTRIES} entries or ${MAX_WAITING_BYTES} bytes`
-    const error = new GroveError(
-      'WAITING_POOL_FULL',
-      `the entry ${entry.id} has to wait, and the pool is full (${limit})`,
-    )
-    this.rejected.push({ id: entry.id, error })
+    this.rejected.push({ id: entry.id, error: poolIsFull(entry.id) })
   }
 }
 
-/** Replays each lane once, from the first position that is new in it, or whose entry has changed its status. */
-async function applyInOrder(
-  database: DatabaseDraft,
-  accepted: LoadedEntry[],
-  statusChanges: StatusChange[],
-): Promise<void> {
-  const mayBeVoid = await database.authority().hasRevocations()
-  const replay = await Replay.begin(database, {
-    includes: () => true,
-    isVoid: async (id) => mayBeVoid && database.isVoided(id),
-  })
-  const earliest = (a: Position, b: Position): Position => (byPosition(a, b) < 0 ? a : b)
-  await replay.main(accepted.map(({ entry }): Position => entry).reduce(earliest), accepted)
-
-  const stores = new Map<string, { from: Position; added: LoadedEntry[] }>()
-  const touch = (loaded: LoadedEntry, isNew: boolean): void => {
-    for (const { name } of loaded.entry.subtrees) {
-      const position = positionIn(name, loaded.entry)
-      if (!stores.has(name)) stores.set(name, { from: position, added: [] })
-      const store = stores.get(name)!
-      store.from = earliest(store.from, position)
-      if (isNew) store.added.push(loaded)
-    }
-  }
-  for (const loaded of accepted) touch(loaded, true)
-  for (const { loaded, isVoid } of statusChanges) {
-    await replay.markVoid(loaded.entry, isVoid)
-    touch(loaded, false)
-  }
-  for (const [name, { from, added }] of stores) await replay.store(name, from, added)
-  await replay.end()
+function inherited(refusal: Refusal, id: string, parent: string): GroveError {
+  return refusal === 'rejected'
+    ? new GroveError('PARENT_REJECTED', `the entry ${id} descends from ${parent}, which was rejected`)
+    : new GroveError('UPGRADE_NEEDED', `the entry ${id} descends from ${parent}, which needs a later release`)
 }

@@ -8,7 +8,7 @@ import { Draft } from '../../grove/write/draft.js'
 import { checkAlone } from '../intake/admit.js'
 import { type Received, receive } from '../intake/receive.js'
 import type { Replica } from '../replica.js'
-import type { DatabaseDraft } from '../view/database-view.js'
+import { type DatabaseDraft, OUTGROWN } from '../view/database-view.js'
 import { Staging } from './staging.js'
 import { type DatabaseTransaction, runCallback } from './transaction.js'
 
@@ -32,7 +32,7 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
   async function prepare(
     version: Version,
     guard: <T>(work: () => Promise<T>) => Promise<T>,
-  ): Promise<{ entry: SealedEntry; foreign: number }> {
+  ): Promise<{ entries: SealedEntry[]; foreign: number }> {
     const { added } = events
     const staging = await guard(async () => {
       const database = await replica.draftIn(new Draft(version))
@@ -43,7 +43,7 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
     })
     await engine.callBack(events, () => runCallback(staging, replica.key?.publicKey, guard, callback))
     return guard(async () => ({
-      entry: await staging.build(replica.id, replica.key, replica.now()),
+      entries: await staging.build(replica.id, replica.key, replica.now()),
       foreign: (await staging.database.ancestry.total()) - added,
     }))
   }
@@ -52,8 +52,8 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
     waitingFor([events, engine], () => engine.keepOpenFor(() => events.inTurn(work)))
 
   return inTurn(async () => {
-    // Entries whose time has come are taken first, so that listeners do not hear of them as local.
-    if (events.nextDue !== undefined && events.nextDue <= replica.now()) await replica.takeDue()
+    // Entries whose time has come are taken first, so that the callback sees them.
+    if (replica.hasDueEntries) await replica.takeDue()
     // Other processes' entries are counted as all entries less this process's own. An ingest of its own that is stored
     // but not yet counted would spoil that, so those end first, and one that begins meanwhile makes the count void.
     const { receiving } = events
@@ -61,36 +61,42 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
     const lease = await engine.lease()
     const isCountSound = events.receiving === receiving
     const prepared = await prepare(lease.version, (work) => engine.read(work, lease)).finally(() => lease.release())
-    let { entry } = prepared
+    let { entries } = prepared
     const store = async (draft: Draft): Promise<Received> => {
       const database = await replica.draftIn(draft)
+      database.mayOutgrow = !engine.storage.shared
       // Another process has committed meanwhile. The callback runs again, this time holding the turn to write.
       const isOutdated = async (): Promise<boolean> =>
         !isCountSound || (await database.ancestry.total()) - events.added !== prepared.foreign
       if (engine.storage.shared && !parents && (await isOutdated())) {
-        entry = (await prepare(draft.version, (work) => work())).entry
+        entries = (await prepare(draft.version, (work) => work())).entries
       }
-      return storeOwn(database, entry, replica.id, replica.now())
+      return storeOwn(database, entries, replica.id, replica.now())
     }
-    replica.finish('local', await (engine.storage.shared ? engine.transact(store) : engine.write(store)))
-    return entry.id
+    const inSteps = (error: unknown): Promise<Received> => {
+      if (error !== OUTGROWN) throw error
+      return engine.writeInSteps(store)
+    }
+    replica.finish('local', await (engine.storage.shared ? engine.transact(store) : engine.write(store).catch(inSteps)))
+    if (replica.hasDueEntries) await replica.takeDue()
+    return entries.at(-1)!.id
   })
 }
 
-/** An entry made here passes the checks of a received one, but for the signature that it has just been given. */
+/** Entries made here pass the checks of received ones, but for the signatures that they have just been given. */
 export async function storeOwn(
   database: DatabaseDraft,
-  entry: SealedEntry,
+  entries: SealedEntry[],
   databaseId: string,
   now: number,
 ): Promise<Received> {
-  validateFields(entry, `the entry ${entry.id}`)
-  const received = await receive(database, [checkAlone(entry, databaseId)], [], now)
-  const refusal = received.rejected.find(({ id }) => id === entry.id)
-  if (refusal) throw refusal.error
-  if (!received.waiting.includes(entry.id)) return received
+  for (const entry of entries) validateFields(entry, `the entry ${entry.id}`)
+  const loaded = entries.map((entry) => checkAlone(entry, databaseId))
+  const received = await receive(database, loaded, [], now, { leavesPool: true })
+  if (received.rejected[0]) throw received.rejected[0].error
+  if (received.waiting.length === 0) return received
   throw new GroveError(
     'INVALID_HEIGHT',
-    `the entry ${entry.id} is over a day ahead of the clock, which has just gone back`,
+    `the entry ${received.waiting[0]} is over a day ahead of the clock, which has just gone back`,
   )
 }

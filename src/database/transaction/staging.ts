@@ -10,14 +10,15 @@ import { MAX_PARENTS } from '../../entry/limits.js'
 import { SETTINGS, STORE_INDEX, isSystemStore } from '../../entry/names.js'
 import { encodePayload } from '../../entry/payload.js'
 import { GroveError } from '../../errors.js'
-import { INDEX, STORES, byPosition } from '../../reads/layout.js'
+import { INDEX, STORES } from '../../reads/layout.js'
 import { OpenTree } from '../apply/open-tree.js'
 import { Past } from '../apply/past.js'
 import { STORE_TREES, StoreState } from '../apply/store-state.js'
-import type { Place } from '../dag/ancestry.js'
+import type { Place } from '../dag/rows.js'
 import type { VectorClock } from '../dag/vector-clock.js'
 import type { DatabaseDraft, DatabaseView } from '../view/database-view.js'
 import { type StoreType, checkStoreType, typeOfStore } from '../view/stores.js'
+import { narrowTips } from './merging.js'
 
 /** The last writer of a value that is only staged. */
 const NO_ENTRY = '0'.repeat(64)
@@ -42,8 +43,9 @@ export class Staging {
 
   static async open(database: DatabaseDraft, given: string[] | undefined): Promise<Staging> {
     const tips = await database.tips()
-    let parents = await database.ancestry.places(given ?? tips)
-    if (!given && tips.length > MAX_PARENTS) parents = parents.sort(byPosition).slice(-MAX_PARENTS)
+    const parents = await database.ancestry.places(given ?? tips)
+    if (given && given.length > MAX_PARENTS)
+      throw new GroveError('LIMIT_EXCEEDED', `a transaction may be given ${MAX_PARENTS} parents`)
     if (parents.length === 0) {
       const problem = given ? 'was given no parents' : 'has no parents: this replica is empty until entries arrive'
       throw new GroveError('MISSING_PARENTS', `the transaction ${problem}`)
@@ -61,6 +63,11 @@ export class Staging {
   stage(store: string, change: Change<Cbor>): void {
     if (!this.changes.has(store)) this.changes.set(store, { list: [], applied: 0 })
     this.changes.get(store)!.list.push(change)
+  }
+
+  /** For changes that nothing will read before `build`. The draft stays as it is. */
+  stageAsIs(store: string, list: Change<Cbor>[]): void {
+    this.changes.set(store, { list, applied: list.length })
   }
 
   /** Makes the draft show a store as the transaction sees it. Staged changes are applied only when a read needs them. */
@@ -126,9 +133,11 @@ export class Staging {
     return isSystemStore(store) ? undefined : this.strategyAt(STORE_INDEX, store, ['settings', HEIGHT_STRATEGY])
   }
 
-  async build(root: string, key: SigningKey | undefined, now: number): Promise<SealedEntry> {
+  /** The transaction's entry comes last. Before it come those that merge more tips than it may name. */
+  async build(root: string, key: SigningKey | undefined, now: number, metadata?: Uint8Array): Promise<SealedEntry[]> {
     const strategy = (await this.strategyAt(SETTINGS, HEIGHT_STRATEGY, [])) ?? 'incremental'
-    const height = nextHeight(strategy, highestOf(this.parents), now)
+    const { merges, parents: mainParents } = await narrowTips(this.database, this.parents, root, key)
+    const height = nextHeight(strategy, highestOf(mainParents), now)
     const subtrees: Subtree[] = []
     for (const [name, { list }] of this.changes) {
       const { tips } = await this.database.ancestry.tips(name, this.clock)
@@ -139,7 +148,7 @@ export class Staging {
       subtrees.push({ name, parents, data: encodePayload(list), height: own && nextHeight(own, highest, now) })
     }
     subtrees.sort((a, b) => compareNames(a.name, b.name))
-    const parents = this.parents.map(({ id }) => id).sort()
-    return sealEntry({ root, parents, height, metadata: undefined, subtrees }, key)
+    const parents = mainParents.map(({ id }) => id).sort()
+    return [...merges, sealEntry({ root, parents, height, metadata, subtrees }, key)]
   }
 }

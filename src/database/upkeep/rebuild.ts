@@ -12,18 +12,25 @@ import { mount } from '../apply/mount.js'
 import type { LoadedEntry } from '../dag/loaded-entry.js'
 import { checkAlone } from '../intake/admit.js'
 import { receive } from '../intake/receive.js'
+import type { DatabaseDraft } from '../view/database-view.js'
 
-/**
- * Makes all trees and notes of a database again from the bytes of its entries, which it reads without going through
- * any tree. Answers with the database's ID.
- */
+function cannotRebuild(path: TreePath, problem: string): never {
+  throw new GroveError(
+    'CORRUPT',
+    `cannot rebuild ${path.toString()}: ${problem}; restore a backup, or sync into a new replica`,
+  )
+}
+
+/** Makes all trees and bookkeeping of a database again from the bytes of its entries. Answers with its ID. */
 export async function rebuild(draft: Draft, path: TreePath): Promise<string> {
-  const fail = (problem: string): never => {
-    throw new GroveError(
-      'CORRUPT',
-      `cannot rebuild ${path.toString()}: ${problem}; restore a backup, or sync into a new replica`,
-    )
-  }
+  const entries = await storedEntries(draft, path)
+  await rebuildFrom(draft, path, entries, entries)
+  return entries[0]!.entry.id
+}
+
+/** In order. It reads them without going through any tree. */
+export async function storedEntries(draft: Draft, path: TreePath): Promise<LoadedEntry[]> {
+  const fail = (problem: string): never => cannotRebuild(path, problem)
   if (!(await draft.walk(() => draft.findTree(path)))?.reserved) {
     throw new GroveError('DATABASE_NOT_FOUND', `there is no database at ${path.toString()}`)
   }
@@ -44,16 +51,26 @@ export async function rebuild(draft: Draft, path: TreePath): Promise<string> {
   }
   const sorted = [...entries.values()].sort(byPosition)
   const id = sorted[0]?.id ?? fail('it has no entries')
-  const loaded = sorted.map((entry) => checkAlone(entry, id))
+  return sorted.map((entry) => checkAlone(entry, id))
+}
 
-  for (const tree of treesOf(path, loaded)) {
+/** Puts a database of the `kept` entries in the place of the one that holds `stored`. */
+export async function rebuildFrom(
+  draft: Draft,
+  path: TreePath,
+  stored: LoadedEntry[],
+  kept: LoadedEntry[],
+): Promise<DatabaseDraft> {
+  for (const tree of treesOf(path, stored)) {
     await draft.eraseRows(valueRow(tree, ''))
     await draft.eraseRows(PAGES + tree.prefix)
   }
   await draft.eraseRows(bookkeepingKey(path, ''))
+  const database = await mount(draft, path, stored[0]!.entry.id, () => {})
   // They were all accepted once, so none has to wait for its time again.
-  const { accepted } = await receive(await mount(draft, path, id, () => {}), loaded, [], Number.MAX_SAFE_INTEGER)
-  return accepted.length === loaded.length ? id : fail(`${loaded.length - accepted.length} entries lack an ancestor`)
+  const { accepted } = await receive(database, kept, [], Number.MAX_SAFE_INTEGER)
+  if (accepted.length < kept.length) cannotRebuild(path, `${kept.length - accepted.length} entries lack an ancestor`)
+  return database
 }
 
 async function* valuesOf(draft: Draft, path: TreePath): AsyncGenerator<[Key, Uint8Array]> {

@@ -4,6 +4,7 @@ import { memoryStorage } from '../../../storage/memory.js'
 import { type RowChange, type Storage, scanRows } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
 import { HEAD_ROW } from '../../grove/disk/rows.js'
+import { withSpillApplied } from '../../grove/disk/spill.js'
 import { Engine } from '../../grove/engine/engine.js'
 import { creatingAt, openStorage } from '../../grove/engine/open-storage.js'
 import { recoverRemains } from '../../grove/journal/recover.js'
@@ -95,7 +96,7 @@ export async function mendInPlace(storage: Storage): Promise<void> {
   await storage.verify?.()
   const [snapshot, copy] = [await storage.snapshot(), await memoryStorage()]
   try {
-    const remains = { snapshot, hasLastHead: true, close: async () => {} }
+    const remains = { snapshot: await withSpillApplied(snapshot), hasLastHead: true, close: async () => {} }
     const { complete, lost, unconfirmed } = await fillEmpty(copy, (staged) =>
       copySound(remains, staged, new Findings()),
     )

@@ -8,8 +8,9 @@ import { PAGE_ID_BYTES, STAMP_BYTES } from '../../merk/page-reader.js'
 import { TreePath } from '../tree-path.js'
 import { HEAD_ROW, PAGES, RESTORING_ROW, VALUES, rowsUnder, withChecksum, withoutChecksum } from './rows.js'
 
-/** Of the rows and of backups. A directory has a format of its own. */
-export const FORMAT = 1
+/** Of the rows. Each format only adds kinds of row to the one before, so a write migrates by setting this byte. */
+const FORMAT = 2
+const KNOWN_FORMATS = [1, FORMAT]
 
 /** Where the trees of one version begin. */
 export interface Top {
@@ -53,8 +54,12 @@ export async function readHead(snapshot: StorageSnapshot): Promise<Head> {
   if (!row) return headOfEmpty(snapshot)
   const bytes = withoutChecksum(row)
   // A row that would pass with our own first byte is ours, with that byte damaged.
-  if (row[0] !== FORMAT && !withoutChecksum(Uint8Array.of(FORMAT, ...row.subarray(1, 4096)))) {
-    throw new GroveError('UNKNOWN_FORMAT', `the storage has format ${row[0]}, and this release reads format ${FORMAT}`)
+  const passesAs = (format: number): unknown => withoutChecksum(Uint8Array.of(format, ...row.subarray(1, 4096)))
+  if (!KNOWN_FORMATS.includes(row[0]!) && !KNOWN_FORMATS.some(passesAs)) {
+    throw new GroveError(
+      'UNKNOWN_FORMAT',
+      `the storage has format ${row[0]}, and this release reads up to format ${FORMAT}`,
+    )
   }
   if (!bytes) throw new GroveError('CORRUPT', 'the head row of the storage is damaged')
   const reader = new Reader(bytes, 'CORRUPT', 'the head row', 1 + STAMP_BYTES)

@@ -1,11 +1,13 @@
 import { bindContext } from '#platform'
 import type { Storage } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
+import { SpillableStorage } from '../disk/spill.js'
 import { hasJournalOrOrphans } from '../journal/save.js'
 import type { Version } from '../read/version.js'
 import { View } from '../read/view.js'
 import type { Draft } from '../write/draft.js'
 import { currentFrame, refuseReentry, runHolding, waitingFor } from './reentry.js'
+import { writeInSteps } from './steps.js'
 import { Versions } from './versions.js'
 import { WriteQueue } from './write-queue.js'
 
@@ -25,6 +27,7 @@ export interface Lease {
 
 /** An open grove, as the layers above it use it: reads of one state, and writes to a draft. */
 export class Engine {
+  private readonly spillable: SpillableStorage
   private readonly versions: Versions
   private readonly queue: WriteQueue
   private readonly leases = new Set<Lease>()
@@ -38,7 +41,8 @@ export class Engine {
     readonly storage: Storage,
     readonly options: EngineOptions,
   ) {
-    this.versions = new Versions(storage, options.sync, options.cacheBytes)
+    this.spillable = new SpillableStorage(storage)
+    this.versions = new Versions(storage.shared ? storage : this.spillable, options.sync, options.cacheBytes)
     this.queue = new WriteQueue(storage, this.versions)
   }
 
@@ -120,6 +124,13 @@ export class Engine {
   write<T>(apply: (draft: Draft) => Promise<T>): Promise<T> {
     this.checkWritable()
     return waitingFor([this], () => this.queue.add(apply, false))
+  }
+
+  /** `write` for a draft that takes steps. Only where no other process shares the storage. */
+  writeInSteps<T>(apply: (draft: Draft) => Promise<T>): Promise<T> {
+    this.checkWritable()
+    const { spillable, versions, options } = this
+    return waitingFor([this], () => this.queue.addAlone(() => writeInSteps(spillable, versions, options.sync, apply)))
   }
 
   /** `write`, where `apply` runs a caller's code. */

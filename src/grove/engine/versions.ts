@@ -129,6 +129,11 @@ export class Versions {
     return await this.storeWithRecord(draft, isSaveDue(version) ? await this.savePagesOf(version) : version.head)
   }
 
+  /** Makes `head` the newest, where its rows are stored already. */
+  async adopt(former: Head, head: Head, rows: Rows): Promise<void> {
+    await this.write(former, head, rows).finally(() => this.forget())
+  }
+
   private async storeWithPages(draft: Draft, former: Head): Promise<void> {
     const hashed = hashDraft(draft)
     const { top, changes } = cutIntoPages(hashed, 0, this.pageWriter)
@@ -216,7 +221,7 @@ function isSaveDue({ pages, head }: Version): boolean {
   )
 }
 
-function changedNothing(cause: unknown, retryable = false): GroveError {
+export function changedNothing(cause: unknown, retryable = false): GroveError {
   return new GroveError('STORAGE_FAILED', `the write failed, and changed nothing: ${messageOf(cause)}`, {
     cause,
     retryable,

@@ -22,7 +22,7 @@ const isConflict = (error: unknown): boolean => error instanceof GroveError && e
 
 /** Applies writes in call order. Those that wait together share one storage write, and so one fsync. */
 export class WriteQueue {
-  private waiting: Write[] = []
+  private waiting: (Write | (() => Promise<void>))[] = []
   private next = 0
   private draining: Promise<void> | undefined
 
@@ -38,21 +38,33 @@ export class WriteQueue {
     })
   }
 
+  /** For work that stores by itself, and needs only its turn. */
+  addAlone<T>(work: () => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.waiting.push(() => work().then(resolve, reject))
+      this.draining ??= runDetached(() => this.drain())
+    })
+  }
+
   async idle(): Promise<void> {
     await this.draining
   }
 
   private async drain(): Promise<void> {
     while (this.next < this.waiting.length) {
-      const group = [this.waiting[this.next++]!]
-      try {
-        for (const tell of await this.commitWithRetries(group)) tell()
-      } catch (error) {
-        for (const write of group) write.reject(error)
-      }
+      const first = this.waiting[this.next++]!
+      await (typeof first === 'function' ? first() : this.runGroup([first]))
       if (this.next * 2 >= this.waiting.length) [this.waiting, this.next] = [this.waiting.slice(this.next), 0]
     }
     this.draining = undefined
+  }
+
+  private async runGroup(group: Write[]): Promise<void> {
+    try {
+      for (const tell of await this.commitWithRetries(group)) tell()
+    } catch (error) {
+      for (const write of group) write.reject(error)
+    }
   }
 
   private async commitWithRetries(group: Write[]): Promise<(() => void)[]> {
@@ -88,7 +100,10 @@ export class WriteQueue {
           outcomes.push(() => write.reject(error))
         }
         const mayJoin = outcomes.length === group.length && draft.bytesChanged < GROUP_BYTES
-        if (mayJoin && this.waiting[this.next]?.leadsGroup === false) group.push(this.waiting[this.next++]!)
+        const next = this.waiting[this.next]
+        if (!mayJoin || typeof next !== 'object' || next.leadsGroup) continue
+        group.push(next)
+        this.next++
       }
       await this.versions.commit(draft)
       return outcomes

@@ -1,4 +1,5 @@
 import type { Key } from '../../../proofs/bytes.js'
+import { pauseIfBusy } from '../../platform/waiting.js'
 import type { Pages } from '../cache/pages.js'
 import { type Head, makeHead, newStamp } from '../disk/head.js'
 import { encodeOrphanList, readOrphanLists } from '../disk/orphan-pages.js'
@@ -33,6 +34,7 @@ export async function savePages({ snapshot, head, top, pages }: Version, writeRo
     const next = makeHead(newStamp(), head.rootHash, saved, journalLength)
     await writeRows(head, next, rows)
     head = next
+    await pauseIfBusy()
   }
 
   for await (const { key, pageRows = [] } of readOrphanLists(snapshot)) await write(deletions([key, ...pageRows]))

@@ -42,13 +42,13 @@ export class TreePages implements PageSource {
  */
 export class View {
   root: Tree
-  readonly reader: RowReader
+  reader: RowReader
   /** Rows that a draft has changed; `undefined` for a deleted one. */
   protected changes: Map<Key, Found> | undefined
   private borrowsPages = false
 
   constructor(
-    readonly version: Version,
+    public version: Version,
     rememberRows = false,
   ) {
     this.reader = rowReaderOf(version, rememberRows)

@@ -4,12 +4,12 @@ import { equalBytes, isBytes, joinBytes } from '../../../proofs/bytes.js'
 import { Reader, Writer } from '../../../proofs/codec.js'
 import { type RowChange, type StorageSnapshot, scanRows } from '../../../storage/storage.js'
 import { GroveError, messageOf } from '../../errors.js'
-import { FORMAT } from '../disk/head.js'
 
 // A backup is a line of text and then blocks: u32 length ‖ rows ‖ SHA-256(the hash before ‖ rows). An empty block ends
 // it. So a block is known to be whole, and in its place, before any of it is used.
 
-const TITLE = `merkle-grove backup ${FORMAT}`
+/** The number is of the blocks. The rows in them have their format in the head row. */
+const TITLE = 'merkle-grove backup 1'
 const HEADER = new Uint8Array(latin1Bytes(`${TITLE}\n`))
 /** A block ends with the row that fills it, however large that is. */
 const BLOCK_BYTES = 2 ** 20

@@ -3,6 +3,7 @@ import { memoryStorage } from '../../../storage/memory.js'
 import type { Storage, StorageSnapshot } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
 import { HEAD_ROW } from '../disk/rows.js'
+import { withSpillApplied } from '../disk/spill.js'
 import { openStorage } from '../engine/open-storage.js'
 import { type BackupSource, checkBackupSource, isBackupSource, readBackup } from './backup.js'
 
@@ -25,7 +26,7 @@ export async function openRemains(
     const { snapshot, isNewest, findAllDamage } = (await loadDirectories()).readRemains(source, onDamage)
     const hasLastHead = isNewest(latin1Bytes(HEAD_ROW))
     await findAllDamage()
-    return { snapshot, hasLastHead, close: () => snapshot.close() }
+    return { snapshot: await withSpillApplied(snapshot), hasLastHead, close: () => snapshot.close() }
   }
   let isDamaged = false
   const storage = isBackupSource(source)
@@ -38,7 +39,7 @@ export async function openRemains(
     const snapshot = await storage.snapshot()
     const [head] = await snapshot.getMany([latin1Bytes(HEAD_ROW)])
     return {
-      snapshot,
+      snapshot: await withSpillApplied(snapshot),
       hasLastHead: head !== undefined || !isDamaged,
       close: () => snapshot.close().finally(() => storage.close()),
     }

@@ -10,6 +10,7 @@ import { isLink, pageIdOf } from '../../merk/page-reader.js'
 import { findCell } from '../../merk/search.js'
 import { addUp, elementOfTree } from '../../merk/totals.js'
 import { PAGES, bookkeepingKey, finishPooled, pageRow, valueRow, withChecksum } from '../disk/rows.js'
+import { rowReaderOf } from '../read/row-reader.js'
 import type { Version } from '../read/version.js'
 import { type Found, View } from '../read/view.js'
 import { TreePath } from '../tree-path.js'
@@ -25,11 +26,19 @@ export interface Savepoint {
   logged: number | undefined
 }
 
+/** For a write that is too large for memory. No reader sees its steps until the last is taken. */
+export interface Steps {
+  /** Stores the draft and empties it. Its nodes and cells are not to be used after that. */
+  take(): Promise<void>
+  /** A scratch draft of the state after the latest step, which later ones leave alone. */
+  pin(): Draft
+}
+
 /** A write in the making: trees that are changed but not hashed, and rows that are not stored. It reads its own writes. */
 export class Draft extends View {
   declare readonly changes: Map<Key, Found>
   /** The top tree as it is stored. */
-  readonly formerRoot: Tree
+  formerRoot: Tree
   /** For each change, the row's key and what `changes` held for it; null for nothing. */
   private rollbackLog: (Key | Found | null)[] | undefined
   bytesChanged = 0
@@ -37,11 +46,22 @@ export class Draft extends View {
   hasErased = false
   /** Set to have all pages stored with this write, so that it leaves the journal empty. */
   storesPages = false
+  steps: Steps | undefined
 
   constructor(version: Version) {
     super(version, true)
     this.changes = new Map()
     this.formerRoot = this.root
+  }
+
+  restartFrom(version: Version): void {
+    this.version = version
+    this.reader = rowReaderOf(version, true)
+    this.formerRoot = this.root = this.treeOfLink(version.top.link)
+    this.changes.clear()
+    this.rollbackLog = undefined
+    this.bytesChanged = 0
+    this.hasErased = false
   }
 
   savepoint(): Savepoint {

@@ -10,7 +10,10 @@ interface Failure {
 
 /** A promise that knows whether anyone has asked for its outcome. `await` calls `then` only on a subclass. */
 class WatchedPromise<T> extends Promise<T> {
-  static override readonly [Symbol.species] = Promise
+  static override get [Symbol.species](): PromiseConstructor {
+    return Promise
+  }
+
   ends: LooseEnds | undefined
   isFollowed = false
   isCaught = false
