@@ -30,7 +30,7 @@ import { rebuild } from './upkeep/rebuild.js'
 import { type RedoOptions, type RedoResult, redo } from './upkeep/redo.js'
 import { DatabaseDraft, DatabaseView } from './view/database-view.js'
 import { history, mergeBase } from './view/history.js'
-import { checkPageEnd } from './view/page-end.js'
+import { queryFor } from './view/page-end.js'
 import { describeState, proveWithin, rootHashOf } from './view/proving.js'
 
 export interface CreateOptions extends OpenOptions {
@@ -201,8 +201,8 @@ export class Database extends DatabaseReader {
     const fromTop = options?.fromGroveRoot === true
     const plan = planRead(read, fromTop ? this.#replica.path.keys : [])
     return this.#replica.read(async (database) => {
-      await checkPageEnd(database.view, fromTop ? TreePath.top : database.path, plan)
-      return fromTop ? prove(database.view, parseQuery(plan.query)) : proveWithin(database, plan.query)
+      const query = await queryFor(database.view, fromTop ? TreePath.top : database.path, plan)
+      return fromTop ? prove(database.view, parseQuery(query)) : proveWithin(database, query)
     })
   }
 

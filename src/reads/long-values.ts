@@ -1,22 +1,59 @@
-import type { Key } from '../../proofs/bytes.js'
+import { utf8ToBytes } from '@noble/hashes/utils.js'
+import { sha256 } from '#platform'
+import { type Key, keyOf } from '../../proofs/bytes.js'
+import { MAX_KEY_BYTES } from '../../proofs/limits.js'
+import { type Span, keyAfter, spansFrom } from '../../proofs/spans.js'
 import { GroveError } from '../errors.js'
 import { LONG_START_BYTES, LONG_VALUE_BYTES, isLongValue } from './index-keys.js'
+import type { ValueRow } from './read.js'
 
-// Long values that begin alike lie in an index in the order of their hashes. A page sorts those that it holds, so an
-// answer is in order unless a page ends among them.
+// Long values that begin alike form a group, which lies in an index in the order of their hashes. An answer sorts the
+// rows that it has. So a page that ends inside a group is read, and proved, up to the group's end, and each further page
+// of that group reads all of it again. The cursor of such a page is the group's start and a mark of the last row given.
 
-/** What the keys of all long values that begin like this key's value begin with. */
-export function sharedStart(key: Key): Key | undefined {
+const MARK_BYTES = 16
+
+/** What the keys of this key's group begin with, if its value is long. */
+export function groupOf(key: Key): Key | undefined {
   return isLongValue(key) ? key.slice(0, LONG_START_BYTES) : undefined
 }
 
-/** Whether two keys of an index are of long values that begin alike and differ. */
+/** Whether two keys of an index are of one group, and of different values. */
 export function areUnordered(a: Key, b: Key): boolean {
-  const start = sharedStart(a)
-  return start !== undefined && b.startsWith(start) && !b.startsWith(a.slice(0, LONG_VALUE_BYTES))
+  const group = groupOf(a)
+  return group !== undefined && b.startsWith(group) && !b.startsWith(a.slice(0, LONG_VALUE_BYTES))
 }
 
-export function cannotPage(remedy: string): GroveError {
-  const problem = 'a page of this index ends among long values that begin alike, whose order the index does not keep'
-  return new GroveError('LIMIT_EXCEEDED', `${problem}; ${remedy}`)
+export function spansThrough(spans: Span[], group: Key, reverse: boolean): Span[] {
+  return reverse ? spansFrom(spans, group, false, false) : spansFrom(spans, keyAfter(group), true, true)
+}
+
+export const spansOfGroup = (spans: Span[], group: Key): Span[] =>
+  spansThrough(spansThrough(spans, group, false), group, true)
+
+const cursorAt = (group: Key, { entryId, key }: ValueRow): Key =>
+  group + keyOf(sha256(utf8ToBytes(entryId + key)).subarray(0, MARK_BYTES))
+
+/** No key of an index has this form. */
+export function groupOfCursor(cursor: Key): Key | undefined {
+  return cursor.length === LONG_START_BYTES + MARK_BYTES ? groupOf(cursor.padEnd(LONG_VALUE_BYTES)) : undefined
+}
+
+/** Up to `limit` of a group's sorted rows, from after the cursor, and the cursor that follows them. */
+export function pageOfGroup(
+  group: Key,
+  rows: ValueRow[],
+  cursor: Key | undefined,
+  limit: number,
+  reverse: boolean,
+): [ValueRow[], Key] {
+  const start = cursor === undefined ? 0 : 1 + rows.findIndex((row) => cursorAt(group, row) === cursor)
+  if (cursor !== undefined && start === 0) throw cannotPage('its last row has changed since; start again')
+  const page = rows.slice(start, start + limit)
+  const beyond = reverse ? group : group.padEnd(MAX_KEY_BYTES, '\xff')
+  return [page, start + limit < rows.length ? cursorAt(group, page.at(-1)!) : beyond]
+}
+
+export function cannotPage(reason: string): GroveError {
+  return new GroveError('LIMIT_EXCEEDED', `a page of this index ends among long values that begin alike, and ${reason}`)
 }

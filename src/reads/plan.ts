@@ -3,19 +3,27 @@ import { type Key, bytesOf, isArray, isBytes, isObject, keyOf } from '../../proo
 import { checkFields, isRecord } from '../../proofs/options.js'
 import type { Pager } from '../../proofs/pager.js'
 import { type PathQuery, type Row, levelToQuery } from '../../proofs/query.js'
-import { mergeSpans, spansFrom } from '../../proofs/spans.js'
+import { type Span, mergeSpans, spansFrom } from '../../proofs/spans.js'
 import type { Given } from '../../proofs/types.js'
 import { GroveError } from '../errors.js'
 import { READ_KINDS, invalid } from './kinds.js'
-import { areUnordered, cannotPage } from './long-values.js'
-import { BOUNDS, type Page, type Read, type ReadResult } from './read.js'
+import {
+  areUnordered,
+  cannotPage,
+  groupOf,
+  groupOfCursor,
+  pageOfGroup,
+  spansOfGroup,
+  spansThrough,
+} from './long-values.js'
+import { BOUNDS, type Page, type Read, type ReadResult, type ValueRow } from './read.js'
 import { itemOf } from './rows.js'
 
 /** A read as a path query, and the way back from that query's rows. */
 export interface ReadPlan<R extends Given<Read>> {
   query: PathQuery
-  /** Whether the answer may have another order than the keys. */
-  sortsRows: boolean
+  /** For a page of an index: the query that goes on to the end of this group of long values. `answer` takes its rows too. */
+  through: ((group: Key) => PathQuery) | undefined
   answer(rows: Row[], pager: Pager): ReadResult<R>
 }
 
@@ -50,27 +58,47 @@ export function planRead<R extends Given<Read>>(given: R, base: Key[]): ReadPlan
   const target = READ_KINDS[given.kind].target(given as never)
   const read = copyRead(given) as Read
   const cursor = after === undefined ? undefined : keyOf(hexToBytes(after))
-  const merged = mergeSpans(target.spans)
-  const spans = cursor === undefined ? merged : spansFrom(merged, cursor, true, reverse)
-  const path = [...base, ...target.path]
-  const level = { spans, reverse, below: undefined, when: [], onPath: false }
   const sortsRows = read.kind === 'index' && read.equals === undefined
+  const resumed = sortsRows && cursor !== undefined ? groupOfCursor(cursor) : undefined
+  let spans = mergeSpans(target.spans)
+  if (cursor !== undefined) spans = resumed ? spansOfGroup(spans, resumed) : spansFrom(spans, cursor, true, reverse)
+  const path = [...base, ...target.path]
+  const queryOf = (within: Span[], most?: number): PathQuery => ({
+    path: path.map(bytesOf),
+    ...levelToQuery({ spans: within, reverse, below: undefined, when: [], onPath: false }),
+    limit: most,
+  })
+  const decode = (rows: Row[]): unknown[] => target.decode(rows.map(itemOf))
 
+  /** The rows of the answer, and the cursor of the next. */
+  function pageOf(rows: Row[], pager: Pager): [unknown[], Key | undefined] {
+    if (!resumed && rows.length <= (limit ?? Infinity)) {
+      if (sortsRows && cursor && rows.some(({ key }) => areUnordered(cursor, keyOf(key))))
+        throw cannotPage('the page before it was not sorted with them; start again')
+      const last = pager.result(rows).next && rows.at(-1)
+      return [decode(rows), last && keyOf(last.key)]
+    }
+    const group = resumed ?? groupOf(keyOf(rows.at(-1)!.key))!
+    const isInGroup = ({ key }: Row): boolean => keyOf(key).startsWith(group)
+    const [before, inGroup] = [decode(rows.filter((row) => !isInGroup(row))), decode(rows.filter(isInGroup))]
+    const room = (limit ?? Infinity) - before.length
+    const [page, next] = pageOfGroup(group, inGroup as ValueRow[], resumed && cursor, room, reverse)
+    return [[...before, ...page], next]
+  }
+
+  const mayEndInGroup = sortsRows && limit !== undefined && !resumed
   return {
-    query: { path: path.map(bytesOf), ...levelToQuery(level), limit },
-    sortsRows,
-    answer(rows, pager) {
+    query: queryOf(spans, resumed ? undefined : limit),
+    through: mayEndInGroup ? (group) => queryOf(spansThrough(spans, group, reverse)) : undefined,
+    answer(found, pager) {
       if (pager.treesFound <= base.length)
         throw new GroveError('DATABASE_NOT_FOUND', 'there is no database under this root and path')
       if (target.whenMissing && pager.treesFound === path.length - 1) throw target.whenMissing()
-      if (sortsRows && cursor && rows.some(({ key }) => areUnordered(cursor, keyOf(key))))
-        throw cannotPage('start again with a larger limit')
-      const last = pager.result(rows).next && rows.at(-1)
-      const answer = {
-        rows: target.decode(rows.map(itemOf)),
-        ...(last && { next: { ...read, after: bytesToHex(last.key) } }),
-      }
-      return answer as ReadResult<R>
+      const [rows, next] = pageOf(found, pager)
+      return {
+        rows,
+        ...(next !== undefined && { next: { ...read, after: bytesToHex(bytesOf(next)) } }),
+      } as ReadResult<R>
     },
   }
 }

@@ -1,7 +1,8 @@
-import { type Bytes, toPath } from '../../proofs/bytes.js'
+import { type Bytes, keyOf, toPath } from '../../proofs/bytes.js'
 import type { Given } from '../../proofs/types.js'
 import { verifyRows } from '../../proofs/verify.js'
-import { planRead } from './plan.js'
+import { groupOf } from './long-values.js'
+import { type ReadPlan, planRead } from './plan.js'
 import type { Read, ReadResult, ValueRead } from './read.js'
 
 /**
@@ -35,6 +36,22 @@ export function verifyRead<R extends Given<Read>>(
   options?: { path?: readonly Bytes[] },
 ): ReadResult<R> {
   const plan = planRead(read, toPath(options?.path ?? []))
-  const { rows, pager } = verifyRows(proof, plan.query, rootHash, { itemsOnly: true })
+  const { rows, pager } = verifyPlan(proof, plan, rootHash)
   return plan.answer(rows, pager)
+}
+
+/** A proof goes beyond its limit where the page ends inside a group of long values. Its first rows say which. */
+function verifyPlan(
+  proof: Uint8Array,
+  { query, through }: Pick<ReadPlan<Read>, 'query' | 'through'>,
+  rootHash: Uint8Array | string,
+): ReturnType<typeof verifyRows> {
+  try {
+    return verifyRows(proof, query, rootHash, { itemsOnly: true })
+  } catch (error) {
+    const page = through && verifyRows(proof, query, rootHash, { itemsOnly: true, subset: true }).rows
+    const group = page && page.length === query.limit ? groupOf(keyOf(page.at(-1)!.key)) : undefined
+    if (group === undefined) throw error
+    return verifyRows(proof, through!(group), rootHash, { itemsOnly: true })
+  }
 }

@@ -156,13 +156,16 @@ test('a value is copied when it is set and when it is read', async () => {
   assert.deepEqual(await db.doc('s').get('k'), { bytes: Uint8Array.of(1), list: [1] })
 })
 
+test('a kind of change, a tag or a simple value that this release does not know needs an upgrade', () => {
+  const values = ['d81b82665265674578706161', 'c100', 'c24101', 'e0', 'f820']
+  for (const change of [['add', ['k'], 1], ['constructor'], ...values.map((value) => ['set', ['k'], [new Raw(value)]])])
+    assert.throws(() => changesIn('s', encode([change])), failure('UPGRADE_NEEDED', '"s"'))
+})
+
 test('a payload that does not parse is refused', () => {
   const badValues = {
     'a repeated key': 'a2616101616102',
     'a key that is a number': 'a10101',
-    'a regular expression': 'd81b82665265674578706161',
-    'a date': 'c100',
-    'a big number': 'c24101',
     'a lone surrogate': '63eda080',
     'a small integer as a float': 'fb3ff0000000000000',
     'a 32-bit float': 'fa3fc00000',
@@ -181,7 +184,7 @@ test('a payload that does not parse is refused', () => {
     ['index', 1],
     ['grant', '*', 'read'],
     ['revoke', '*'],
-    ['add', ['k'], 1],
+    [1, ['k'], 1],
     'set',
   ]
   for (const data of [...badChanges.map((change) => encode([change])), encode({}), fromHex('8000')]) {

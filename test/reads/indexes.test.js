@@ -83,7 +83,7 @@ test('lookups among mixed and long values equal a filter, whole and in pages', a
       const expected = keysOf(rows.filter(({ f }) => isWithin(f, bounds, compareScalars)))
       assert.deepEqual(keysOf(await db.table('t').lookup('f', match.range ?? match.equals)), expected)
       const paged = await allPages(db, { ...READ, ...match, reverse, limit })
-      assert.deepEqual(keysOf(paged).sort(), expected.sort())
+      assert.deepEqual(keysOf(paged), reverse ? expected.toReversed() : expected)
     }),
     { seed: 1, numRuns: scaled(25, 100) },
   )

@@ -20,7 +20,7 @@ import { Ancestry } from '../dag/ancestry.js'
 import { AncestryDraft } from '../dag/ancestry-draft.js'
 import type { LoadedEntry } from '../dag/loaded-entry.js'
 import type { VectorClock } from '../dag/vector-clock.js'
-import { checkPageEnd } from './page-end.js'
+import { queryFor } from './page-end.js'
 
 /** One database, in one view of its grove. */
 export class DatabaseView {
@@ -83,8 +83,7 @@ export class DatabaseView {
   }
 
   async run<R extends Given<Read>>(plan: ReadPlan<R>): Promise<ReadResult<R>> {
-    if (plan.sortsRows) await checkPageEnd(this.view, TreePath.top, plan)
-    const query = parseQuery(plan.query)
+    const query = parseQuery(plan.through ? await queryFor(this.view, TreePath.top, plan) : plan.query)
     const pager = new Pager(query)
     return plan.answer(await queryRows(this.view, query, pager), pager)
   }

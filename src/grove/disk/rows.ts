@@ -14,9 +14,9 @@ export const ORPHAN_LISTS = 'l'
 export const BOOKKEEPING = 'n'
 export const PAGES = 'p'
 export const RESTORING_ROW = 'r'
-export const SPILLED = 's'
-export const SPILL_COMMITTED_ROW = 't'
 export const VALUES = 'v'
+export const SPILLED = '}'
+export const SPILL_COMMITTED_ROW = '~'
 
 export function journalRow(n: number): Key {
   return JOURNAL + numberKey(n)

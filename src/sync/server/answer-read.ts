@@ -5,7 +5,7 @@ import { MAX_ANSWER_BYTES, MAX_ANSWER_ROWS, type Message } from '../../client/pr
 import { Past } from '../../database/apply/past.js'
 import type { Replica } from '../../database/replica.js'
 import { DatabaseDraft, DatabaseView } from '../../database/view/database-view.js'
-import { checkPageEnd } from '../../database/view/page-end.js'
+import { queryFor } from '../../database/view/page-end.js'
 import { proveWithin, rootHashOf } from '../../database/view/proving.js'
 import { valueFromCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
@@ -27,10 +27,9 @@ export async function answerRead(
   request: Request,
 ): Promise<Message<'read', 'answer'>> {
   const plan = planOf(request)
-  const { query } = plan
   const [checkpoint, database] = await chooseState(replica, present, request)
+  const query = await queryFor(database.view, database.path, plan)
   await checkRowCount(database, query)
-  await checkPageEnd(database.view, database.path, plan)
   const { proof } = await proveWithin(database, query, MAX_ANSWER_BYTES)
   return { checkpoint: encodeCheckpoint(checkpoint), proof, tips: await proveTips(database, request.tips) }
 }

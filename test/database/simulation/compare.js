@@ -7,7 +7,6 @@ import { compareText, heightIn, idsOf, isWithin, storeOf } from './model.js'
 const STORES = [...DOCS, ...TABLES, '_settings', '_index']
 
 const logRows = (entries, store) => entries.map((entry) => ({ id: entry.id, height: heightIn(entry, store) }))
-const byKey = (rows) => rows.toSorted((a, b) => compareText(a.key, b.key))
 
 /** `reader` is a database, or one at some tips. */
 export async function compareState(reader, past, chance) {
@@ -73,7 +72,6 @@ export async function compareReads(db, past, chance) {
     if (!expected) continue
     const read = { kind: 'index', store: table, index, ...match }
     assert.deepEqual((await provedRead(db, { ...read, reverse: page.reverse })).rows, inOrder(expected))
-    // Long values that begin alike are in order only within a page.
-    assert.deepEqual(byKey(await allPages(db, { ...read, ...page })), byKey(expected))
+    assert.deepEqual(await allPages(db, { ...read, ...page }), inOrder(expected))
   }
 }
