@@ -1,6 +1,7 @@
 import { type Bytes, keyOf, toPath } from '../../proofs/bytes.js'
 import type { Given } from '../../proofs/types.js'
 import { verifyRows } from '../../proofs/verify.js'
+import { GroveError } from '../errors.js'
 import { groupOf } from './long-values.js'
 import { type ReadPlan, planRead } from './plan.js'
 import type { Read, ReadResult, ValueRead } from './read.js'
@@ -46,12 +47,14 @@ function verifyPlan(
   { query, through }: Pick<ReadPlan<Read>, 'query' | 'through'>,
   rootHash: Uint8Array | string,
 ): ReturnType<typeof verifyRows> {
+  const page = verifyRows(proof, query, rootHash, { itemsOnly: true })
+  const group = through && page.rows.length === query.limit ? groupOf(keyOf(page.rows.at(-1)!.key)) : undefined
+  if (group === undefined) return page
   try {
-    return verifyRows(proof, query, rootHash, { itemsOnly: true })
+    const whole = verifyRows(proof, through!(group), rootHash, { itemsOnly: true })
+    return whole.rows.length > page.rows.length ? whole : page
   } catch (error) {
-    const page = through && verifyRows(proof, query, rootHash, { itemsOnly: true, subset: true }).rows
-    const group = page && page.length === query.limit ? groupOf(keyOf(page.at(-1)!.key)) : undefined
-    if (group === undefined) throw error
-    return verifyRows(proof, through!(group), rootHash, { itemsOnly: true })
+    if (error instanceof GroveError && error.code === 'INCOMPLETE_PROOF') return page
+    throw error
   }
 }
