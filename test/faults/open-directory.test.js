@@ -3,9 +3,20 @@ import assert from 'node:assert/strict'
 import { execFileSync, spawnSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
-import { appendFileSync, chmodSync, copyFileSync, readdirSync, rmSync, statSync, truncateSync } from 'node:fs'
+import {
+  appendFileSync,
+  chmodSync,
+  copyFileSync,
+  readFileSync,
+  writeFileSync,
+  readdirSync,
+  rmSync,
+  statSync,
+  truncateSync,
+} from 'node:fs'
 import { dirname, join } from 'node:path'
 import { test } from 'node:test'
+import { crc32 } from 'node:zlib'
 import { ClassicLevel } from 'classic-level'
 import { Grove, item } from 'merkle-grove'
 import { PROJECT } from '../cli/run.js'
@@ -24,6 +35,14 @@ async function groveWithDebt(options) {
   await grove.put([], 'debt', debt)
   await grove.put([], 'other', item('1'))
   return { directory, grove, table: filesLike(directory, /\.ldb$/)[0] }
+}
+
+function markAsOfAnotherBoot(directory) {
+  const file = join(directory, 'PROGRESS')
+  const progress = readFileSync(file)
+  progress[20] ^= 0x55
+  progress.writeUInt32BE(crc32(progress.subarray(0, 36), 0x67726f76), 36)
+  writeFileSync(file, progress)
 }
 
 function runScript(script, ...args) {
@@ -105,7 +124,7 @@ test('the torn end of a write that was never acknowledged is passed over, wherev
   }
 })
 
-test('after a restart of the machine, only writes that were not synced may be missing, and a warning says so', async (t) => {
+test('after a restart of the machine, only writes that were not synced may be missing, and a warning says so', async () => {
   const cut = {}
   for (const durability of ['fsync', 'process']) {
     const { directory, grove } = await groveWithDebt({ durability })
@@ -114,9 +133,7 @@ test('after a restart of the machine, only writes that were not synced may be mi
     truncateSync(filesLike(cut[durability], /^wal-/)[0])
     await assert.rejects(Grove.open(cut[durability]), failure('CORRUPT', 'acknowledged write 2'))
   }
-  // The same uptime an hour later means that the machine has started again.
-  const later = Date.now() + 3_600_000
-  t.mock.method(Date, 'now', () => later)
+  Object.values(cut).forEach(markAsOfAnotherBoot)
   await assert.rejects(Grove.open(cut.fsync), failure('CORRUPT'))
   const [[warning], grove] = await Promise.all([once(process, 'warning'), Grove.open(cut.process)])
   assert.match(warning.message, /lost its last 1 writes/)

@@ -133,16 +133,55 @@ test('the varints of a feature are the shortest, and have at most 64 bits', () =
   }
 })
 
-// The limit of the format that docs/proofs.md states.
-test('whoever chooses a 60-byte item can later prove it as another item', async () => {
+test('a chosen 60-byte item cannot be proved as a reference to another item', async () => {
   let other
   for (let i = 0; !other || valueHash(other)[31] !== 0; i++) other = itemBytes(`other ${i}`)
   const planted = item(bytes(new Uint8Array(29), valueHash(other).subarray(0, 31)))
   const victim = await Grove.open()
   await victim.put([], 'a', planted)
   const proof = v1(layer([op.reference('a', other, bytes(63, encodeElement(planted).subarray(0, 31)))]))
-  const { rows } = verify(proof, { path: [] }, await victim.rootHash())
-  assert.deepEqual(encodeElement(rows[0].element), other)
+  const root = await victim.rootHash()
+  assert.throws(() => verify(proof, { path: [] }, root), {
+    code: 'MALFORMED_PROOF',
+    message: /also read as an element/,
+  })
+  assert.deepEqual(verify((await victim.prove({ path: [] })).proof, { path: [] }, root).rows[0].element, planted)
+})
+
+test('the grove refuses to put a reference whose hashes read as an element', async () => {
+  // Found by search: the reference's hash begins 3f 00 3c, and the target's ends in 00.
+  const ambiguous = reference(['target'], { flags: '009675770' })
+  assert.equal(hex(valueHash(encodeElement(ambiguous)).subarray(0, 3)), '3f003c')
+  let n = 0
+  while (valueHash(itemBytes(`${n}`))[31] !== 0) n++
+  const grove = await Grove.open()
+  await grove.put([], 'target', item(`${n}`))
+  const refusal = { code: 'INVALID_ELEMENT', message: /other flags/ }
+  await assert.rejects(grove.put([], 'a', ambiguous), refusal)
+  await assert.rejects(grove.batch([{ type: 'put', path: [], key: 'a', element: ambiguous }]), refusal)
+  await grove.put([], 'a', reference(['target']))
+})
+
+test('with itemsOnly, the query goes into trees alone, and its rows are plain items', async () => {
+  const grove = await Grove.open()
+  for (const key of ['t', 'u']) await grove.put([], key, sumTree())
+  await grove.put([], 'item', item('v'))
+  await grove.put(['t'], 'k', sumItem(1))
+  await grove.put(['u'], 'link', reference(['item']))
+  const rowsOf = async (query) => {
+    const { proof, rootHash } = await grove.prove(query)
+    verify(proof, query, rootHash)
+    return verify(proof, query, rootHash, { itemsOnly: true }).rows.length
+  }
+  for (const query of [{ path: ['t'] }, { path: [], keys: ['item'] }, { path: [], keys: ['t'], subquery: {} }])
+    assert.equal(await rowsOf(query), 1)
+  for (const query of [
+    { path: ['u'] },
+    { path: ['item'] },
+    { path: [], keys: ['t'] },
+    { path: [], keys: ['item'], subquery: {} },
+  ])
+    await assert.rejects(rowsOf(query), { code: 'MALFORMED_PROOF', message: /as the layout has it/ })
 })
 
 test('explainProof draws the layers as one tree, and no byte of a key or value reaches the terminal', async () => {

@@ -83,7 +83,9 @@ test('lookups among mixed and long values equal a filter, whole and in pages', a
       const expected = keysOf(rows.filter(({ f }) => isWithin(f, bounds, compareScalars)))
       assert.deepEqual(keysOf(await db.table('t').lookup('f', match.range ?? match.equals)), expected)
       const paged = await allPages(db, { ...READ, ...match, reverse, limit })
-      assert.deepEqual(keysOf(paged), reverse ? expected.toReversed() : expected)
+      const order = (a, b) => compareScalars(a.value.f, b.value.f) * (reverse ? -1 : 1)
+      assert.deepEqual(keysOf(paged.toSorted(order)), keysOf(paged))
+      assert.deepEqual(keysOf(paged).sort(), expected.sort())
     }),
     { seed: 1, numRuns: scaled(25, 100) },
   )
@@ -138,4 +140,31 @@ test('before its first entry a store is absent, for lookups too', async () => {
   }
   await db.transaction(writeAtRoot, { parents: [db.id] })
   assert.deepEqual(keysOf(await db.table('t').lookup('f', 1)), ['a', 'b'])
+})
+
+test('a page among long values says so if its last row has changed, or if there are too many to sort', async () => {
+  const rowsOf = (length) => Array.from({ length }, (_, n) => [`${n}`, { f: 'x'.repeat(200) + n }])
+  const { db } = await tableOf(rowsOf(9))
+  const { rows, next } = await provedRead(db, { ...READ, limit: 3 })
+  assert.deepEqual(keysOf(rows), ['0', '1', '2'])
+  await db.transaction((tx) => tx.table('t').delete('0'))
+  assert.deepEqual(keysOf((await provedRead(db, next)).rows), ['3', '4', '5'])
+  await db.transaction((tx) => tx.table('t').delete('2'))
+  await assert.rejects(db.read(next), failure('LIMIT_EXCEEDED', 'start again'))
+  const { db: large } = await tableOf(rowsOf(10_001))
+  await assert.rejects(large.read({ ...READ, limit: 3 }), failure('LIMIT_EXCEEDED', 'over 10000'))
+})
+
+test('the bounds of a read may be inherited, or getters', async () => {
+  const { db } = await tableOf(['a', 'b', 'c'].map((key) => [key, {}]))
+  class FromB {
+    get gte() {
+      return 'b'
+    }
+  }
+  for (const bounds of [Object.create({ gte: 'b' }), new FromB()])
+    assert.deepEqual(
+      keysOf(await allPages(db, { kind: 'values', store: 't', keys: [bounds], limit: 1, reverse: true })),
+      ['c', 'b'],
+    )
 })

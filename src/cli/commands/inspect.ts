@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { toHex } from '../../../proofs/bytes.js'
 import { SETTINGS } from '../../entry/names.js'
-import { type Element, type Grove, GroveError, type Row } from '../../index.js'
+import { type Element, type Grove, GroveError, type Row, type WaitingEntry } from '../../index.js'
 import { LOG } from '../../reads/layout.js'
 import { formatKey, formatPath, parsePath, textOf } from '../arguments/grove-path.js'
 import { common, databaseOptions, groveCommand, integer, withExamples } from '../arguments/options.js'
@@ -14,6 +14,10 @@ import { grantLines } from './access.js'
 
 const PAGE_ROWS = 1000
 const SHOWN_CHARACTERS = 48
+
+const SHOWN_CAUSES = 10
+/** The latest time that a Date can hold. */
+const LAST_DATE = 8.64e15
 
 export function addInspectCommands(program: Command): void {
   databaseOptions(groveCommand(program, 'info', 'show the ID, root, stores and grants'), 'shop').action(info)
@@ -35,6 +39,7 @@ async function info(dir: string, options: LocationOptions): Promise<void> {
         indexes: await session.indexes(name),
       })
     }
+    const waiting = await db.waiting()
     const result = {
       databaseId: db.id,
       name: await db.doc(SETTINGS).get('name'),
@@ -45,6 +50,7 @@ async function info(dir: string, options: LocationOptions): Promise<void> {
       publicKey: (await location.key().catch(() => undefined))?.publicKey,
       stores,
       grants: await db.grants(),
+      ...(waiting.length > 0 && { waiting }),
     }
     const storeCells = stores.map(({ name, type, indexes }) => [
       `  ${showName(name)}`,
@@ -63,8 +69,26 @@ async function info(dir: string, options: LocationOptions): Promise<void> {
       ...aligned(storeCells),
       result.grants.length > 0 ? 'Grants' : 'No grants: it was made without a key',
       ...grantLines(result.grants, result.publicKey),
+      ...waitingLines(waiting),
     ])
   })
+}
+
+/** Entries that wait for another that waits are only counted. */
+function waitingLines(waiting: WaitingEntry[]): string[] {
+  if (waiting.length === 0) return []
+  const ids = new Set(waiting.map(({ id }) => id))
+  const causes = waiting.filter((entry) => entry.reason !== 'parent' || !ids.has(entry.parent))
+  const describe = (entry: WaitingEntry): string => {
+    if (entry.reason === 'parent') return `lacks its parent ${entry.parent}`
+    const until = new Date(Math.min(entry.until, LAST_DATE)).toISOString()
+    if (entry.reason === 'failed') return `could not be applied, and is tried again after ${until}: ${entry.message}`
+    return `is ahead of this clock until ${until}; if its writer's clock was wrong, run \`grove redo\` there`
+  }
+  return [
+    `Waiting: ${counted(waiting.length, 'entry', 'entries')}`,
+    ...causes.slice(0, SHOWN_CAUSES).map((entry) => `  ${entry.id} ${describe(entry)}`),
+  ]
 }
 
 const isTree = ({ type }: Element): boolean => /tree$/i.test(type)

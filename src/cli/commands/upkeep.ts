@@ -15,7 +15,7 @@ import { Location, type LocationOptions } from '../location.js'
 import { report, tell, write } from '../output/output.js'
 import { showProgress, whileShowing } from '../output/progress.js'
 import { counted } from '../output/text.js'
-import { findDatabase } from '../session.js'
+import { findDatabase, withDatabase } from '../session.js'
 import { stopSignal } from '../signals.js'
 
 export function addUpkeepCommands(program: Command): void {
@@ -37,6 +37,12 @@ export function addUpkeepCommands(program: Command): void {
   withExamples(common(restoreCommand, 'grove'), 'shop.backup shop-again').action(restore)
 
   databaseOptions(groveCommand(program, 'rebuild', 'mend a damaged database from its entries'), 'shop').action(rebuild)
+
+  const redoCommand = groveCommand(program, 'redo', 'commit again what a wrong clock has stranded').option(
+    '--drop-others',
+    'also take out the stranded entries of other keys, whose own replicas must redo them',
+  )
+  databaseOptions(redoCommand, 'shop').action(redo)
 
   const salvageCommand = program
     .command('salvage')
@@ -142,6 +148,18 @@ async function rebuild(dir: string, options: LocationOptions): Promise<void> {
   })
   const result = await whileShowing('Rebuilding', rebuilding)
   await report(options, result, ['Rebuilt the database from its entries.', `Root  ${result.rootHash}`])
+}
+
+async function redo(dir: string, options: LocationOptions & { dropOthers?: boolean }): Promise<void> {
+  await withDatabase(dir, options, 'write', async ({ db }) => {
+    const { redone, dropped } = await whileShowing('Redoing', db.redo({ dropOthers: options.dropOthers }))
+    const rootHash = toHex(await db.rootHash())
+    const summary =
+      redone.length + dropped.length > 0
+        ? `Redid ${counted(redone.length, 'entry', 'entries')}, and dropped ${dropped.length}. Sync again.`
+        : 'No entry is ahead of this clock. If others say so, check this clock and theirs.'
+    await report(options, { redone, dropped, rootHash }, [summary, `Root  ${rootHash}`])
+  })
 }
 
 async function salvageInto(dir: string, copy: string, options: LocationOptions): Promise<void> {

@@ -60,8 +60,9 @@ export class LooseEnds {
     const promise: WatchedPromise<T> = new WatchedPromise<T>((resolve, reject) => {
       const fail = (error: unknown): void => {
         void Promise.prototype.then.call(promise, undefined, ignore)
+        // This runs before whoever awaits the write goes on, but after the end of a callback that did not wait.
+        queueMicrotask(() => this.record({ error, promise, isLate: this.state !== 'running' }))
         reject(error)
-        this.record({ error, promise, isLate: this.state !== 'running' })
       }
       write.then(resolve, fail)
     })

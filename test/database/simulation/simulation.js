@@ -1,4 +1,4 @@
-// Replicas that write apart and exchange entries at random, and one that forges them.
+// Replicas that write apart and exchange entries at random, with wrong clocks and restores, and one that forges entries.
 import assert from 'node:assert/strict'
 import { Database, Grove, tree } from 'merkle-grove'
 import { decode, encode, plain } from '../../support/cbor.js'
@@ -10,6 +10,7 @@ import { Model, applyChange, compareText, highest, idsOf } from './model.js'
 import { plainRoot } from './plain-replay.js'
 
 const HOUR = 60 * 60 * 1000
+const YEAR = 365 * 24 * HOUR
 const START = 1_700_000_000_000
 const END = START + 1000 * HOUR
 const STRATEGIES = ['incremental', 'timestamp']
@@ -31,6 +32,7 @@ const FAULTS = [
 class Simulation {
   time = START
   replicas = []
+  redone = 0
 
   constructor(seed) {
     this.chance = new Chance(seed)
@@ -40,6 +42,7 @@ class Simulation {
   /** `place()` gives `{ location, reopens }` for each replica. */
   async start(place) {
     const { chance } = this
+    this.place = place
     const count = 3 + chance.below(3)
     this.keys = chance.oneIn(3) ? [] : await Promise.all(Array.from({ length: count + 1 }, (_, n) => keyNumber(n)))
     const strategy = chance.pick(STRATEGIES)
@@ -53,7 +56,7 @@ class Simulation {
     for (let n = 0; n < count; n++) {
       const replica = { ...(await place()), path: n % 2 ? ['db'] : ['in', `db${n}`], key: this.keys[n], side: 0 }
       const skew = chance.pick([0, 0, 3, -3, -HOUR, 30 * HOUR])
-      replica.clock = () => Math.min(this.time + skew, END)
+      replica.clock = () => (replica.isClockWrong ? END + YEAR : Math.min(this.time + skew, END))
       await this.open(replica)
       this.replicas.push(replica)
       await replica.db.ingest([root])
@@ -144,10 +147,67 @@ class Simulation {
     return chance.some(chance.oneIn(6) ? [...model.entries.values()] : model.withStatus('accepted'), 3)
   }
 
-  /** More tips at once than a database keeps track of one by one. */
+  /** More tips at once than a database keeps track of one by one, or lists in a clock. */
   fanOut() {
     const parents = this.anyParents()
-    return Array.from({ length: 25 }, () => this.forge(parents, this.keys[0]))
+    return Array.from({ length: this.chance.pick([25, 60]) }, () => this.forge(parents, this.keys[0]))
+  }
+
+  /** An admin that grants itself and others again and again, at many priorities, and revokes, on stale parents. */
+  hostileAdmin() {
+    const { chance, model, keys } = this
+    const key = chance.pick(keys.slice(1))
+    const grant = () => {
+      const { publicKey } = chance.oneIn(2) ? key : chance.pick(keys.slice(1))
+      return ['grant', publicKey, ...(chance.oneIn(2) ? ['write'] : ['admin', keys.length + 1 + chance.below(30)])]
+    }
+    return Array.from({ length: 3 }, () => {
+      const parents = this.anyParents()
+      const changes = [...Array.from({ length: 1 + chance.below(60) }, grant), this.settingsChange()]
+      const stores = [{ name: '_settings', parents: idsOf(model.at(idsOf(parents)).tips('_settings')), changes }]
+      return model.add(
+        writeEntry({ root: model.root.id, parents: idsOf(parents).sort(), height: highest(parents) + 1, stores }, key),
+      )
+    })
+  }
+
+  /** Goes back to its last backup, if it has one, and makes the next. */
+  async restore(replica) {
+    const backup = []
+    for await (const part of replica.grove.backup()) backup.push(part)
+    const older = replica.backup
+    replica.backup = backup
+    if (!older) return
+    await replica.grove.close()
+    Object.assign(replica, await this.place())
+    replica.grove = await Grove.restore(older, replica.location, { durability: 'process' })
+    replica.db = await Database.open(replica.grove, replica.path, { key: replica.key, clock: replica.clock })
+  }
+
+  /** Commits a year ahead and then once more, and redoes both. What it shows must not change. */
+  async strand(replica) {
+    const { db } = replica
+    await db.ingest([])
+    // Under a wrong clock the pool would be taken too early, which is another matter.
+    const isAhead = (await historyOf(db)).some((entry) => entry.height > replica.clock() + 24 * HOUR)
+    if (isAhead || (await db.waiting()).length > 0 || (await db.voided()).length > 0) return
+    if (
+      this.model.at(await db.tips()).entries.some(({ stores }) => stores.some(({ height }) => height > replica.clock()))
+    )
+      return
+    const write = (key) => db.transaction((tx) => tx.doc(DOCS[0], { heightStrategy: 'timestamp' }).set(key, this.time))
+    replica.isClockWrong = true
+    const first = await write('a').catch((error) => void failure('PERMISSION_DENIED')(error))
+    replica.isClockWrong = false
+    if (!first) return
+    const [second, shown] = [await write('b'), await db.doc(DOCS[0]).all()]
+    assert.deepEqual(
+      (await db.redo()).redone.map(({ from }) => from),
+      [first, second],
+    )
+    assert.deepEqual(await db.doc(DOCS[0]).all(), shown)
+    for (const { bytes } of await historyOf(db)) assert.equal(this.model.add(bytes).status, 'accepted')
+    this.redone++
   }
 
   /** By default on any parents, and with any key. */
@@ -189,7 +249,10 @@ class Simulation {
     const replica = chance.pick(replicas)
     const roll = chance.below(20)
     this.time += chance.pick([0, 0, 1, 5, HOUR])
-    if (chance.oneIn(200)) return this.deliver(replica, this.fanOut())
+    if (chance.oneIn(80)) return this.deliver(replica, this.fanOut())
+    if (chance.oneIn(25) && this.keys.length > 0) return this.deliver(replica, this.hostileAdmin())
+    if (chance.oneIn(15)) return this.restore(replica)
+    if (chance.oneIn(12)) return this.strand(replica)
     if (roll < 9) return this.commit(replica)
     if (roll < 13) return this.deliver(replica, [this.forge()])
     if (roll < 17) {
@@ -260,5 +323,6 @@ export async function simulate(seed, place, steps = 80) {
     rejected: count('rejected'),
     void: voided.length,
     voidRevocations,
+    redone: simulation.redone,
   }
 }

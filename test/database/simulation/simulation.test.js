@@ -31,6 +31,7 @@ for (const [n, [where, runs, place, { steps, skip } = {}]] of BACKENDS.entries()
     t.diagnostic(JSON.stringify(totals))
     // The first backend that runs must meet every end.
     if (n === scaled(1, 0))
-      for (const end of ['accepted', 'waiting', 'rejected', 'void']) assert.ok(totals[end] > 0, end)
+      for (const end of ['accepted', 'waiting', 'rejected', 'void', ...scaled([], ['redone'])])
+        assert.ok(totals[end] > 0, end)
   })
 }
