@@ -33,5 +33,6 @@ export type {
 export { Entry, type EntryBuilder } from './entry/entry.js'
 export type { HeightStrategy } from './entry/heights.js'
 export { type HandlerOptions, createHandler } from './sync/server/handler.js'
+export { createNodeHandler } from './sync/server/node-handler.js'
 export { type ServeOptions, type Server, serve } from './sync/server/serve.js'
 export { type SyncOptions, type SyncResult, sync } from './sync/peer/sync.js'

@@ -1,8 +1,8 @@
 import { randomBytes } from '@noble/hashes/utils.js'
 import { type SigningKey, isSignedBy } from '../entry/keys.js'
 import { GroveError } from '../errors.js'
-import { type NetworkOptions, baseOf, checkTimeout, exchange } from './http.js'
-import { CONTENT_TYPE, type Message, type Verb, decodeMessage, encodeMessage } from './protocol.js'
+import { type NetworkOptions, type TransportOptions, baseOf, checkTransport, exchange } from './http.js'
+import { CONTENT_TYPE, type Message, type Verb, carriesEntries, decodeMessage, encodeMessage } from './protocol.js'
 import { SIGNATURE_HEADER, serverStatement, signRequest } from './signed-request.js'
 
 interface Session {
@@ -16,17 +16,17 @@ interface Session {
 /** Calls to one database on one server, signed if there is a key. */
 export class Connection {
   private readonly base: URL
-  private readonly timeout: number
+  private readonly transport: TransportOptions & { timeout: number }
   private session: Session | undefined
 
   constructor(
     url: string | URL,
     private readonly databaseId: string,
     private readonly key: SigningKey | undefined,
-    timeout: number | undefined,
+    transport: TransportOptions,
   ) {
     this.base = baseOf(url)
-    this.timeout = checkTimeout(timeout)
+    this.transport = checkTransport(transport)
   }
 
   get origin(): string {
@@ -50,7 +50,7 @@ export class Connection {
     signal?: AbortSignal,
     patience = 0,
   ): Promise<Message<V, 'answer'>> {
-    const options = { signal, timeout: this.timeout + patience }
+    const options = { ...this.transport, signal, timeout: this.transport.timeout + patience }
     const { key, session: former } = this
     if (!key) return this.post(verb, request, options)
     const attempt = async (): Promise<Message<V, 'answer'>> => {
@@ -61,16 +61,16 @@ export class Connection {
     return attempt().catch((error: unknown) => {
       if (!(error instanceof GroveError && error.code === 'EXPIRED_REQUEST')) throw error
       this.session = undefined
-      // A server that has restarted has a new challenge. A push is not repeated: it may be another server, with another key.
-      if (!former || verb === 'push') throw error
+      // A server that has restarted has a new challenge. Entries are not sent again: it may be another server, with another key.
+      if (!former || carriesEntries(verb)) throw error
       return attempt()
     })
   }
 
   private async greet(signal: AbortSignal | undefined): Promise<Session> {
-    const { databaseId, origin, timeout } = this
+    const { databaseId, origin, transport } = this
     const nonce = randomBytes(16)
-    const { challenge, time, key, signature } = await this.post('hello', { nonce, origin }, { signal, timeout })
+    const { challenge, time, key, signature } = await this.post('hello', { nonce, origin }, { ...transport, signal })
     if (!/^[\da-f]{32}$/.test(challenge))
       throw new GroveError('MALFORMED_MESSAGE', `${origin} sent a challenge that is not one`)
     const isProved =
@@ -89,7 +89,8 @@ export class Connection {
   ): Promise<Message<V, 'answer'>> {
     const body = encodeMessage(verb, 'request', request) as Uint8Array<ArrayBuffer>
     const headers = { 'content-type': CONTENT_TYPE, ...(sign && { [SIGNATURE_HEADER]: sign(body) }) }
-    const url = new URL(`${this.base.href}/${this.databaseId}/${verb}`)
+    const url = new URL(this.base)
+    url.pathname += `/${this.databaseId}/${verb}`
     return decodeMessage(verb, 'answer', await exchange(url, { method: 'POST', headers, body }, options))
   }
 }

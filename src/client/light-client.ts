@@ -1,11 +1,11 @@
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
-import { equalBytes, isArray, isObject } from '../../proofs/bytes.js'
+import { equalBytes, isArray } from '../../proofs/bytes.js'
 import { checkOptionNames } from '../../proofs/options.js'
 import type { Given, OwnBytes } from '../../proofs/types.js'
 import { toHash } from '../../proofs/verify.js'
 import { checkId } from '../entry/ids.js'
 import { type SigningKey, checkPublicKey, checkSigningKey } from '../entry/keys.js'
-import { type Value, valueToCbor } from '../entry/values.js'
+import type { Value } from '../entry/values.js'
 import { GroveError } from '../errors.js'
 import { type Checkpoint, decodeCheckpoint, encodeCheckpoint, goodSignatures } from '../reads/checkpoint.js'
 import { copyRead, planRead } from '../reads/plan.js'
@@ -13,9 +13,12 @@ import type { Read, ReadResult, ValueRead } from '../reads/read.js'
 import { verifyRead } from '../reads/verify-read.js'
 import { Connection } from './connection.js'
 import { checkContinuity } from './continuity.js'
-import { baseOf, checkSignal, checkTimeout, listDatabases } from './http.js'
+import { type TransportOptions, baseOf, checkSignal, checkTransport, isRefusal, listDatabases } from './http.js'
+import { PageRoots } from './page-roots.js'
+import type { Message } from './protocol.js'
+import { readToCbor } from './read-to-cbor.js'
 
-export interface LightClientOptions {
+export interface LightClientOptions extends TransportOptions {
   /** With `rootHash` it may be left out, if the server has one database. */
   databaseId?: string
   /** The public keys whose checkpoints are believed. */
@@ -28,8 +31,6 @@ export interface LightClientOptions {
   maxAge?: number
   /** What `save()` gave, to go on from there. */
   saved?: string
-  /** How long the server may stay silent, in milliseconds. The default is 15,000. */
-  timeout?: number
   clock?: () => number
 }
 
@@ -41,20 +42,26 @@ export interface ProvedRead<R extends Given<Read> = Read, T = Value> extends Rea
   checkpoint?: Checkpoint
 }
 
+type SignedRead<R extends Given<Read>> = ProvedRead<R> & { checkpoint: Checkpoint }
+
+const START_AGAIN = 'start again from the first page'
+
 const invalid = (problem: string): GroveError => new GroveError('INVALID_ARGUMENT', problem)
 
-/** Reads from a server that it does not trust. It keeps nothing but the last checkpoint, and never goes back from that. */
+/** Reads from a server that it does not trust. It never goes back from the last checkpoint, except to finish a paged read. */
 export class LightClient {
-  readonly #url: string | URL
+  readonly #url: URL
   readonly #options: LightClientOptions
   readonly #trust: string[]
   readonly #root: Uint8Array | undefined
   #connection: Connection | undefined
   #memory: Checkpoint | undefined
+  #pageRoots = new PageRoots()
   #lastRead: Promise<unknown> = Promise.resolve()
 
   constructor(url: string | URL, options: LightClientOptions) {
-    baseOf(url)
+    // Resolved now, since a page's location can change.
+    const base = baseOf(url)
     checkOptionNames(options, 'a light client', [
       'databaseId',
       'trust',
@@ -63,9 +70,11 @@ export class LightClient {
       'maxAge',
       'saved',
       'timeout',
+      'headers',
+      'fetch',
       'clock',
     ])
-    const { databaseId, trust = [], rootHash, key, maxAge, saved, timeout, clock = Date.now } = options
+    const { databaseId, trust = [], rootHash, key, maxAge, saved, clock = Date.now } = options
     if (!isArray(trust) || trust.length > 0 === (rootHash !== undefined)) {
       throw invalid('a light client needs either `trust`, an array of public keys, or a `rootHash`')
     }
@@ -75,8 +84,8 @@ export class LightClient {
     }
     if (typeof clock !== 'function') throw invalid('clock must be a function')
     checkSigningKey(key)
-    checkTimeout(timeout)
-    this.#url = url
+    checkTransport(options)
+    this.#url = new URL(`./${base.search}`, base)
     this.#options = { ...options }
     this.#trust = trust.map(checkPublicKey)
     this.#root = rootHash === undefined ? undefined : new Uint8Array(toHash(rootHash))
@@ -103,8 +112,9 @@ export class LightClient {
   async prove<R extends Given<Read>>(read: R, options?: { signal?: AbortSignal }): Promise<ProvedRead<R>> {
     planRead(read, [])
     const [asked, signal] = [copyRead(read), checkSignal(options?.signal)]
+    const firstPage = this.#pageRoots.of(read)
     // One at a time: each answer must follow on from the last, or a server could show two histories side by side.
-    const result = this.#lastRead.then(() => this.#ask(asked, signal))
+    const result = this.#lastRead.then(() => this.#ask(asked, firstPage, signal))
     this.#lastRead = result.catch(() => {})
     return signal ? untilAborted(result, signal) : result
   }
@@ -117,21 +127,34 @@ export class LightClient {
   /** Forgets the last checkpoint, so that any state which a trusted key has signed is taken again. */
   reset(): void {
     this.#memory = undefined
+    this.forgetPages()
   }
 
-  async #ask<R extends Given<Read>>(read: R, signal: AbortSignal | undefined): Promise<ProvedRead<R>> {
-    const [root, former] = [this.#root, this.#memory]
-    const connection = (this.#connection ??= await this.#connect(signal))
-    const request = {
-      read: valueToCbor(withoutUndefined(read), ['read']),
-      trust: this.#trust,
-      root,
-      tips: former?.tips ?? [],
-    }
-    const answer = await connection.call('read', request, signal)
-    const proof = answer.proof.slice()
-    if (root) return { ...verifyRead(proof, read, root), proof, rootHash: root.slice() }
+  /**
+   * For a caller that makes its own cursors, and wants the present state even if one is equal to a `next`.
+   * @internal
+   */
+  forgetPages(): void {
+    this.#pageRoots = new PageRoots()
+  }
 
+  /** `firstPage` is the checkpoint of the page that `read` continues, if it does. */
+  async #ask<R extends Given<Read>>(
+    read: R,
+    firstPage: Checkpoint | undefined,
+    signal: AbortSignal | undefined,
+  ): Promise<ProvedRead<R>> {
+    if (this.#root) return this.#askAt(read, this.#root, [], signal)
+    const result = await (firstPage ? this.#askNextPage(read, firstPage, signal) : this.#askPresent(read, signal))
+    if (firstPage) this.#pageRoots.useUp(read, firstPage)
+    if (result.next) this.#pageRoots.remember(result.next, structuredClone(result.checkpoint))
+    return result
+  }
+
+  async #askPresent<R extends Given<Read>>(read: R, signal: AbortSignal | undefined): Promise<SignedRead<R>> {
+    const former = this.#memory
+    const answer = await this.#call(read, undefined, former?.tips ?? [], signal)
+    const proof = answer.proof.slice()
     const checkpoint = this.#believe(decodeCheckpoint(answer.checkpoint))
     if (former && !equalBytes(former.rootHash, checkpoint.rootHash)) checkContinuity(former, checkpoint, answer.tips)
     const result = verifyRead(proof, read, checkpoint.rootHash)
@@ -139,11 +162,52 @@ export class LightClient {
     return { ...result, proof, rootHash: checkpoint.rootHash, checkpoint }
   }
 
+  /** The memory is left alone: it may be ahead of the first page by now. */
+  async #askNextPage<R extends Given<Read>>(
+    read: R,
+    firstPage: Checkpoint,
+    signal: AbortSignal | undefined,
+  ): Promise<SignedRead<R>> {
+    const { maxAge = Infinity, clock = Date.now } = this.#options
+    if (clock() - firstPage.time > maxAge) {
+      // A newer checkpoint of the same root will do.
+      const result = await this.#askPresent(read, signal)
+      if (equalBytes(result.rootHash, firstPage.rootHash)) return result
+      throw new GroveError('STALE_CHECKPOINT', `the state of the earlier pages is older than maxAge; ${START_AGAIN}`)
+    }
+    const result = await this.#askAt(read, firstPage.rootHash, firstPage.tips, signal).catch((error: unknown) => {
+      if (!isRefusal(error, 'NO_CHECKPOINT')) throw error
+      throw new GroveError('NO_CHECKPOINT', `the server no longer has the state of the earlier pages; ${START_AGAIN}`)
+    })
+    return { ...result, checkpoint: structuredClone(firstPage) }
+  }
+
+  async #askAt<R extends Given<Read>>(
+    read: R,
+    root: Uint8Array,
+    tips: string[],
+    signal: AbortSignal | undefined,
+  ): Promise<ProvedRead<R>> {
+    const proof = (await this.#call(read, root, tips, signal)).proof.slice()
+    return { ...verifyRead(proof, read, root), proof, rootHash: root.slice() }
+  }
+
+  async #call(
+    read: Given<Read>,
+    root: Uint8Array | undefined,
+    tips: string[],
+    signal: AbortSignal | undefined,
+  ): Promise<Message<'read', 'answer'>> {
+    const connection = (this.#connection ??= await this.#connect(signal))
+    return connection.call('read', { read: readToCbor(read), trust: this.#trust, root, tips }, signal)
+  }
+
   async #connect(signal: AbortSignal | undefined): Promise<Connection> {
-    const { databaseId, key, timeout } = this.#options
-    const ids = databaseId === undefined ? await listDatabases(this.#url, { signal, timeout }) : [databaseId]
+    const { databaseId, key, timeout, headers, fetch } = this.#options
+    const transport = { timeout, headers, fetch }
+    const ids = databaseId === undefined ? await listDatabases(this.#url, { ...transport, signal }) : [databaseId]
     if (ids.length !== 1) throw invalid(`the server has ${ids.length} databases; choose one with databaseId`)
-    return new Connection(this.#url, ids[0]!, key, timeout)
+    return new Connection(this.#url, ids[0]!, key, transport)
   }
 
   /** Answers with the checkpoint, bearing only the signatures that were checked. */
@@ -178,11 +242,4 @@ function restore(saved: string, databaseId: string | undefined): Checkpoint {
   const checkpoint = decodeCheckpoint(hexToBytes(saved), 'INVALID_ARGUMENT')
   if (checkpoint.databaseId === databaseId) return checkpoint
   throw new GroveError('WRONG_DATABASE', `the saved memory is of the database ${checkpoint.databaseId}`)
-}
-
-function withoutUndefined(value: unknown): unknown {
-  if (isArray(value)) return value.map(withoutUndefined)
-  if (!isObject(value)) return value
-  const present = Object.entries(value).filter(([, member]) => member !== undefined)
-  return Object.fromEntries(present.map(([name, member]) => [name, withoutUndefined(member)]))
 }

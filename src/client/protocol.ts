@@ -18,7 +18,7 @@ export const MAX_ANSWER_BYTES = 64 * 2 ** 20
 export const MAX_ANSWER_ROWS = 100_000
 export const MAX_CHECKPOINTS = 64
 export const MAX_WAIT_MS = 20_000
-const MAX_MEMBERS = 100_000
+export const MAX_MEMBERS = 100_000
 
 interface Field<T> {
   read(value: Cbor, shape: Shape, name: string): T
@@ -72,12 +72,16 @@ const MESSAGES = {
     answer: record({ known: list(flag), tips: list(id) }),
   },
   pull: {
-    request: record({ have: list(id) }),
+    request: record({ have: list(id), bytes: optional(count), after: optional(record({ height: count, id })) }),
     answer: record({ entries: list(bytes), more: flag, total: count, checkpoints }),
   },
   push: {
     request: record({ entries: list(bytes), checkpoints }),
     answer: record({ accepted: count, rejected: list(record({ code: text, message: text })) }),
+  },
+  fill: {
+    request: record({ ids: list(id), entries: list(bytes) }),
+    answer: record({ known: list(flag), accepted: count }),
   },
   wait: {
     request: record({ total: count, milliseconds: count }),
@@ -91,6 +95,8 @@ const MESSAGES = {
 
 export type Verb = keyof typeof MESSAGES
 export const VERBS = Object.keys(MESSAGES) as Verb[]
+
+export const carriesEntries = (verb: Verb): boolean => verb === 'push' || verb === 'fill'
 
 type Side = 'request' | 'answer'
 export type Message<V extends Verb, S extends Side> = ReturnType<(typeof MESSAGES)[V][S]['read']>

@@ -3,15 +3,15 @@ import type { Member } from '../database/dag/rows.js'
 import type { VectorClock } from '../database/dag/vector-clock.js'
 import type { DatabaseView } from '../database/view/database-view.js'
 
-// What two replicas share is a cut of each one's chains, and along a chain the peer has a first part. So a few probes
-// find that cut exactly, and what lies outside it is what must travel.
+// Along each of a replica's chains a peer has a first part, so what the two share is a vector clock. A few probes find
+// that clock exactly, and what lies outside it is what must travel.
 
 const RECENT_ENTRIES = 16
 const MAX_PROBES = 2048
 const PROBES_PER_CHAIN = 64
 
-/** A chunk holds this much, or one larger entry. */
-const CHUNK_BYTES = 2 * 2 ** 20
+/** A chunk holds at most this much, or one larger entry. */
+export const CHUNK_BYTES = 2 * 2 ** 20
 const CHUNK_ENTRIES = 5000
 
 export interface Chunk {
@@ -20,20 +20,36 @@ export interface Chunk {
 }
 
 /** Of IDs that are not all here. */
-async function clockOfKnown({ ancestry }: DatabaseView, ids: Iterable<string>): Promise<VectorClock> {
+export async function clockOfKnown({ ancestry }: DatabaseView, ids: Iterable<string>): Promise<VectorClock> {
   const places = await Promise.all(Array.from(ids, (id) => ancestry.find(id)))
   return ancestry.clockOfAll(places.filter((place) => place !== undefined))
 }
 
-/** The first entries, parents before children, that a peer lacks if it has `have` and their ancestors. */
-export async function chunkBeyond(database: DatabaseView, have: Iterable<string>): Promise<Chunk> {
-  const missing = database.ancestry.outside(MAIN_LOG, await clockOfKnown(database, have))
+/** The entries that a peer lacks if it has `have` and their ancestors, parents before children. */
+export async function* beyond(database: DatabaseView, have: Iterable<string>): AsyncGenerator<Member> {
+  yield* database.ancestry.outside(MAIN_LOG, await clockOfKnown(database, have))
+}
+
+export async function countBeyond(database: DatabaseView, have: Iterable<string>): Promise<number> {
+  const missing = beyond(database, have)
+  let count = 0
+  while (!(await missing.next()).done) count++
+  return count
+}
+
+/** The first of the entries beyond `have` that are `wanted`. */
+export async function chunkBeyond(
+  database: DatabaseView,
+  have: Iterable<string>,
+  maxBytes: number,
+  wanted: (member: Member) => boolean = () => true,
+): Promise<Chunk> {
   const entries: Uint8Array[] = []
   let size = 0
-  for await (const run of runsOf(missing, database.view.reader.runLength)) {
-    for (const bytes of await Promise.all(run.map(({ id }) => database.entryBytes(id)))) {
+  for await (const run of runsOf(beyond(database, have), database.view.reader.runLength)) {
+    for (const bytes of await Promise.all(run.filter(wanted).map(({ id }) => database.entryBytes(id)))) {
       size += bytes.length
-      if (entries.length === CHUNK_ENTRIES || (size > CHUNK_BYTES && entries.length > 0)) return { entries, more: true }
+      if (entries.length === CHUNK_ENTRIES || (size > maxBytes && entries.length > 0)) return { entries, more: true }
       entries.push(bytes)
     }
   }

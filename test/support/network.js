@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { buffer } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { Database, Entry, Grove, generateKey, serve } from 'merkle-grove'
+import { Database, Entry, Grove, generateKey, serve, sync } from 'merkle-grove'
 
 export const create = async (options) => Database.create(await Grove.open(), ['db'], options)
 export const emptyReplica = async (db, options) => Database.join(await Grove.open(), ['db'], db.id, options)
@@ -55,6 +55,25 @@ export async function served(t, databases, options) {
   })
   return server
 }
+
+/** A live sync that lasts until the test ends. `retries` has the errors that `onRetry` got. */
+export function goLive(t, db, url, options) {
+  const [controller, retries] = [new AbortController(), []]
+  const done = sync(db, url, {
+    live: true,
+    signal: controller.signal,
+    onRetry: (error) => retries.push(error),
+    ...options,
+  })
+  done.catch(() => {})
+  t.after(() => controller.abort())
+  return { done, retries, stop: () => (controller.abort(), done) }
+}
+
+export const arrives = (db, id) => until(() => db.entry(id))
+
+/** A gateway's own answer, for `proxy`. */
+export const errorPage = (status) => ({ status, headers: { 'content-type': 'text/html' }, body: `<h1>${status}</h1>` })
 
 /** The URL of a plain HTTP server on loopback, which lasts until the test ends. */
 export async function listening(t, listener) {

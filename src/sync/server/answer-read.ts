@@ -1,4 +1,4 @@
-import { equalBytes } from '../../../proofs/bytes.js'
+import { bytesOf, equalBytes, toHex } from '../../../proofs/bytes.js'
 import { type PathQuery, parseQuery } from '../../../proofs/query.js'
 import { tipsQuery } from '../../client/continuity.js'
 import { MAX_ANSWER_BYTES, MAX_ANSWER_ROWS, type Message } from '../../client/protocol.js'
@@ -15,10 +15,15 @@ import { Preview } from '../../grove/write/hash-draft.js'
 import { disposable } from '../../merk/node.js'
 import { type Checkpoint, encodeCheckpoint, isNewer } from '../../reads/checkpoint.js'
 import { type ReadPlan, planRead } from '../../reads/plan.js'
+import { positionKey } from '../../reads/layout.js'
 import type { Read } from '../../reads/read.js'
 import { firstSignerOf, keptCheckpoints, ownCheckpoint } from '../checkpoints.js'
+import { beyond } from '../difference.js'
 
 type Request = Message<'read', 'request'>
+
+/** For a later page of a read. Each such request undoes them anew, so any reader can cause this much work. */
+const MAX_UNDONE_ENTRIES = 2000
 
 /** A light client's read: a checkpoint that it will believe, if there is one, and proofs against that. */
 export async function answerRead(
@@ -31,7 +36,8 @@ export async function answerRead(
   const query = await queryFor(database.view, database.path, plan)
   await checkRowCount(database, query)
   const { proof } = await proveWithin(database, query, MAX_ANSWER_BYTES)
-  return { checkpoint: encodeCheckpoint(checkpoint), proof, tips: await proveTips(database, request.tips) }
+  const tips = request.root ? undefined : await proveTips(database, request.tips)
+  return { checkpoint: encodeCheckpoint(checkpoint), proof, tips }
 }
 
 function planOf({ read }: Request): ReadPlan<Read> {
@@ -45,7 +51,7 @@ function planOf({ read }: Request): ReadPlan<Read> {
 async function chooseState(
   replica: Replica,
   present: DatabaseView,
-  { trust, root }: Request,
+  { trust, root, tips }: Request,
 ): Promise<[Checkpoint, DatabaseView]> {
   const presentRoot = await rootHashOf(present)
   const isOwn = root ? equalBytes(root, presentRoot) : replica.key && trust.includes(replica.key.publicKey)
@@ -59,6 +65,11 @@ async function chooseState(
       const database = equalBytes(checkpoint.rootHash, presentRoot) ? present : await stateAt(present, checkpoint.tips)
       if (equalBytes(checkpoint.rootHash, await rootHashOf(database))) return [checkpoint, database]
     }
+    if (root && (await isRecent(present, tips))) {
+      const database = await stateAt(present, tips)
+      // The client ignores the checkpoint. One of the past state, signed now, would make that state look fresh.
+      if (equalBytes(root, await rootHashOf(database))) return [await ownCheckpoint(replica, present), database]
+    }
   }
   // A client that does not trust this key learns at least whose it is.
   if (isOwn || (replica.key && !root)) return [await ownCheckpoint(replica, present), present]
@@ -66,6 +77,18 @@ async function chooseState(
     'NO_CHECKPOINT',
     `the server has no state ${root ? 'with that root' : 'that a trusted key has signed'}`,
   )
+}
+
+/** Whether the state at these tips is a past one, and near. All that sorts after the first entry beyond them is undone. */
+async function isRecent(database: DatabaseView, tips: string[]): Promise<boolean> {
+  const places = await Promise.all(tips.map((id) => database.ancestry.find(id)))
+  if (tips.length === 0 || places.includes(undefined)) return false
+  for await (const first of beyond(database, tips)) {
+    const after = toHex(bytesOf(positionKey(first)))
+    const { rows } = await database.read({ kind: 'history', after, limit: MAX_UNDONE_ENTRIES })
+    return rows.length < MAX_UNDONE_ENTRIES
+  }
+  return false
 }
 
 async function stateAt({ view, path, ancestry }: DatabaseView, tips: string[]): Promise<DatabaseView> {

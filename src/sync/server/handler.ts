@@ -1,8 +1,8 @@
 import type { Hono } from 'hono'
-import { warn } from '#platform'
 import { isArray } from '../../../proofs/bytes.js'
 import { checkOptionNames } from '../../../proofs/options.js'
 import { readBody } from '../../client/body.js'
+import { warnOf, watchCallback } from '../../client/callbacks.js'
 import { baseOf } from '../../client/http.js'
 import {
   CONTENT_TYPE,
@@ -10,14 +10,15 @@ import {
   MAX_PUSH_BYTES,
   MAX_REQUEST_BYTES,
   type Verb,
+  carriesEntries,
   decodeMessage,
   encodeMessage,
 } from '../../client/protocol.js'
 import { SIGNATURE_HEADER, hashOfBody } from '../../client/signed-request.js'
-import { type Database, replicaOf } from '../../database/database.js'
-import { GroveError, messageOf } from '../../errors.js'
+import { GroveError } from '../../errors.js'
+import { type Databases, catalogOf } from './catalog.js'
 import { Gate } from './gate.js'
-import { SERVICE, requirePermission } from './service.js'
+import { SERVICE, requireFillable, requirePermission } from './service.js'
 
 export interface HandlerOptions {
   /** Lets anyone push to the databases that were created without a key. */
@@ -30,20 +31,23 @@ export interface HandlerOptions {
 
 export type Handler = (request: Request) => Promise<Response>
 
-/** The sync protocol for these databases, to mount in any framework, under any path. */
-export function createHandler(databases: readonly Database[], options: HandlerOptions = {}): Handler {
-  checkOptionNames(options, 'a server', ['allowKeylessWrites', 'origins', 'onError', 'port', 'host'])
-  if (!isArray(databases) || !isArray(options.origins ?? [])) {
-    throw new GroveError('INVALID_ARGUMENT', 'a server needs an array of databases; its `origins` are an array too')
+/** Tells `onError` of a failure. Nothing that it does in turn can end the server. */
+export function failureReporter({ onError }: HandlerOptions): (error: unknown) => void {
+  return (error) => {
+    if (!onError) return warnOf('a request', error)
+    watchCallback('onError', (async () => onError(error))())
   }
-  const replicas = new Map(databases.map(replicaOf).map((replica) => [replica.id, replica]))
-  if (replicas.size < databases.length)
-    throw new GroveError('INVALID_ARGUMENT', 'two of the databases have the same ID')
+}
+
+/** The sync protocol for these databases, to mount in any framework, under any path. */
+export function createHandler(databases: Databases, options: HandlerOptions = {}): Handler {
+  checkOptionNames(options, 'a server', ['allowKeylessWrites', 'origins', 'onError', 'port', 'host'])
+  if (!isArray(options.origins ?? [])) throw new GroveError('INVALID_ARGUMENT', '`origins` must be an array')
+  const catalog = catalogOf(databases)
   const gate = new Gate(options.origins?.map((origin) => baseOf(origin).origin))
-  const { onError = (error) => warn(`a request failed: ${messageOf(error)}`) } = options
 
   async function answer<V extends Verb>(verb: V, databaseId: string, request: Request): Promise<Uint8Array> {
-    const replica = replicas.get(databaseId)
+    const replica = await catalog.find(databaseId)
     if (!replica) throw new GroveError('DATABASE_NOT_FOUND', 'the server has no database with that ID')
     // A page of another origin can send a form without asking first, but not this type.
     if (request.headers.get('content-type') !== CONTENT_TYPE) {
@@ -54,16 +58,18 @@ export function createHandler(databases: readonly Database[], options: HandlerOp
     const caller = claim?.publicKey
     if (verb !== 'hello') {
       await replica.read(async (database) => {
-        await requirePermission(database, caller, 'read')
+        await (verb === 'fill' ? requireFillable(database, caller) : requirePermission(database, caller, 'read'))
         // Replaying the request of a key without a grant gains nothing that everyone does not have. But an empty
         // replica knows no grants yet.
         if (claim && ((await database.authority().knows(claim.publicKey)) || (await database.ancestry.total()) === 0))
           gate.spend(claim)
       })
     }
-    const body = await readBody(request, verb === 'push' ? MAX_PUSH_BYTES : MAX_REQUEST_BYTES, 'the request').catch(
-      cutShort,
-    )
+    const body = await readBody(
+      request,
+      carriesEntries(verb) ? MAX_PUSH_BYTES : MAX_REQUEST_BYTES,
+      'the request',
+    ).catch(cutShort)
     if (claim && claim.bodyHash !== hashOfBody(body))
       throw new GroveError('BAD_SIGNATURE', 'the body is not the one that was signed')
 
@@ -81,7 +87,7 @@ export function createHandler(databases: readonly Database[], options: HandlerOp
 
   // Hono is loaded with the first request, so that a program which serves nothing does not wait for it.
   let routes: Promise<Hono> | undefined
-  const endpoint = { databaseIds: () => [...replicas.keys()], answer, onError }
+  const endpoint = { databaseIds: catalog.ids, answer, onError: failureReporter(options) }
   return async (request) =>
     (await (routes ??= import('./routes.js').then(({ routesOf }) => routesOf(endpoint)))).fetch(request)
 }

@@ -7,7 +7,7 @@ import { GroveError } from '../../errors.js'
 
 /** What lies behind the routes. */
 export interface Endpoint {
-  databaseIds(): string[]
+  databaseIds: string[]
   answer(verb: Verb, databaseId: string, request: Request): Promise<Uint8Array>
   onError(error: unknown): void
 }
@@ -20,7 +20,7 @@ export function routesOf(endpoint: Endpoint): Hono {
   const openToAll = cors({ allowMethods: ['POST'], allowHeaders: ['content-type', SIGNATURE_HEADER], maxAge: 86_400 })
   app.use(`${base}/:id/hello`, openToAll)
   app.use(`${base}/:id/read`, openToAll)
-  app.get(base, (c) => c.json({ protocol: PROTOCOL_VERSION, databases: endpoint.databaseIds() }))
+  app.get(base, (c) => c.json({ protocol: PROTOCOL_VERSION, databases: endpoint.databaseIds }))
   for (const verb of VERBS) {
     app.post(`${base}/:id/${verb}`, async (c) => {
       const body = (await endpoint.answer(verb, c.req.param('id'), c.req.raw)) as OwnBytes

@@ -1,5 +1,5 @@
 import { loadHttpServer } from '#platform'
-import type { Database } from '../../database/database.js'
+import type { Databases } from './catalog.js'
 import { type HandlerOptions, createHandler } from './handler.js'
 
 export interface ServeOptions extends HandlerOptions {
@@ -16,10 +16,7 @@ export interface Server {
 }
 
 /** An HTTP server for sync and for light clients. */
-export async function serve(
-  databases: readonly Database[],
-  options: ServeOptions = {},
-): Promise<Server & AsyncDisposable> {
+export async function serve(databases: Databases, options: ServeOptions = {}): Promise<Server & AsyncDisposable> {
   const handler = createHandler(databases, options)
   return (await loadHttpServer()).listen(handler, options)
 }

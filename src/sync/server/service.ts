@@ -1,6 +1,6 @@
 import { MAX_WAIT_MS, type Message, type Verb } from '../../client/protocol.js'
 import { serverStatement } from '../../client/signed-request.js'
-import { ingest } from '../../database/intake/ingest.js'
+import { entriesThatCount, ingest } from '../../database/intake/ingest.js'
 import type { Replica } from '../../database/replica.js'
 import type { DatabaseView } from '../../database/view/database-view.js'
 import { decodeEntry } from '../../entry/encoding.js'
@@ -11,8 +11,9 @@ import { MAX_PARENTS } from '../../entry/limits.js'
 import { GroveError } from '../../errors.js'
 import { sleep } from '../../platform/waiting.js'
 import { decodeCheckpoint, encodeCheckpoint } from '../../reads/checkpoint.js'
+import { byPosition } from '../../reads/layout.js'
 import { checkpointsToOffer, keepCheckpoints } from '../checkpoints.js'
-import { chunkBeyond } from '../difference.js'
+import { CHUNK_BYTES, chunkBeyond } from '../difference.js'
 import { answerRead } from './answer-read.js'
 import type { Gate } from './gate.js'
 
@@ -66,6 +67,16 @@ async function requireWrite({ replica, caller, allowKeylessWrites }: Call, entri
   })
 }
 
+async function areKnown({ ancestry }: DatabaseView, ids: string[]): Promise<boolean[]> {
+  return (await Promise.all(ids.map((id) => ancestry.find(id)))).map((place) => place !== undefined)
+}
+
+/** `fill` needs no grant, since the entries bring their own permission. In a database without keys they bring none. */
+export async function requireFillable(database: DatabaseView, caller: string | undefined): Promise<void> {
+  if (caller !== undefined && (await database.authority().isKeyed())) return
+  throw new GroveError('PERMISSION_DENIED', 'fill needs a signed request, and a database with keys')
+}
+
 /** What a server answers, apart from HTTP. */
 export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>) => Promise<Message<V, 'answer'>> } = {
   async hello({ replica: { key, id }, gate }, { nonce, origin }) {
@@ -76,13 +87,18 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
 
   probe: (call, { ids }) =>
     reading(call, async (database) => ({
-      known: (await Promise.all(ids.map((id) => database.ancestry.find(id)))).map((place) => place !== undefined),
+      known: await areKnown(database, ids),
       tips: (await database.tips()).slice(0, MAX_PARENTS),
     })),
 
-  pull: (call, { have }) =>
+  pull: (call, { have, bytes = CHUNK_BYTES, after }) =>
     reading(call, async (database) => {
-      const chunk = await chunkBeyond(database, have)
+      const chunk = await chunkBeyond(
+        database,
+        have,
+        Math.min(bytes, CHUNK_BYTES),
+        (member) => !after || byPosition(member, after) > 0,
+      )
       const checkpoints = chunk.more ? [] : await checkpointsToOffer(call.replica, database)
       return { ...chunk, total: await database.ancestry.total(), checkpoints: checkpoints.map(encodeCheckpoint) }
     }),
@@ -99,6 +115,12 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
     const { accepted, rejected } = await replica.engine.keepOpenFor(() => ingest(replica, entries))
     await keepCheckpoints(replica, offered)
     return { accepted: accepted.length, rejected: rejected.slice(0, REPORTED_REJECTIONS) }
+  },
+
+  async fill({ replica }, { ids, entries }) {
+    const counting = entries.length > 0 ? await entriesThatCount(replica, entries) : []
+    const taken = counting.length > 0 ? await replica.engine.keepOpenFor(() => ingest(replica, counting)) : undefined
+    return { known: await replica.read((database) => areKnown(database, ids)), accepted: taken?.accepted.length ?? 0 }
   },
 
   async wait(call, request) {

@@ -49,9 +49,10 @@ async function bulky() {
   return db
 }
 
-for (const [verb, counted] of [
-  ['pull', 'received'],
-  ['push', 'sent'],
+// Pushes start smaller than pulls: the root goes alone, and so does the entry after it.
+for (const [verb, counted, expected] of [
+  ['pull', 'received', [3, 5]],
+  ['push', 'sent', [1, 2]],
 ]) {
   test(`a broken ${verb} reports its progress, and resumes where it stopped`, async (t) => {
     const full = await bulky()
@@ -65,8 +66,8 @@ for (const [verb, counted] of [
       ...refusal('NETWORK_FAILED'),
       retryable: true,
     })
-    assert.deepEqual(progress, [3, 5])
-    assert.deepEqual(await sync(client, wire.target), { sent: 0, received: 0, [counted]: 2 })
+    assert.deepEqual(progress, expected)
+    assert.deepEqual(await sync(client, wire.target), { sent: 0, received: 0, [counted]: 7 - expected[1] })
     await assertSameRoot(full, empty)
   })
 }

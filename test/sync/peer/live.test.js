@@ -4,21 +4,11 @@ import { test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
-import { Database, Grove, sync } from 'merkle-grove'
+import { Database, Grove } from 'merkle-grove'
 import { longRun } from '../../support/effort.js'
 import { assertSameRoot, copyOf, create, emptyReplica, keyedDatabase, proxy, put } from '../../support/network.js'
-import { refusal, revoke, served, until } from '../../support/network.js'
+import { arrives, goLive, refusal, revoke, served, until } from '../../support/network.js'
 import { remoteMemoryStorage } from '../../support/storages.js'
-
-function goLive(t, db, url, options) {
-  const controller = new AbortController()
-  const done = sync(db, url, { live: true, signal: controller.signal, ...options })
-  done.catch(() => {})
-  t.after(() => controller.abort())
-  return { done, stop: () => (controller.abort(), done) }
-}
-
-const arrives = (db, id) => until(() => db.entry(id))
 
 test('a live sync carries writes both ways and between devices, and is quiet when idle', async (t) => {
   const { db, a, b } = await keyedDatabase({ a: 'write', b: 'write' })
