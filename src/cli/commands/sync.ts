@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs'
-import type { Command } from 'commander'
+import { type Command, Option } from 'commander'
 import { toHex } from '../../../proofs/bytes.js'
 import { listDatabases } from '../../client/http.js'
 import { checkId } from '../../entry/ids.js'
 import { messageOf } from '../../errors.js'
 import { parseFragment } from '../../explorer/link.js'
-import { Database, GroveError, type SyncResult, sync } from '../../index.js'
-import { databaseOptions, groveCommand } from '../arguments/options.js'
+import { Database, GroveError, type SyncOptions, type SyncResult, sync } from '../../index.js'
+import { databaseOptions, groveCommand, repeatable } from '../arguments/options.js'
 import { EXIT, Failure, hasCode, refuse } from '../failure.js'
 import { writeKeyFile } from '../files/key-file.js'
 import { Location, type LocationOptions } from '../location.js'
@@ -17,6 +17,11 @@ import { preparePath, withDatabase } from '../session.js'
 import { stopSignal } from '../signals.js'
 
 const URL_HELP = 'the address of a `grove serve`'
+const HEADER_HELP = "send 'Name: value' with each request, as for a gateway (repeatable)"
+
+interface RemoteOptions extends LocationOptions {
+  header?: string[]
+}
 
 export function addSyncCommands(program: Command): void {
   const cloneCommand = program
@@ -25,35 +30,83 @@ export function addSyncCommands(program: Command): void {
     .argument('<url>', `${URL_HELP}, or its explorer link`)
     .argument('<dir>', 'a new directory, or a postgres:// URL')
     .option('--id <id>', 'the ID of the database that you expect')
+    .option('--header <header>', HEADER_HELP, repeatable)
   databaseOptions(cloneCommand, 'http://127.0.0.1:7683 copy --key-file laptop.key').action(clone)
 
   const syncCommand = groveCommand(program, 'sync', 'exchange changes with a server, both ways')
     .argument('<url>', URL_HELP)
     .option('--live', 'keep both sides current until Ctrl-C')
+    .addOption(
+      new Option('--direction <way>', 'which way entries travel (default: both)').choices(['pull', 'push', 'both']),
+    )
+    .option('--header <header>', HEADER_HELP, repeatable)
   databaseOptions(syncCommand, 'copy http://127.0.0.1:7683').action(syncWith)
 }
 
 const entries = (count: number): string => counted(count, 'entry', 'entries')
 const describe = ({ sent, received }: SyncResult): string => `Sent ${entries(sent)}, received ${entries(received)}`
 
-async function syncWith(dir: string, url: string, options: LocationOptions & { live?: boolean }): Promise<void> {
-  const { live, json } = options
+function headersOf({ header = [] }: RemoteOptions): Headers {
+  const headers = new Headers()
+  for (const line of header) {
+    const [, name = '', value = ''] = /^([^:]*):(.*)$/s.exec(line) ?? []
+    try {
+      headers.append(name, value)
+    } catch {
+      // The line is not quoted, since it may hold a secret.
+      refuse("--header takes 'Name: value'")
+    }
+  }
+  return headers
+}
+
+/** What has not arrived, and what to do about it. */
+function shortfall({ waiting, withheld }: SyncResult, dir: string): string[] {
+  const lines: string[] = []
+  if (waiting) {
+    lines.push(
+      `Waiting at the server, and not shown there: ${entries(waiting)}. One is dated ahead of the server's clock.`,
+      `Check the clocks of both machines. If this one was ahead, set it right and run: grove redo ${dir}`,
+    )
+  }
+  if (withheld) lines.push(`Not sent, because this replica may not write to the server: ${entries(withheld)}.`)
+  return lines
+}
+
+async function syncWith(
+  dir: string,
+  url: string,
+  options: RemoteOptions & Pick<SyncOptions, 'live' | 'direction'>,
+): Promise<void> {
+  const { live, json, direction } = options
+  const headers = headersOf(options)
   const signal = live ? stopSignal() : undefined
-  await withDatabase(dir, options, 'write', async ({ db }) => {
+  await withDatabase(dir, options, 'write', async ({ db, location }) => {
+    let told = ''
+    function tellProgress(soFar: SyncResult): void {
+      tell(`${describe(soFar)} so far.`)
+      const lines = shortfall(soFar, location.word)
+      if (lines.join() !== told) lines.forEach(tell)
+      told = lines.join()
+    }
     if (live && !json) tell('Keeping in sync. Ctrl-C stops.')
     const totals = await sync(db, url, {
       live,
+      direction,
+      headers,
       signal,
-      onProgress: (soFar) => (live && !json ? tell(`${describe(soFar)} so far.`) : showProgress(() => describe(soFar))),
-      onRetry: (error, delay) => tell(`grove: ${error.message}; trying again in ${(delay / 1000).toFixed(1)} s`),
+      onProgress: (soFar) => (live && !json ? tellProgress(soFar) : showProgress(() => describe(soFar))),
+      onRetry: (error, delay) =>
+        tell(`grove: ${error.message}${delay > 0 ? `; trying again in ${(delay / 1000).toFixed(1)} s` : ''}`),
     })
     const rootHash = toHex(await db.rootHash())
-    await report(options, { ...totals, rootHash }, [`${describe(totals)}.`, `Root  ${rootHash}`])
+    const lines = [`${describe(totals)}.`, `Root  ${rootHash}`, ...shortfall(totals, location.word)]
+    await report(options, { ...totals, rootHash }, lines)
   })
 }
 
-async function onlyDatabase(url: string): Promise<string> {
-  const ids = await listDatabases(url)
+async function onlyDatabase(url: string, headers: Headers): Promise<string> {
+  const ids = await listDatabases(url, { headers })
   if (ids.length === 1) return ids[0]!
   refuse(
     `the server has ${counted(ids.length, 'database')}${ids.length > 0 ? `; choose with --id: ${ids.join(', ')}` : ''}`,
@@ -73,10 +126,11 @@ const PRIVATE_ADVICE =
   'The database is private. Make a key with `grove keygen FILE`, have an admin run ' +
   '`grove grant DIR PUBLIC_KEY read`, and clone with --key-file FILE.'
 
-async function clone(url: string, dir: string, options: LocationOptions & { id?: string }): Promise<void> {
+async function clone(url: string, dir: string, options: RemoteOptions & { id?: string }): Promise<void> {
   const location = new Location(dir, options)
+  const headers = headersOf(options)
   const key = await location.key()
-  const databaseId = expectedId(url, options.id) ?? (await onlyDatabase(url))
+  const databaseId = expectedId(url, options.id) ?? (await onlyDatabase(url, headers))
   const signal = stopSignal()
   let hasEntries = false
 
@@ -86,6 +140,7 @@ async function clone(url: string, dir: string, options: LocationOptions & { id?:
       const db = await Database.join(grove, path, databaseId, { key })
       const outcome = await sync(db, url, {
         signal,
+        headers,
         onProgress: ({ received }) => showProgress(() => `Received ${entries(received)}`),
       }).catch((error: unknown) => ({ error }))
       hasEntries = (await db.tips()).length > 0
@@ -101,7 +156,7 @@ async function clone(url: string, dir: string, options: LocationOptions & { id?:
       if (key && !existsSync(keyFile)) writeKeyFile(keyFile, key)
       const { publicKey } = key ?? (await location.keyOrNew())
       if ('error' in outcome) {
-        const advice = `What has arrived is kept. Go on with: grove sync ${location.word} ${shellWord(url)}`
+        const advice = `What has arrived is kept. Go on with: grove sync ${location.word} ${shellWord(url)}${options.header ? ', and the same --header' : ''}`
         const code = outcome.error instanceof GroveError ? outcome.error.code : 'NETWORK_FAILED'
         throw new Failure(EXIT.failed, code, `${messageOf(outcome.error)}\n${advice}`)
       }
