@@ -18,6 +18,8 @@ export class Reading {
   /** The first read always goes to the server, which tells the present root and checks the reader's permission. */
   async prove<R extends Read>(read: R): Promise<ProvedRead<R>> {
     const question = JSON.stringify(read)
+    // Each screen shows the present state, also where its cursor happens to be the `next` of an earlier screen.
+    this.client.forgetPages()
     const known = this.answers.get(question) ?? this.former?.get(question)
     const answer = known && this.isCurrent(known) ? known : await this.client.prove<Read>(read, { signal: this.signal })
     if (!this.isCurrent(answer)) this.states.push(answer)

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { after, before } from 'node:test'
 import { Database, Grove, createHandler, generateKey } from 'merkle-grove'
 import { explorerUrl, withExplorer } from '../../dist/src/explorer/server.js'
-import { listen } from '../../dist/src/sync/server/serve.js'
+import { listen } from '../../dist/src/sync/server/listen.js'
 import { launchChromium, needsChromium } from '../support/browser.js'
 
 let browser
