@@ -3,8 +3,8 @@ import { Search } from '../difference.js'
 import { isTooLarge } from './pacer.js'
 import type { Peer } from './peer.js'
 
-/** A search that has not ended by then is cut short, at the price of sending some entries that the peer has. */
-const MAX_PROBE_ROUNDS = 16
+/** Enough for 100,000 tips. A search that ends early makes entries travel that the other side has. */
+const MAX_PROBE_ROUNDS = 64
 /** In a message. */
 export const BYTES_PER_ID = 34
 
