@@ -68,13 +68,17 @@ test('the recipe for nginx serves', { ...needsNginx, ...longRun }, async (t) => 
   await assertServes(t, `${origin}/grove`, db, owner)
 })
 
-test('sync passes an nginx with default limits, and names an entry that cannot', needsNginx, async (t) => {
-  const { db, writer } = await keyedDatabase({ writer: 'write' })
-  const url = await startNginx(t, `location / { proxy_pass ${(await served(t, db)).url}; }`)
-  const device = await copyOf(db, { key: writer })
-  for (let i = 0; i < 20; i++) await put(device, `k${i}`, new Uint8Array(200_000))
-  assert.deepEqual(await sync(device, url), { sent: 20, received: 0 })
-  await assertSameRoot(db, device)
-  await put(device, 'large', new Uint8Array(5 * MiB))
-  await assert.rejects(sync(device, url), refusal('LIMIT_EXCEEDED', /has 524\d{4} bytes.*client_max_body_size/))
-})
+test(
+  'sync passes an nginx with default limits, and names an entry that cannot',
+  { ...needsNginx, ...longRun },
+  async (t) => {
+    const { db, writer } = await keyedDatabase({ writer: 'write' })
+    const url = await startNginx(t, `location / { proxy_pass ${(await served(t, db)).url}; }`)
+    const device = await copyOf(db, { key: writer })
+    for (let i = 0; i < 20; i++) await put(device, `k${i}`, new Uint8Array(200_000))
+    assert.deepEqual(await sync(device, url), { sent: 20, received: 0 })
+    await assertSameRoot(db, device)
+    await put(device, 'large', new Uint8Array(5 * MiB))
+    await assert.rejects(sync(device, url), refusal('LIMIT_EXCEEDED', /has 524\d{4} bytes.*client_max_body_size/))
+  },
+)

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
-import express from 'express'
 import { LightClient, createHandler, createNodeHandler, serve, sync } from 'merkle-grove'
+import { longRun } from '../support/effort.js'
 import { arrives, assertSameRoot, copyOf, create, emptyReplica, errorPage, goLive } from '../support/network.js'
 import { keyedDatabase, listening, proxy, put, refusal, served } from '../support/network.js'
 
@@ -85,7 +85,8 @@ test('a lookup is asked only for real IDs, lists none, and cannot serve one data
   await assert.rejects(sync(await create(), server.url), refusal('DATABASE_NOT_FOUND'))
 })
 
-test('a body that a framework has read is used if its bytes are there, and reported if not', async (t) => {
+test('a body that a framework has read is used if its bytes are there, and reported if not', longRun, async (t) => {
+  const { default: express } = await import('express')
   const { db, writer } = await keyedDatabase({ writer: 'write' })
   const [device, failures] = [await copyOf(db, { key: writer }), []]
   const handler = createNodeHandler([db], { onError: ({ message }) => failures.push(message) })

@@ -47,7 +47,7 @@ test('a key that is demoted to read goes on pulling, and pushes once it may writ
   assert.deepEqual(await live.stop(), { sent: 1, received: 4 })
 })
 
-test('a live sync goes on pulling from a server that takes no pushes', async (t) => {
+test('a live sync goes on pulling from a server that takes no pushes', longRun, async (t) => {
   const db = await create()
   const device = await copyOf(db)
   await put(device, 'ours', 1)
@@ -81,7 +81,7 @@ test('entries that wait at the server are counted, and a live sync sends them on
   await live.stop()
 })
 
-test('a live sync pulls an entry that has to wait here once', async (t) => {
+test('a live sync pulls an entry that has to wait here once', longRun, async (t) => {
   const db = await copyOf(await create(), { clock: () => Date.now() + YEAR })
   const device = await copyOf(db)
   const early = childOf([await db.entry(db.id)], { height: Date.now() + YEAR })

@@ -1,11 +1,12 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { Database, Grove, GroveError, memoryStorage, serve, sync } from 'merkle-grove'
+import { scaled } from '../../support/effort.js'
 import { arrives, assertSameRoot, copyOf, create, emptyReplica, errorPage, goLive } from '../../support/network.js'
 import { keyedDatabase, proxy, put, refusal, served, until } from '../../support/network.js'
 import { decode, encode } from '../server/plain-client.js'
 
-for (const status of [200, 401, 403, 404, 413, 503]) {
+for (const status of scaled([404], [200, 401, 403, 404, 413, 503])) {
   test(`a live sync that has worked outlasts a gateway's pages with status ${status}`, async (t) => {
     const { db, writer } = await keyedDatabase({ writer: 'write' })
     const [device, wire] = [await copyOf(db, { key: writer }), await proxy(t, (await served(t, db)).url)]

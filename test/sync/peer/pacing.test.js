@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { sync } from 'merkle-grove'
-import { longRun } from '../../support/effort.js'
+import { longRun, scaled } from '../../support/effort.js'
 import { arrives, assertSameRoot, childOf, copyOf, create, emptyReplica, errorPage } from '../../support/network.js'
 import { goLive, keyedDatabase, proxy, put, refusal, served, until } from '../../support/network.js'
 import { decode } from '../server/plain-client.js'
@@ -24,7 +24,7 @@ test('pushes start within 512 KiB, and grow to 2 MiB', longRun, async (t) => {
   assert.ok(sizes[0] <= 512 * KiB && Math.max(...sizes) > 1024 * KiB && Math.max(...sizes) <= 2048 * KiB, sizes.join())
 })
 
-for (const status of [413, 408, 502, 504, undefined]) {
+for (const status of scaled([413, undefined], [413, 408, 502, 504, undefined])) {
   test(`pushes shrink where a large body gets ${status ?? 'its connection cut'}`, async (t) => {
     const { db, device, wire } = await behindGateway(t, 12, 10 * KiB)
     wire.intercept = limitedTo(40 * KiB, status && errorPage(status))
@@ -84,7 +84,7 @@ for (const [name, fail] of [
   })
 }
 
-test('a gateway that fails every push is given up', async (t) => {
+test('a gateway that fails every push is given up', longRun, async (t) => {
   for (const status of [413, 502]) {
     const { device, wire } = await behindGateway(t, 30, KiB)
     wire.intercept = ({ verb }, forward) => (verb === 'push' ? errorPage(status) : forward())

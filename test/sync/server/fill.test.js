@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { generateKey, sync } from 'merkle-grove'
+import { longRun } from '../../support/effort.js'
 import { arrives, assertSameRoot, copyOf, create, emptyReplica, entriesOf, goLive } from '../../support/network.js'
 import { grant, keyedDatabase, proxy, put, refusal, revoke, served, until } from '../../support/network.js'
 import { PlainClient, raw } from './plain-client.js'
@@ -45,7 +46,7 @@ test('a restored server is filled by a writer that it does not know, and its rea
   await live.stop()
 })
 
-test('void entries that fill whole chunks are taken with the grant that descends from them', async (t) => {
+test('void entries that fill whole chunks are taken with the grant that descends from them', longRun, async (t) => {
   const { db, host, gone } = await keyedDatabase({ host: 'read', gone: 'write' })
   const [stray, late] = [await copyOf(db, { key: gone }), await generateKey()]
   for (const key of 'abc') await put(stray, key, new Uint8Array(300_000))
