@@ -3,7 +3,7 @@ import { pauseIfBusy } from '../../platform/waiting.js'
 import { type Position, byPosition } from '../../reads/layout.js'
 import { MAIN_LOG, voidMark } from '../bookkeeping/names.js'
 import { type LoadedEntry, payloadOf, positionIn } from '../dag/loaded-entry.js'
-import type { Place } from '../dag/rows.js'
+import type { VectorClock } from '../dag/vector-clock.js'
 import type { DatabaseDraft } from '../view/database-view.js'
 
 // A revocation can arrive after entries that its key made meanwhile. Replicas must agree whatever the order of arrival,
@@ -57,14 +57,17 @@ export async function updateVoids(
   }
 
   for (const id of inDoubt) await judge(id)
-  // What lies outside a revocation lies outside its ancestors too, so it need not be judged again.
-  const judged: Place[] = []
-  for (const revocation of revocations) {
-    const place = await ancestry.place(revocation)
-    const before = await ancestry.clockOf(place)
-    if (judged.some((earlier) => before.covers(earlier))) continue
-    judged.push(place)
-    for await (const { id } of ancestry.outside(MAIN_LOG, before)) await judge(id)
+  // A status follows from the entries alone, and not from the marks, so no entry needs judging twice.
+  for (let unjudged: VectorClock | undefined; revocations.size > 0;) {
+    let seenByAll = unjudged
+    for (const id of revocations) {
+      const clock = await ancestry.clockOfIds([id])
+      seenByAll = seenByAll?.intersection(clock) ?? clock
+    }
+    revocations.clear()
+    for await (const member of ancestry.outside(MAIN_LOG, seenByAll!))
+      if (unjudged?.covers(member) ?? true) await judge(member.id)
+    unjudged = seenByAll
   }
   return changes
 }

@@ -37,6 +37,16 @@ export class VectorClock {
     return new VectorClock(reach, floor)
   }
 
+  /** The entries that both cover. */
+  intersection(other: VectorClock): VectorClock {
+    const [reach, floor] = [new Map<number, number>(), Math.min(this.floor, other.floor)]
+    for (const [chain] of [...this.listed(), ...other.listed()]) {
+      const seq = Math.min(this.reach(chain), other.reach(chain))
+      if (seq > 0 || chain < floor) reach.set(chain, seq)
+    }
+    return new VectorClock(reach, floor)
+  }
+
   /** The same on other chains, and as far as `own` on that one. */
   upTo(own: ChainPlace | undefined): VectorClock {
     return new VectorClock(this.others, this.floor, own)

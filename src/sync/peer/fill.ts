@@ -65,8 +65,11 @@ export async function lacksOurGrants(peer: Peer): Promise<boolean> {
   const { replica } = peer
   const publicKey = replica.key?.publicKey
   if (publicKey === undefined) return false
-  const grants = await replica.read((database) => database.authority().holding(publicKey, 'read'))
-  const ids = grants.map(({ madeBy }) => madeBy.id)
+  const ids = await replica.read(async (database) => {
+    const authority = database.authority()
+    const held = await authority.holding(publicKey, 'read')
+    return Promise.all(held.map(async (holding) => (await authority.makerOf(holding)).id))
+  })
   try {
     if (ids.length === 0) return false
     if (!(await probe(peer, ids, 'fill')).known.includes(true)) return true
