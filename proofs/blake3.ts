@@ -101,3 +101,11 @@ function compress(output: DataView, at: number, input: DataView, block: number, 
   output.setInt32(at + 16, b0 ^ d0, true); output.setInt32(at + 20, b1 ^ d1, true)
   output.setInt32(at + 24, b2 ^ d2, true); output.setInt32(at + 28, b3 ^ d3, true)
 }
+
+/** The same for plain bytes, which it copies. */
+export function blake3Of(bytes: Uint8Array): Uint8Array {
+  const [input, output] = [new Uint8Array((bytes.length | 63) + 1), new Uint8Array(32)]
+  input.set(bytes)
+  blake3(new DataView(input.buffer), bytes.length, new DataView(output.buffer), 0)
+  return output
+}

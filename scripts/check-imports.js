@@ -10,7 +10,7 @@ const ORDER = [
   'src/errors.ts',
   'proofs/',
   'src/platform/',
-  ...within('storage/', 'storage.ts prefix.ts memory.ts directory/ postgres/'),
+  ...within('storage/', 'storage.ts prefix.ts memory.ts indexeddb/ directory/ postgres/'),
   'src/merk/',
   ...within(
     'src/grove/',
@@ -32,7 +32,7 @@ const ORDER = [
 /** All else runs anywhere, and reaches these only through `#platform`. */
 const NEEDS_NODE =
   /^(src\/platform\/node\.ts|storage\/(directory|postgres)\/|src\/sync\/server\/listen\.ts|src\/explorer\/server\.ts|src\/cli\/)/
-const PORTABLE_PACKAGE = /^(#platform$|@noble\/|cbor-x|functional-red-black-tree$|hono($|\/))/
+const PORTABLE_PACKAGE = /^(#platform$|@noble\/|functional-red-black-tree$|hono($|\/))/
 const NODE_GLOBAL = /^(Buffer|NodeJS|process|require|setImmediate|AsyncLocalStorage)$/
 /** Pages whose security policy forbids WebAssembly must still verify and read. */
 const WITHOUT_WEBASSEMBLY = /^(proofs|src\/(entry|reads|client|explorer))\//
@@ -50,7 +50,8 @@ function faultOfImport(file, target) {
   const [part, other] = [partOf(file), partOf(target)]
   if (!NEEDS_NODE.test(file) && NEEDS_NODE.test(target)) return 'that needs Node'
   if (!other || ORDER.indexOf(other) > ORDER.indexOf(part)) return 'it lies further down the order'
-  if (file.startsWith('storage/') && target.startsWith('proofs/')) return 'a storage knows no trees'
+  if (file.startsWith('storage/') && target.startsWith('proofs/') && target !== 'proofs/blake3.ts')
+    return 'a storage knows no trees'
 }
 
 function findGlobals(file, forbidden, node) {

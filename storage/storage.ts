@@ -49,12 +49,15 @@ export interface Storage {
   write(changes: RowChange[], options: WriteOptions): Promise<void>
   /** Waits for this process's turn to write, and answers with the way to end it. It gives fairness, not safety. */
   takeTurn?(): Promise<() => Promise<void>>
+  /** Waits until this process is the one that does a task for all, until `term` aborts. If another takes over, it aborts that. */
+  lead?(task: string, term: AbortController): Promise<void>
   /** A hint that about so many bytes of a range were deleted. The storage may free their room, in a time in proportion. */
   reclaim?(gte: Uint8Array, lt: Uint8Array, deletedBytes: number): Promise<void>
   /** Frees the room of all deleted and overwritten rows that no snapshot still shows. */
   compact?(): Promise<void>
   /** Reads all that it keeps, and fails with `CORRUPT` if its own checksums find damage. */
   verify?(): Promise<void>
+  onWrite?(listener: () => void): () => void
   close(): Promise<void>
 }
 

@@ -10,7 +10,7 @@ import { checkId, checkIds } from '../entry/ids.js'
 import { SETTINGS } from '../entry/names.js'
 import { encodePayload } from '../entry/payload.js'
 import { valueToCbor } from '../entry/values.js'
-import { GroveError } from '../errors.js'
+import { type ErrorCode, GroveError } from '../errors.js'
 import { type Grove, engineOf } from '../grove/grove.js'
 import { type Proved, prove } from '../grove/proof/prove.js'
 import { TreePath } from '../grove/tree-path.js'
@@ -94,6 +94,16 @@ export class Database extends DatabaseReader {
     const replica = new Replica(engine, at, id, options)
     await replica.takeDue()
     return new Database(replica)
+  }
+
+  /** Opens the database at this path, or else creates it. Of tabs or processes that race, all get the same one. */
+  static async openOrCreate(grove: Grove, path: readonly Bytes[], options: CreateOptions = {}): Promise<Database> {
+    const { key, clock } = checkOptions(options, ['name', 'heightStrategy'])
+    const open = (): Promise<Database> => Database.open(grove, path, { key, clock })
+    const unless = (code: ErrorCode, instead: () => Promise<Database>) => (error: unknown) =>
+      error instanceof GroveError && error.code === code ? instead() : Promise.reject(error as Error)
+    const create = (): Promise<Database> => Database.create(grove, path, options).catch(unless('DATABASE_EXISTS', open))
+    return open().catch(unless('DATABASE_NOT_FOUND', create))
   }
 
   /** A replica of the database with this ID, empty until entries arrive. If it is there already, it is opened. */

@@ -3,8 +3,8 @@ import type { Key } from '../../proofs/bytes.js'
 import { type Entry, publicEntry } from '../entry/entry.js'
 import { messageOf } from '../errors.js'
 import type { Engine } from '../grove/engine/engine.js'
-import { runDetached } from '../grove/engine/reentry.js'
 import type { TreePath } from '../grove/tree-path.js'
+import { runDetached } from '../grove/write/reentry.js'
 import type { Received } from './intake/receive.js'
 
 /** What one durable write did to a database. */

@@ -10,7 +10,10 @@ export type Cbor = null | undefined | boolean | number | bigint | string | Uint8
 
 /** A value at the end of a key path, inside an operation, inside a payload. */
 const MAX_DEPTH = MAX_VALUE_DEPTH + MAX_KEY_PATH_LENGTH + 2
-const [UNSIGNED, NEGATIVE, BYTES, TEXT, ARRAY, MAP] = [0, 1, 2, 3, 4, 5]
+export const [UNSIGNED, NEGATIVE, BYTES, TEXT, ARRAY, MAP] = [0, 1, 2, 3, 4, 5]
+export const SIMPLE = 0xf4
+export const SIMPLE_VALUES = [false, true, null, undefined]
+export const FLOAT = 0xfb
 
 const utf8 = /* @__PURE__ */ new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })
 
@@ -24,8 +27,8 @@ export interface Allowance {
 }
 
 /**
- * Reads bytes that nobody vouches for, which is why this is not cbor-x's decoder: that one takes repeated keys and
- * builds objects from tags. Byte strings come back as views.
+ * Reads bytes that nobody vouches for, so it takes each value in one form only, and no repeated
+ * keys. Byte strings come back as views.
  */
 export function decodeCbor(bytes: Uint8Array, code: ErrorCode, what: string, allowance?: Allowance): Cbor {
   const reader = new CborReader(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length), code, what)
@@ -66,11 +69,11 @@ class CborReader extends Reader {
   }
 
   private simple(first: number): Cbor {
-    if (first >= 0xf4 && first <= 0xf7) return [false, true, null, undefined][first - 0xf4]
+    if (first >= SIMPLE && first < SIMPLE + SIMPLE_VALUES.length) return SIMPLE_VALUES[first - SIMPLE]
     // A later release may give a meaning to a tag, or to another simple value, in a payload.
     if (first <= 0xf8 && this.mayGrow)
       throw new GroveError('UPGRADE_NEEDED', `${this.what} has a kind of value that this release does not know`)
-    if (first !== 0xfb) this.fail('has a tag, or a kind of value, that is not allowed')
+    if (first !== FLOAT) this.fail('has a tag, or a kind of value, that is not allowed')
     const { buffer, byteOffset } = this.take(8)
     const n = new DataView(buffer, byteOffset).getFloat64(0)
     if (!Number.isFinite(n)) this.fail('has a number that is not finite')

@@ -1,15 +1,55 @@
-import { Encoder } from 'cbor-x/index-no-eval'
-import type { Cbor } from './cbor-reader.js'
+import { isBytes } from '../../proofs/bytes.js'
+import { Writer } from '../../proofs/codec.js'
+import { ARRAY, BYTES, type Cbor, FLOAT, MAP, NEGATIVE, SIMPLE, SIMPLE_VALUES, TEXT, UNSIGNED } from './cbor-reader.js'
 
-// With these options cbor-x writes Maps and byte strings without tags. It is given only Maps, never objects, whose
-// keys it would reorder or rename. Its version is pinned, and test vectors pin its output. This build
-// of it has no `eval` for a page's security policy to object to.
-const encoder = /* @__PURE__ */ new Encoder({ useRecords: false, mapsAsObjects: false, tagUint8Array: false })
+// Each value has one form, the one that cbor-reader.ts takes. A general encoder would add a sixth to a browser's bundle.
 
-/** Byte strings must be of this realm. cbor-x would write others as lists. */
+const shared = /* @__PURE__ */ new Writer(1024)
+const utf8 = /* @__PURE__ */ new TextEncoder()
+const float = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(8))
+/** Up to this length, looking at each character is quicker than a call to the encoder. */
+const SHORT_TEXT = 64
+
 export function encodeCbor(value: Cbor): Uint8Array {
-  // The encoder's buffers share memory.
-  return new Uint8Array(encoder.encode(value))
+  return write(shared.clear(), value).finish()
+}
+
+function head(writer: Writer, major: number, n: number): Writer {
+  if (n < 24) return writer.byte((major << 5) | n)
+  const size = n < 2 ** 8 ? 0 : n < 2 ** 16 ? 1 : 2
+  return writer.byte((major << 5) | (24 + size)).uint(n, 1 << size)
+}
+
+function isShortAscii(text: string): boolean {
+  if (text.length > SHORT_TEXT) return false
+  for (let i = 0; i < text.length; i++) if (text.charCodeAt(i) > 127) return false
+  return true
+}
+
+function write(writer: Writer, value: Cbor): Writer {
+  if (typeof value === 'string') {
+    if (isShortAscii(value)) return head(writer, TEXT, value.length).text(value)
+    const bytes = utf8.encode(value)
+    return head(writer, TEXT, bytes.length).put(bytes)
+  }
+  if (typeof value === 'number') {
+    if (Number.isInteger(value) && value >= -(2 ** 32) && value < 2 ** 32)
+      return value < 0 ? head(writer, NEGATIVE, -1 - value) : head(writer, UNSIGNED, value)
+    float.setFloat64(0, value)
+    return writer.byte(FLOAT).uint(float.getUint32(0), 4).uint(float.getUint32(4), 4)
+  }
+  if (typeof value === 'bigint')
+    return writer.byte(((value < 0 ? NEGATIVE : UNSIGNED) << 5) | 27).bigUint(value < 0 ? -1n - value : value, 8)
+  if (typeof value !== 'object' || value === null) return writer.byte(SIMPLE + SIMPLE_VALUES.indexOf(value))
+  if (isBytes(value)) return head(writer, BYTES, value.length).put(value)
+  if (Array.isArray(value)) {
+    head(writer, ARRAY, value.length)
+    for (const member of value) write(writer, member)
+  } else {
+    head(writer, MAP, value.size)
+    for (const [key, member] of value) write(write(writer, key), member)
+  }
+  return writer
 }
 
 /** A map of the fields that are present, in the order given. */
@@ -19,7 +59,7 @@ export function mapOf(fields: Record<string, Cbor>): Map<string, Cbor> {
   return map
 }
 
-/** cbor-x would write a number of 2^32 or more as a float, and a smaller bigint in more bytes than it needs. */
+/** A number of 2^32 or more would be written as a float, and a smaller bigint in more bytes than it needs. */
 export function unsigned(n: number): number | bigint {
   return n < 2 ** 32 ? n : BigInt(n)
 }

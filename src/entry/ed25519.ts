@@ -1,4 +1,4 @@
-import { ed25519 } from '@noble/curves/ed25519.js'
+import { Point, getPublicKey, hashes, sign } from '@noble/ed25519'
 import { sha512 } from '@noble/hashes/sha2.js'
 import { concatBytes, hexToBytes } from '@noble/hashes/utils.js'
 import { nodeCrypto } from '#platform'
@@ -12,9 +12,7 @@ import { idFromBytes } from './ids.js'
 
 export const SIGNATURE_BYTES = 64
 
-const { Point } = ed25519
-const ORDER = Point.Fn.ORDER
-const FIELD = Point.Fp.ORDER
+const { n: ORDER, p: FIELD } = Point.CURVE()
 /** The y of the points of order 8. Those of order 1, 2 and 4 have y = 1, -1 and 0. */
 const ORDER_8_Y = 0x7a03ac9277fdc74ec6cc392cfa53202a0f67100d760b3cba4fd84d3d706a17c7n
 const SMALL_ORDER_Y = [0n, 1n, FIELD - 1n, ORDER_8_Y, FIELD - ORDER_8_Y]
@@ -78,14 +76,47 @@ export function verifySignature(publicKey: Uint8Array, message: Uint8Array, sign
   )
 }
 
-/** `verifySignature` on Node's thread pool, for many at once. */
+/** A key, and its signature of no bytes, that hold only with the cofactor. */
+const NEEDS_COFACTOR = [
+  'c9a3f86aae465f0e56513864510f3997561fa2c9e85ea21dc2292309f3cd6022',
+  '08e8461bace82b50af65402ff1cad3d2399afe459544096a7f106c54fc875d426a93a04953965e00e88fde074d6079e1b5b50ca50ada70ec5ccc6487fd0e8a09',
+] as const
+
+let isWebCryptoStrict: Promise<boolean> | undefined
+
+/** It fails where WebCrypto is missing, or lacks Ed25519. */
+async function verifyByWebCrypto(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): Promise<boolean> {
+  const key = await crypto.subtle.importKey('raw', publicKey.slice(), 'Ed25519', false, ['verify'])
+  return crypto.subtle.verify('Ed25519', key, signature.slice(), message.slice())
+}
+
+/** A browser is many times faster. It is believed only if it shows that it keeps our rule, and only where it accepts. */
+async function isAcceptedByBrowser(
+  publicKey: Uint8Array,
+  message: Uint8Array,
+  signature: Uint8Array,
+): Promise<boolean> {
+  isWebCryptoStrict ??= verifyByWebCrypto(
+    hexToBytes(NEEDS_COFACTOR[0]),
+    new Uint8Array(),
+    hexToBytes(NEEDS_COFACTOR[1]),
+  ).then(
+    (accepts) => !accepts,
+    () => false,
+  )
+  return (await isWebCryptoStrict) && verifyByWebCrypto(publicKey, message, signature).catch(() => false)
+}
+
+/** `verifySignature` on other threads, for many at once. */
 export async function verifyInBackground(
   publicKey: Uint8Array,
   message: Uint8Array,
   signature: Uint8Array,
 ): Promise<boolean> {
   const crypto = nodeCrypto
-  if (!crypto || !passesEncodingRules(publicKey, signature)) return verifyPortably(publicKey, message, signature)
+  if (!passesEncodingRules(publicKey, signature)) return false
+  if (!crypto)
+    return (await isAcceptedByBrowser(publicKey, message, signature)) || verifyPortably(publicKey, message, signature)
   return await new Promise((resolve, reject) => {
     crypto.verify(null, message, importKey(crypto, publicKey), signature, (error, valid) =>
       error ? reject(error) : resolve(valid),
@@ -100,7 +131,10 @@ export interface Signer {
 
 export function signerFromSeed(seed: Uint8Array): Signer {
   const crypto = nodeCrypto
-  if (!crypto) return { publicKey: ed25519.getPublicKey(seed), sign: (message) => ed25519.sign(message, seed) }
+  if (!crypto) {
+    hashes.sha512 ??= sha512
+    return { publicKey: getPublicKey(seed), sign: (message) => sign(message, seed) }
+  }
   const key = crypto.createPrivateKey({
     key: concatBytes(hexToBytes(SECRET_DER), seed) as never,
     format: 'der',

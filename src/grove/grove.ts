@@ -38,7 +38,7 @@ export class Grove extends GroveReader {
     engines.set(this, engine)
   }
 
-  /** Opens or creates a grove: in a directory, on a storage (which `close` then closes), or else in memory. */
+  /** Opens or creates a grove: in a directory or, in a browser, in IndexedDB; on a storage, which `close` closes; or in memory. */
   static async open(location?: string | Storage, options: GroveOptions = {}): Promise<Grove> {
     const parsed = parseOptions(options)
     return new Grove(await Engine.open(await openStorage(location, parsed.readOnly), parsed))

@@ -1,5 +1,4 @@
-import { blake3 } from '@noble/hashes/blake3.js'
-import { CHUNK_BYTES, PARENT, ROOT, copyHash } from '../../proofs/blake3.js'
+import { CHUNK_BYTES, PARENT, ROOT, blake3Of, copyHash } from '../../proofs/blake3.js'
 import type { Key } from '../../proofs/bytes.js'
 import { putText } from '../../proofs/codec.js'
 import { IDLE, JOB_BYTES, JOB_WORDS, type Kernel, LANES, createKernel } from './blake3-simd.js'
@@ -134,7 +133,7 @@ export class HashPlan {
     if (kernel && start < end) kernel.hash(start, end)
     for (let job = start; !kernel && job < end; job += JOB_BYTES) {
       const [input, length, output] = [0, 4, 8].map((at) => words.getInt32(job + at, true)) as [number, number, number]
-      if (length !== IDLE) memory.set(blake3(memory.subarray(input, input + length)), output)
+      if (length !== IDLE) memory.set(blake3Of(memory.subarray(input, input + length)), output)
     }
     return words
   }

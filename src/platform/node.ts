@@ -33,6 +33,7 @@ export const bindContext: Platform['bindContext'] = (callback) => {
 }
 export const warn: Platform['warn'] = (message) => process.emitWarning(message, 'GroveWarning')
 
+export const hasDirectories: Platform['hasDirectories'] = true
 export const loadDirectories: Platform['loadDirectories'] = async () =>
   (await import('../../storage/directory/index.js')).load()
 export const loadHttpServer: Platform['loadHttpServer'] = () => import('../sync/server/listen.js')

@@ -9,6 +9,8 @@ import type { HttpServer } from '../sync/server/listen.js'
 export interface AsyncContext<T> {
   getStore(): T | undefined
   run<R>(value: T, callback: () => R): R
+  /** False in a browser, where a value lasts only until the callback first waits. */
+  readonly followsAwait?: false
   /** Stops following, until the next `run`. */
   disable(): void
 }
@@ -38,6 +40,8 @@ export interface Platform {
   /** For a failure that no caller is there to hear of. */
   warn(message: string): void
 
+  /** Where it has none, the name of a grove is that of an IndexedDB database. */
+  hasDirectories: boolean
   loadDirectories(): Promise<Directories>
   loadHttpServer(): Promise<HttpServer>
 }

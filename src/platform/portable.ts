@@ -69,6 +69,7 @@ export const newAsyncContext: Platform['newAsyncContext'] = <T>() => {
   if (hooks) return new hooks.AsyncLocalStorage<T>()
   let current: T | undefined
   return {
+    followsAwait: false,
     getStore: () => current,
     disable() {},
     run<R>(value: T, callback: () => R): R {
@@ -91,5 +92,6 @@ export const warn: Platform['warn'] = (message) => console.warn(`merkle-grove: $
 const needsNode = (what: string): GroveError =>
   new GroveError('INVALID_ARGUMENT', `${what} needs Node; if this is Node, bundle for it, as with --platform=node`)
 
+export const hasDirectories: Platform['hasDirectories'] = false
 export const loadDirectories: Platform['loadDirectories'] = () => Promise.reject(needsNode('a grove in a directory'))
 export const loadHttpServer: Platform['loadHttpServer'] = () => Promise.reject(needsNode('serve'))

@@ -2,9 +2,9 @@ import { checkOptionNames } from '../../../proofs/options.js'
 import { type SealedEntry, validateFields } from '../../entry/fields.js'
 import { checkIds } from '../../entry/ids.js'
 import { GroveError } from '../../errors.js'
-import { refuseReentry, waitingFor } from '../../grove/engine/reentry.js'
 import type { Version } from '../../grove/read/version.js'
 import { Draft } from '../../grove/write/draft.js'
+import { refuseReentry, waitingFor } from '../../grove/write/reentry.js'
 import { checkAlone } from '../intake/admit.js'
 import { type Received, receive } from '../intake/receive.js'
 import type { Replica } from '../replica.js'
@@ -31,6 +31,7 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
   /** `foreign` is how many entries did not come through this process. */
   async function prepare(
     version: Version,
+    turns: object[],
     guard: <T>(work: () => Promise<T>) => Promise<T>,
   ): Promise<{ entries: SealedEntry[]; foreign: number }> {
     const { added } = events
@@ -41,7 +42,7 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
       }
       return Staging.open(database, parents)
     })
-    await engine.callBack(events, () => runCallback(staging, replica.key?.publicKey, guard, callback))
+    await engine.callBack(turns, () => runCallback(staging, replica.key?.publicKey, guard, callback))
     return guard(async () => ({
       entries: await staging.build(replica.id, replica.key, replica.now()),
       foreign: (await staging.database.ancestry.total()) - added,
@@ -60,7 +61,9 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
     if (engine.storage.shared) await receiving
     const lease = await engine.lease()
     const isCountSound = events.receiving === receiving
-    const prepared = await prepare(lease.version, (work) => engine.read(work, lease)).finally(() => lease.release())
+    const prepared = await prepare(lease.version, [events], (work) => engine.read(work, lease)).finally(() =>
+      lease.release(),
+    )
     let { entries } = prepared
     const store = async (draft: Draft): Promise<Received> => {
       const database = await replica.draftIn(draft)
@@ -69,7 +72,7 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
       const isOutdated = async (): Promise<boolean> =>
         !isCountSound || (await database.ancestry.total()) - events.added !== prepared.foreign
       if (engine.storage.shared && !parents && (await isOutdated())) {
-        entries = (await prepare(draft.version, (work) => work())).entries
+        entries = (await prepare(draft.version, [events, engine], (work) => work())).entries
       }
       return storeOwn(database, entries, replica.id, replica.now())
     }

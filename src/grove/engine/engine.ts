@@ -6,7 +6,7 @@ import { hasJournalOrOrphans } from '../journal/save.js'
 import type { Version } from '../read/version.js'
 import { View } from '../read/view.js'
 import type { Draft } from '../write/draft.js'
-import { currentFrame, refuseReentry, runHolding, waitingFor } from './reentry.js'
+import { afterCallbacks, currentFrame, refuseReentry, runHolding, waitingFor } from '../write/reentry.js'
 import { writeInSteps } from './steps.js'
 import { Versions } from './versions.js'
 import { WriteQueue } from './write-queue.js'
@@ -159,14 +159,14 @@ export class Engine {
     return result
   }
 
-  /** Runs a caller's code that is part of such an operation, and holds `turn` against others. */
-  callBack<T>(turn: object, callback: () => Promise<T>): Promise<T> {
-    return runHolding([turn, this.operations], callback)
+  /** Runs a caller's code that is part of such an operation, and holds `turns` against others. */
+  callBack<T>(turns: object[], callback: () => Promise<T>): Promise<T> {
+    return runHolding([...turns, this.operations], callback)
   }
 
   close(): Promise<void> {
     refuseReentry(this.operations, 'a grove cannot be closed from inside one of its transactions')
-    return (this.closing ??= this.finish())
+    return afterCallbacks([this.operations], () => (this.closing ??= this.finish()))
   }
 
   /** Nothing is lost if this fails, since the journal stays. */

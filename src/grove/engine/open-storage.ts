@@ -1,5 +1,6 @@
-import { loadDirectories } from '#platform'
+import { hasDirectories, loadDirectories } from '#platform'
 import { isObject } from '../../../proofs/bytes.js'
+import { indexedDbStorage } from '../../../storage/indexeddb/storage.js'
 import { memoryStorage } from '../../../storage/memory.js'
 import type { Storage } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
@@ -11,12 +12,17 @@ export async function directoryStorage(directory: string): Promise<Storage> {
 
 export async function openStorage(location: string | Storage | undefined, readOnly: boolean): Promise<Storage> {
   if (location === undefined) return memoryStorage()
-  if (typeof location === 'string') return (await loadDirectories()).openDirectory(location, readOnly)
+  if (typeof location === 'string')
+    return hasDirectories
+      ? (await loadDirectories()).openDirectory(location, readOnly)
+      : indexedDbStorage(location, readOnly)
   if (isObject(location) && typeof location.snapshot === 'function') return location
   throw new GroveError('INVALID_ARGUMENT', 'a grove is opened on a directory, on a storage, or on nothing for memory')
 }
 
 /** Runs `work`, which makes a grove in a place. If it fails, a directory is left as it was. */
 export async function creatingAt<T>(location: string | Storage | undefined, work: () => Promise<T>): Promise<T> {
-  return typeof location === 'string' ? (await loadDirectories()).removingOnFailure(location, work) : work()
+  return typeof location === 'string' && hasDirectories
+    ? (await loadDirectories()).removingOnFailure(location, work)
+    : work()
 }

@@ -2,7 +2,7 @@ import type { Storage } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
 import { sleep } from '../../platform/waiting.js'
 import { Draft } from '../write/draft.js'
-import { runDetached } from './reentry.js'
+import { runDetached } from '../write/reentry.js'
 import type { Versions } from './versions.js'
 
 /** A group takes no more writes once it has changed this much. */

@@ -1,4 +1,4 @@
-import { latin1Bytes, loadDirectories } from '#platform'
+import { hasDirectories, latin1Bytes, loadDirectories } from '#platform'
 import { memoryStorage } from '../../../storage/memory.js'
 import type { Storage, StorageSnapshot } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
@@ -22,7 +22,7 @@ export async function openRemains(
   if (damaged === undefined)
     throw new GroveError('INVALID_ARGUMENT', 'salvage needs a directory, a storage or a backup')
   const source = typeof damaged === 'string' ? ((await loadDirectories()).readIfFile(damaged) ?? damaged) : damaged
-  if (typeof source === 'string') {
+  if (typeof source === 'string' && hasDirectories) {
     const { snapshot, isNewest, findAllDamage } = (await loadDirectories()).readRemains(source, onDamage)
     const hasLastHead = isNewest(latin1Bytes(HEAD_ROW))
     await findAllDamage()

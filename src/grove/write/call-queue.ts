@@ -1,5 +1,6 @@
 import { GroveError } from '../../errors.js'
 import { LooseEnds } from './loose-ends.js'
+import { watchCallback } from './reentry.js'
 
 /** Runs the calls of a transaction one at a time in call order, whether or not the caller awaits them. */
 export class CallQueue {
@@ -7,16 +8,29 @@ export class CallQueue {
   /** What the latest run of reads waits for. */
   private beforeReads: Promise<unknown> | undefined
   private ended = false
+  private running = 0
+  private lastActive = 0
   readonly looseEnds = new LooseEnds()
 
   checkOpen(): void {
     if (this.ended) throw new GroveError('CLOSED', 'the transaction has ended')
   }
 
+  /** Undefined while a call is running. */
+  private readonly idleSince = (): number | undefined => (this.running > 0 || this.ended ? undefined : this.lastActive)
+
+  private settling(call: Promise<unknown>): Promise<void> {
+    const settled = (): void => {
+      if (--this.running === 0) this.lastActive = performance.now()
+    }
+    this.running++
+    return call.then(settled, settled)
+  }
+
   add<T>(call: () => Promise<T>): Promise<T> {
     this.checkOpen()
     const result = this.last.then(call)
-    this.last = result.catch(() => {})
+    this.last = this.settling(result)
     this.beforeReads = undefined
     return result
   }
@@ -25,13 +39,17 @@ export class CallQueue {
   addRead<T>(read: () => Promise<T>): Promise<T> {
     this.checkOpen()
     const result = (this.beforeReads ??= this.last).then(read)
-    const settled = result.catch(() => {})
+    const settled = this.settling(result)
     this.last = this.last.then(() => settled)
     return result
   }
 
   /** Takes calls while `callback` runs, and ends once those have run. It fails if a write failed that nobody awaited. */
-  async during<T>(callback: () => T | Promise<T>): Promise<T> {
+  during<T>(callback: () => T | Promise<T>): Promise<T> {
+    return watchCallback(this.idleSince, () => this.run(callback))
+  }
+
+  private async run<T>(callback: () => T | Promise<T>): Promise<T> {
     let result: T
     try {
       result = await callback()

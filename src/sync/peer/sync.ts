@@ -35,8 +35,26 @@ export async function sync(database: Database, url: string | URL, options: SyncO
     throw new GroveError('INVALID_ARGUMENT', "direction must be 'pull', 'push' or 'both'")
   const connection = new Connection(url, replica.id, replica.key, options)
   const peer = { replica, connection, signal, direction, tally: new Tally(onProgress), memory: new Memory() }
-  await (options.live ? new LiveSync(peer, onRetry).run() : syncOnce(peer))
+  await (options.live ? syncLive(peer, String(url), onRetry) : syncOnce(peer))
   return peer.tally.result
+}
+
+/** Of the tabs that share a grove and ask for the same live sync, one runs it, and the others stand by. */
+async function syncLive(peer: Peer, url: string, onRetry: SyncOptions['onRetry']): Promise<void> {
+  const { replica, signal, direction } = peer
+  const { storage } = replica.engine
+  if (!storage.lead) return new LiveSync(peer, onRetry).run()
+  const task = JSON.stringify([replica.path.keys, replica.id, replica.key?.publicKey, url, direction])
+  while (!signal?.aborted) {
+    const term = new AbortController()
+    signal?.addEventListener('abort', () => term.abort(), { signal: term.signal })
+    try {
+      await storage.lead(task, term)
+      await new LiveSync({ ...peer, signal: term.signal }, onRetry).run()
+    } finally {
+      term.abort()
+    }
+  }
 }
 
 /** It moves all that can be moved, and only then throws for the rest. */

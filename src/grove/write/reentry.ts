@@ -50,8 +50,9 @@ const waits = new Set<{ frame: Frame; wanted: object[] }>()
 
 /** Starts a call that needs these turns, unless their holders are themselves waiting for one of the caller's. */
 export function waitingFor<T>(wanted: object[], start: () => Promise<T>): Promise<T> {
-  const frame = running > 0 ? frames.getStore() : undefined
-  if (!frame) return start()
+  if (running === 0) return start()
+  const frame = frames.getStore()
+  if (!frame) return afterCallbacks(wanted, start)
   const needed = new Set(wanted)
   for (const owner of needed) {
     if (holds(frame, owner)) {
@@ -68,4 +69,46 @@ export function waitingFor<T>(wanted: object[], start: () => Promise<T>): Promis
     waits.delete(wait)
     throw error
   }
+}
+
+// A browser cannot tell whether a call comes from a callback that has waited, or from elsewhere. So there, a call that
+// needs a callback's turn is held back until that callback ends. If it stands still for long, it is taken to be waiting
+// for the call.
+
+const STANDSTILL_MS = 3000
+
+interface Callback {
+  owners: object[]
+  /** Undefined while one of its own calls is running. */
+  idleSince(): number | undefined
+  ended: Promise<unknown>
+}
+
+const callbacks = new Set<Callback>()
+
+/** To be called as the callback starts, within `runHolding`. */
+export function watchCallback<T>(idleSince: Callback['idleSince'], run: () => Promise<T>): Promise<T> {
+  if (frames.followsAwait !== false) return run()
+  const owners = frames.getStore()?.owners ?? []
+  const result = run()
+  const callback: Callback = { owners, idleSince, ended: result.catch(() => {}).then(() => callbacks.delete(callback)) }
+  callbacks.add(callback)
+  return result
+}
+
+export function afterCallbacks<T>(wanted: object[], start: () => Promise<T>): Promise<T> {
+  const inTheWay = [...callbacks].filter(({ owners }) => owners.some((owner) => wanted.includes(owner)))
+  if (inTheWay.length === 0) return start()
+  return new Promise<void>((resolve, reject) => {
+    const began = performance.now()
+    const standsStill = (callback: Callback): boolean =>
+      callbacks.has(callback) && performance.now() - Math.max(began, callback.idleSince() ?? Infinity) >= STANDSTILL_MS
+    const timer = setInterval(() => {
+      if (!inTheWay.some(standsStill)) return
+      clearInterval(timer)
+      const problem = `this call waits for a transaction that has done nothing for ${STANDSTILL_MS} ms`
+      reject(new GroveError('NESTED_TRANSACTION', `${problem}, and so is probably waiting for it; write through tx`))
+    }, STANDSTILL_MS / 10)
+    void Promise.all(inTheWay.map(({ ended }) => ended)).then(() => resolve(clearInterval(timer)))
+  }).then(start)
 }
