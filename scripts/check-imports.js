@@ -10,7 +10,7 @@ const ORDER = [
   'src/errors.ts',
   'proofs/',
   'src/platform/',
-  ...within('storage/', 'storage.ts prefix.ts memory.ts indexeddb/ directory/ postgres/'),
+  ...within('storage/', 'storage.ts prefix.ts treap.ts memory.ts indexeddb/ directory/ postgres/'),
   'src/merk/',
   ...within(
     'src/grove/',
@@ -32,7 +32,7 @@ const ORDER = [
 /** All else runs anywhere, and reaches these only through `#platform`. */
 const NEEDS_NODE =
   /^(src\/platform\/node\.ts|storage\/(directory|postgres)\/|src\/sync\/server\/listen\.ts|src\/explorer\/server\.ts|src\/cli\/)/
-const PORTABLE_PACKAGE = /^(#platform$|@noble\/|functional-red-black-tree$|hono($|\/))/
+const PORTABLE_PACKAGE = /^(#platform$|@noble\/|hono($|\/))/
 const NODE_GLOBAL = /^(Buffer|NodeJS|process|require|setImmediate|AsyncLocalStorage)$/
 /** Pages whose security policy forbids WebAssembly must still verify and read. */
 const WITHOUT_WEBASSEMBLY = /^(proofs|src\/(entry|reads|client|explorer))\//

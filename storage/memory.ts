@@ -1,19 +1,14 @@
-import createTree from 'functional-red-black-tree'
 import { latin1Bytes, latin1Of } from '#platform'
 import { GroveError } from '../src/errors.js'
 import {
   type RowChange,
-  type RowRange,
   type Storage,
   type StorageSnapshot,
-  type StoredRow,
   type WriteOptions,
   boundsOf,
-  isWithin,
+  isSameRow,
 } from './storage.js'
-
-/** Immutable, so a snapshot is the tree of its moment. Keys are bytes, one to a character. */
-type Rows = createTree.Tree<string, Uint8Array>
+import { type Treap, collect, find, insert, remove } from './treap.js'
 
 const MAX_RANGE_ROWS = 2 ** 16
 
@@ -24,58 +19,45 @@ export async function memoryStorage(): Promise<Storage> {
 
 class MemoryStorage implements Storage {
   readonly shared = false
-  private rows: Rows | undefined = createTree()
+  /** Immutable, so a snapshot is the tree of its moment. Keys are bytes, one to a character. */
+  private rows: Treap
+  private isClosed = false
 
-  private openRows(): Rows {
-    if (this.rows) return this.rows
+  private openRows(): Treap {
+    if (!this.isClosed) return this.rows
     throw new GroveError('CLOSED', 'the memory store is closed')
   }
 
   async snapshot(): Promise<StorageSnapshot> {
-    let rows: Rows | undefined = this.openRows()
-    const shown = (): Rows => {
-      if (rows && this.rows) return rows
+    let open: { rows: Treap } | undefined = { rows: this.openRows() }
+    const shown = (): Treap => {
+      if (open && !this.isClosed) return open.rows
       throw new GroveError('CLOSED', 'the snapshot of the memory store is closed')
     }
-    const getSync = (key: Uint8Array): Uint8Array | undefined => shown().get(latin1Of(key)) ?? undefined
+    const getSync = (key: Uint8Array): Uint8Array | undefined => find(shown(), latin1Of(key))
     return {
       getSync,
       getMany: async (keys) => keys.map(getSync),
-      range: async (range) => rowsIn(shown(), range),
-      close: async () => (rows = undefined),
+      range: async (range) =>
+        collect(shown(), boundsOf(range), Math.min(range.limit ?? Infinity, MAX_RANGE_ROWS), []).map(({ key, row }) => [
+          latin1Bytes(key),
+          row,
+        ]),
+      close: async () => (open = undefined),
     }
   }
 
   async write(changes: RowChange[], { expect }: WriteOptions): Promise<void> {
     let rows = this.openRows()
-    if (expect && textOrNothing(rows.get(latin1Of(expect[0])) ?? undefined) !== textOrNothing(expect[1])) {
+    if (expect && !isSameRow(find(rows, latin1Of(expect[0])), expect[1]))
       throw new GroveError('CONFLICT', 'the memory store changed since it was read')
-    }
-    for (const [bytes, given] of changes) {
-      const [key, value] = [latin1Of(bytes), given && new Uint8Array(given)]
-      const found = rows.find(key)
-      if (found.valid) rows = value ? found.update(value) : found.remove()
-      else if (value) rows = rows.insert(key, value)
-    }
+    for (const [key, row] of changes)
+      rows = row ? insert(rows, latin1Of(key), new Uint8Array(row)) : remove(rows, latin1Of(key))
     this.rows = rows
   }
 
   async close(): Promise<void> {
+    this.isClosed = true
     this.rows = undefined
   }
-}
-
-const textOrNothing = (bytes: Uint8Array | undefined): string | undefined => bytes && latin1Of(bytes)
-
-function rowsIn(rows: Rows, range: RowRange): StoredRow[] {
-  const bounds = boundsOf(range)
-  const limit = Math.min(range.limit ?? Infinity, MAX_RANGE_ROWS)
-  const found: StoredRow[] = []
-  const at = !bounds.reverse ? rows.ge(bounds.low) : bounds.high === undefined ? rows.end : rows.lt(bounds.high)
-  while (at.valid && found.length < limit && isWithin(at.key!, bounds)) {
-    found.push([latin1Bytes(at.key!), at.value!])
-    if (bounds.reverse) at.prev()
-    else at.next()
-  }
-  return found
 }

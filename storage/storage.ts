@@ -74,6 +74,10 @@ export function boundsOf({ gt, gte, lt, lte, reverse = false }: RowRange): Bound
   return { low: gte ? latin1Of(gte) : gt ? next(gt) : '', high: lte ? next(lte) : lt && latin1Of(lt), reverse }
 }
 
+export function isSameRow(a: Uint8Array | undefined, b: Uint8Array | undefined): boolean {
+  return (a && latin1Of(a)) === (b && latin1Of(b))
+}
+
 export function isWithin(key: string, { low, high }: Bounds): boolean {
   return key >= low && (high === undefined || key < high)
 }

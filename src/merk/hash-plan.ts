@@ -1,7 +1,8 @@
-import { CHUNK_BYTES, PARENT, ROOT, blake3Of, copyHash } from '../../proofs/blake3.js'
+import { createHashKernel } from '#platform'
+import { CHUNK_BYTES, PARENT, ROOT, blake3, copyHash } from '../../proofs/blake3.js'
 import type { Key } from '../../proofs/bytes.js'
 import { putText } from '../../proofs/codec.js'
-import { IDLE, JOB_BYTES, JOB_WORDS, type Kernel, LANES, createKernel } from './blake3-simd.js'
+import { IDLE, JOB_BYTES, JOB_WORDS, type Kernel, LANES } from './blake3-simd.js'
 
 // The SIMD kernel computes four hashes at once, but only if none needs the result of another. So a write does not hash
 // as it walks. It lays all inputs out in one block of memory, and plans a job for each hash, whose output is a hole in
@@ -23,7 +24,7 @@ export class HashPlan {
   private jobsEnd = 0
   private waveSizes: number[] = []
 
-  /** Without a kernel, the reference implementation does the hashing. */
+  /** Without a kernel, it computes one hash at a time. */
   constructor(private readonly kernel: Kernel | undefined) {
     this.memory = new Uint8Array(kernel?.memory.buffer ?? new ArrayBuffer(WASM_PAGE))
     this.words = new DataView(this.memory.buffer)
@@ -32,7 +33,7 @@ export class HashPlan {
   /** An empty plan. It takes over the memory of the one before it. */
   static start(): HashPlan {
     const plan = HashPlan.idle
-    if (!plan || plan.memory.length > KEPT_BYTES) return (HashPlan.idle = new HashPlan(createKernel()))
+    if (!plan || plan.memory.length > KEPT_BYTES) return (HashPlan.idle = new HashPlan(createHashKernel()))
     plan.memory.fill(0, 0, plan.used)
     plan.used = 0
     plan.jobsEnd = 0
@@ -133,7 +134,7 @@ export class HashPlan {
     if (kernel && start < end) kernel.hash(start, end)
     for (let job = start; !kernel && job < end; job += JOB_BYTES) {
       const [input, length, output] = [0, 4, 8].map((at) => words.getInt32(job + at, true)) as [number, number, number]
-      if (length !== IDLE) memory.set(blake3Of(memory.subarray(input, input + length)), output)
+      if (length !== IDLE) blake3(new DataView(memory.buffer, input), length, words, output)
     }
     return words
   }

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks'
 import * as crypto from 'node:crypto'
 import { crc32 as zlibCrc32 } from 'node:zlib'
+import { createKernel } from '../merk/blake3-simd.js'
 import type { Platform } from './platform.js'
 
 const asBuffer = (bytes: Uint8Array): Buffer =>
@@ -15,6 +16,7 @@ export const crc32: Platform['crc32'] = (bytes) => zlibCrc32(bytes)
 // A copy, because under jsdom a Buffer is no `Uint8Array` to other libraries.
 export const sha256: Platform['sha256'] = (bytes) => new Uint8Array(crypto.hash('sha256', bytes, 'buffer'))
 export const sha256Hex: Platform['sha256Hex'] = (bytes) => crypto.hash('sha256', bytes, 'hex')
+export const createHashKernel: Platform['createHashKernel'] = createKernel
 export const nodeCrypto: Platform['nodeCrypto'] = crypto
 
 export const nextTurn: Platform['nextTurn'] = () => new Promise((resolve) => setImmediate(resolve))

@@ -3,6 +3,7 @@
 
 import type * as NodeCrypto from 'node:crypto'
 import type { Directories } from '../../storage/directory/index.js'
+import type { Kernel } from '../merk/blake3-simd.js'
 import type { HttpServer } from '../sync/server/listen.js'
 
 /** A value that follows a chain of calls through its `await`s. */
@@ -27,6 +28,8 @@ export interface Platform {
   crc32(bytes: Uint8Array): number
   sha256(bytes: Uint8Array): Uint8Array
   sha256Hex(bytes: Uint8Array): string
+  /** A page does without: there IndexedDB takes far more time than hashing, and a smaller bundle is worth more. */
+  createHashKernel(): Kernel | undefined
   /** Signatures are many times faster with it. */
   nodeCrypto: typeof NodeCrypto | undefined
 

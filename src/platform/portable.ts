@@ -46,6 +46,7 @@ export const crc32: Platform['crc32'] = (bytes) => {
 export const sha256: Platform['sha256'] = (bytes) =>
   nobleSha256(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length))
 export const sha256Hex: Platform['sha256Hex'] = (bytes) => bytesToHex(sha256(bytes))
+export const createHashKernel: Platform['createHashKernel'] = () => undefined
 export const nodeCrypto: Platform['nodeCrypto'] = /* @__PURE__ */ builtIn('node:crypto')
 
 /** Browsers hold a timer back by 4 ms, and by a second in a hidden tab. A message comes at once. */

@@ -1,6 +1,6 @@
 import { latin1Of } from '#platform'
 import { GroveError } from '../../src/errors.js'
-import type { RowChange, Storage, StorageSnapshot, WriteOptions } from '../storage.js'
+import { type RowChange, type Storage, type StorageSnapshot, type WriteOptions, isSameRow } from '../storage.js'
 import { Connection } from './connection.js'
 import { RecentRows } from './recent-rows.js'
 import { HISTORY, IndexedDbSnapshot, ROWS, type Row, STATE, type WriteRecord, idbKey } from './snapshot.js'
@@ -19,8 +19,6 @@ export async function indexedDbStorage(name: string, readOnly = false): Promise<
   if (name === '') throw new GroveError('INVALID_ARGUMENT', 'the name of a grove may not be empty')
   return new IndexedDbStorage(name, await Connection.open(name, [HISTORY, ROWS, STATE], readOnly))
 }
-
-const textOf = (row: Row): string | undefined => row && latin1Of(row)
 
 class IndexedDbStorage implements Storage {
   readonly shared = true
@@ -76,7 +74,7 @@ class IndexedDbStorage implements Storage {
         const before = changes.map(([key]) => present(key))
 
         const store = (): void => {
-          if (expected && textOf(expected.result as Row) !== textOf(expect[1]))
+          if (expected && !isSameRow(expected.result as Row, expect[1]))
             throw new GroveError('CONFLICT', 'another tab has changed the grove since it was read')
           written.position = position + 1
           written.before = changes.map(([key], i) => [key, before[i]!.result as Row])
