@@ -8,6 +8,7 @@ import { copyOfDirectory } from '../format/fixture.js'
 import { assertSound } from '../support/databases.js'
 import { copyOfFiles, fingerprint } from '../support/directories.js'
 import { tempDir } from '../support/storages.js'
+import { logOnlyFormat1 } from './log-only.js'
 import { Subject, needsStrace } from './strace.js'
 
 const CHANGES_A_FILE = /^(p?write|rename|unlink|ftruncate)|O_CREAT/
@@ -39,7 +40,7 @@ function format1() {
   return directory
 }
 
-const ORIGINALS = { new: tempDir, killed: killedGrove, 'format 1': format1 }
+const ORIGINALS = { new: tempDir, killed: killedGrove, 'format 1': format1, 'log-only format 1': logOnlyFormat1 }
 
 for (const [kind, make] of Object.entries(ORIGINALS)) {
   test(
@@ -98,23 +99,25 @@ test(
   },
 )
 
-test('the migration of a directory of format 1 is killed before each change to a file', needsStrace, async (t) => {
-  const original = copyOfDirectory()
-  const { rows } = await inspect(copyOfFiles(original))
-  let subject = await Subject.start()
-  t.after(() => subject.stop())
-  const calls = await subject.callsOf({ directory: copyOfFiles(original) })
-  let kills = 0
-  for (const call of calls.filter(({ line }) => CHANGES_A_FILE.test(line.replace(/^\d+ +/, '')))) {
-    // LevelDB's diary is no part of the grove.
-    if (/"\d{4}\/\d\d\/\d\d-/.test(call.line)) continue
-    const directory = copyOfFiles(original)
-    if ((await subject.inject({ directory }, call, 'signal=KILL')) === 'killed') {
-      kills++
-      subject = await Subject.start()
+for (const [kind, make] of Object.entries({ 'format 1': copyOfDirectory, 'log-only format 1': logOnlyFormat1 })) {
+  test(`the migration of a ${kind} directory is killed before each change to a file`, needsStrace, async (t) => {
+    const original = await make()
+    const { rows } = await inspect(copyOfFiles(original))
+    let subject = await Subject.start()
+    t.after(() => subject.stop())
+    const calls = await subject.callsOf({ directory: copyOfFiles(original) })
+    let kills = 0
+    for (const call of calls.filter(({ line }) => CHANGES_A_FILE.test(line.replace(/^\d+ +/, '')))) {
+      // LevelDB's diary is no part of the grove.
+      if (/"\d{4}\/\d\d\/\d\d-/.test(call.line)) continue
+      const directory = copyOfFiles(original)
+      if ((await subject.inject({ directory }, call, 'signal=KILL')) === 'killed') {
+        kills++
+        subject = await Subject.start()
+      }
+      const found = await inspect(directory).catch((cause) => Promise.reject(new Error(call.line, { cause })))
+      assert.deepEqual(found.rows, rows, call.line)
     }
-    const found = await inspect(directory).catch((cause) => Promise.reject(new Error(call.line, { cause })))
-    assert.deepEqual(found.rows, rows, call.line)
-  }
-  assert.ok(kills > 20, `${kills} kills`)
-})
+    assert.ok(kills > 20, `${kills} kills`)
+  })
+}
