@@ -10,18 +10,20 @@ import {
   readFileSync,
   writeFileSync,
   readdirSync,
+  renameSync,
   rmSync,
   statSync,
   truncateSync,
 } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { test } from 'node:test'
+import { setTimeout } from 'node:timers/promises'
 import { crc32 } from 'node:zlib'
 import { ClassicLevel } from 'classic-level'
 import { Grove, item } from 'merkle-grove'
 import { PROJECT } from '../cli/run.js'
 import { assertSound, failure } from '../support/databases.js'
-import { copyOfFiles, filesLike, fingerprint, flipText } from '../support/directories.js'
+import { copyOfFiles, editFile, filesLike, fingerprint, flipText } from '../support/directories.js'
 import { tempDir } from '../support/storages.js'
 
 const debt = item(Uint8Array.of(...Buffer.from('owes 1000 EUR'), ...randomBytes(3000)))
@@ -43,6 +45,12 @@ function markAsOfAnotherBoot(directory) {
   progress[20] ^= 0x55
   progress.writeUInt32BE(crc32(progress.subarray(0, 36), 0x67726f76), 36)
   writeFileSync(file, progress)
+}
+
+/** As rsync does it. */
+function replaceByCopy(file) {
+  copyFileSync(file, `${file}.new`)
+  renameSync(`${file}.new`, file)
 }
 
 function runScript(script, ...args) {
@@ -75,6 +83,26 @@ test('damage to a table of an open grove is never read, copied or compacted, and
   }
 })
 
+test('damage that only a read has found stops later writes', async () => {
+  for (const read of [
+    (grove) => grove.get([], 'debt'),
+    (grove) => grove.query({ path: [] }),
+    (grove) => grove.prove({ path: [] }),
+  ]) {
+    const { directory, grove: first } = await groveWithDebt()
+    await first.close()
+    const grove = await Grove.open(directory)
+    await grove.put([], 'taken', item('1'))
+    const [table] = filesLike(directory, /\.ldb$/)
+    flipText(table, '1000')
+    await assert.rejects(read(grove), failure('CORRUPT'))
+    const before = fingerprint(directory)
+    await assert.rejects(grove.put([], 'refused', item('1')), failure('CORRUPT', table))
+    assert.deepEqual(fingerprint(directory), before)
+    await grove.close()
+  }
+})
+
 test('damage that a compaction has given a new block checksum is still not read', async () => {
   const { directory, grove, table } = await groveWithDebt()
   await grove.close()
@@ -101,6 +129,55 @@ test('a log that is removed or cut while in use stops the writes, and closing st
     assert.deepEqual(await keysOf(reopened), ['debt', 'other'])
     await assertSound(reopened)
     await reopened.close()
+  }
+})
+
+test('a marker or a log that is removed or replaced while in use stops the writes, with either durability', async () => {
+  for (const durability of ['fsync', 'process']) {
+    for (const name of ['GROVE', 'wal-000000000002.log']) {
+      for (const damage of [rmSync, replaceByCopy]) {
+        const { directory, grove } = await groveWithDebt({ durability })
+        const marker = readFileSync(join(directory, 'GROVE'))
+        damage(join(directory, name))
+        // Writes that are not synced look at their files once a millisecond.
+        if (durability === 'process') await setTimeout(5)
+        for (const key of ['refused', 'refused again'])
+          await assert.rejects(grove.put([], key, item('1')), failure('CORRUPT', name))
+        await grove.close()
+        writeFileSync(join(directory, 'GROVE'), marker)
+        const reopened = await Grove.open(directory)
+        assert.deepEqual(await keysOf(reopened), ['debt', 'other'])
+        await assertSound(reopened)
+        await reopened.close()
+      }
+    }
+  }
+})
+
+test('a whole record after a gap is no torn end, even if PROGRESS knows of neither', async () => {
+  const { directory, grove } = await groveWithDebt()
+  const before = copyOfFiles(directory)
+  const logOf = (each) => filesLike(each, /^wal-/)[0]
+  await grove.put([], 'lost', item('1'))
+  const [start, end] = [before, directory].map((each) => statSync(logOf(each)).size)
+  await grove.put([], 'whole', item('1'))
+  const after = copyOfFiles(directory)
+  await grove.close()
+  copyFileSync(join(before, 'PROGRESS'), join(after, 'PROGRESS'))
+  for (const [gap, make] of Object.entries({
+    zeroed: (log) => editFile(log, (bytes) => bytes.fill(0, start, end)),
+    'flipped in its header': (log) => editFile(log, (bytes) => (bytes[start + 9] ^= 1)),
+    'flipped in its rows': (log) => editFile(log, (bytes) => (bytes[end - 1] ^= 1)),
+    'missing from the end of a file': (log) => {
+      writeFileSync(join(dirname(log), 'wal-000000000004.log'), readFileSync(log).subarray(end))
+      truncateSync(log, start)
+    },
+  })) {
+    const damaged = copyOfFiles(after)
+    make(logOf(damaged))
+    const files = fingerprint(damaged)
+    await assert.rejects(Grove.open(damaged), failure('CORRUPT', 'write 3'), gap)
+    assert.deepEqual(fingerprint(damaged), files, gap)
   }
 })
 
