@@ -6,7 +6,7 @@ import { test } from 'node:test'
 import { Database, Grove, directoryStorage, item, memoryStorage, reference, salvage, tree } from 'merkle-grove'
 import { writeBackup } from '../../../dist/src/grove/upkeep/backup.js'
 import { pathPrefix } from '../../../dist/storage/prefix.js'
-import { shop } from '../../cli/run.js'
+import { shop, workspace } from '../../cli/run.js'
 import { HASHES } from '../../format/contents.js'
 import { copyOfDirectory, fixtureFile } from '../../format/fixture.js'
 import { hex, text, utf8 } from '../../support/bytes.js'
@@ -154,6 +154,52 @@ test('backup refuses changed bytes, restore refuses a backup that holds them, an
     [lost.map((problem) => text(problem.key)), [...(await valuesIn(copy, [])).keys()]],
     [['debt'], ['other', 'stale', 'target']],
   )
+})
+
+/** A backup of one block, whose last rows are these values in order. */
+async function backupOfValues() {
+  const grove = await Grove.open()
+  for (const key of 'abcde') await grove.put([], key, item(`value of ${key}`))
+  const whole = Buffer.concat(await chunksOf(grove.backup()))
+  const at = whole.indexOf('value of c')
+  return {
+    values: await valuesIn(grove, []),
+    whole,
+    damaged: flipped(whole, at),
+    cut: whole.subarray(0, at),
+    root: hex(await grove.rootHash()),
+  }
+}
+
+test('a backup whose first block is damaged or cut loses only the rows that are', async () => {
+  const { values, whole, damaged, cut } = await backupOfValues()
+  const firstBlock = whole.indexOf('\n') + 1
+  for (const [backup, lostKeys, problem] of [
+    [damaged, ['c'], /damaged in block 1/],
+    [cut, ['c', 'd', 'e'], /cut short/],
+    // The highest byte of the block's length; then its hash, which the 36 bytes of the last block follow.
+    [flipped(whole, firstBlock), [], /cut short/],
+    [flipped(whole, whole.length - 40), [], /damaged in block 1/],
+    [whole.subarray(0, -40), [], /cut short/],
+  ]) {
+    const { grove, lost, damage, complete } = await salvaged([backup])
+    assert.match(damage.join(), problem)
+    assert.deepEqual([lost.map(({ key }) => text(key)).sort(), complete], [lostKeys, lostKeys.length === 0])
+    assert.deepEqual(await valuesIn(grove, []), new Map([...values].filter(([key]) => !lostKeys.includes(key))))
+    await assertSound(grove)
+  }
+})
+
+test('the command and the library salvage a backup that is given as the path of its file', async () => {
+  const [grove, { whole, cut, root }] = [workspace(), await backupOfValues()]
+  const sound = await grove.json('salvage', grove.file('whole.backup', whole), 'whole')
+  assert.deepEqual([sound.complete, sound.rootHash], [true, root])
+  const { complete, lost, rootHash } = await grove.json('salvage', grove.file('cut.backup', cut), 'cut')
+  assert.deepEqual([complete, lost.length], [false, 3])
+  const copy = await Grove.open(grove.path('cut'))
+  assert.deepEqual([...(await valuesIn(copy, [])).keys()], ['a', 'b'])
+  await copy.close()
+  assert.equal(hex((await salvaged(grove.path('cut.backup'))).rootHash), rootHash)
 })
 
 test('salvage refuses a place that holds data, and a source that is no grove', async () => {
