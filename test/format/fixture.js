@@ -4,7 +4,7 @@ import { tempDir } from '../support/storages.js'
 
 const place = (name, format = 1) => fileURLToPath(new URL(`../fixtures/format-${format}/${name}`, import.meta.url))
 
-export const fixtureFile = (name) => readFileSync(place(name))
+export const fixtureFile = (name, format) => readFileSync(place(name, format))
 
 /** Writing changes a directory, so tests open a copy. */
 export function copyOfDirectory(name = 'grove', format = 1) {

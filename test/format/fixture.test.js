@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
-import { Database, Grove, LightClient, item, serve, sumItem, verify } from 'merkle-grove'
+import { Database, Grove, LightClient, directoryStorage, item, serve, sumItem, verify } from 'merkle-grove'
 import { fromHex, hex, text, utf8 } from '../support/bytes.js'
 import { assertSound, copyOf, failure, historyOf, newReplica, provedRead, set } from '../support/databases.js'
-import { idOf, keyNumber } from '../support/entries.js'
-import { tempDir } from '../support/storages.js'
+import { idOf, keyNumber, writeEntry } from '../support/entries.js'
+import { allRows, inColumn, tempDir } from '../support/storages.js'
 import { HASHES, IDS, MEMBERS, ORDERS, REFERENCES, TOTALS, VALUE, WIDE } from './contents.js'
 import { copyOfDirectory, fixtureFile } from './fixture.js'
 
@@ -116,6 +116,18 @@ for (const [source, make] of Object.entries(SOURCES)) {
     assert.equal(await (await Database.open(reopened, ['db'])).doc('notes').get('waited'), 2)
   })
 }
+
+test('a rejection that format 1 has noted is ignored, so a child of that entry waits', async (t) => {
+  const rejected = 'c972fd9e9e7d3104a754afc41e26366ab1c89aacad6656fd60fea1e806c2d3a9'
+  const storage = await directoryStorage(copyOfDirectory())
+  const [, note] = inColumn(await allRows(storage), 'n').find(([key]) => hex(key).endsWith(hex(`r${rejected}`)))
+  assert.equal(text(note.subarray(0, -4)), 'true')
+  const grove = await Grove.open(storage)
+  t.after(() => grove.close())
+  const child = writeEntry({ root: IDS.database, parents: [rejected], height: 100 }, owner)
+  const result = await (await Database.open(grove, ['db'])).ingest([child])
+  assert.deepEqual([result.waiting, result.rejected], [[idOf(child)], []])
+})
 
 test('the entries of the fixture still give its root, in a new replica and in a rebuild', async (t) => {
   const { grove } = await SOURCES.directory()
