@@ -2,10 +2,11 @@ import assert from 'node:assert/strict'
 import { spawnSync } from 'node:child_process'
 import { readdirSync } from 'node:fs'
 import { test } from 'node:test'
+import { longRun } from '../support/effort.js'
 import { tempDir } from '../support/storages.js'
 import { PROJECT } from './snippets.js'
 
-test("the cities example reaches GroveDB's root, verifies its answers, and leaves nothing behind", () => {
+test("the cities example reaches GroveDB's root, verifies its answers, and leaves nothing behind", longRun, () => {
   const temporary = tempDir()
   const { status, stdout, stderr } = spawnSync(process.execPath, ['examples/cities.js'], {
     cwd: PROJECT,

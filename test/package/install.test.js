@@ -4,12 +4,11 @@ import { cpSync, existsSync, readdirSync, symlinkSync, writeFileSync } from 'nod
 import { basename, join } from 'node:path'
 import { test } from 'node:test'
 import { fileURLToPath, pathToFileURL } from 'node:url'
+import { isThorough } from '../support/effort.js'
 import { tempDir } from '../support/storages.js'
 import { PROJECT, assertSnippetRuns, snippetsOf } from './snippets.js'
 
-const needsRegistry = {
-  skip: process.env.GROVE_TEST_EVERYTHING !== '1' && 'it needs the npm registry; set GROVE_TEST_EVERYTHING=1',
-}
+const needsRegistry = { skip: !isThorough && 'it needs the npm registry: npm run test:all has it' }
 const NOT_SOURCE = new Set(['.git', 'node_modules', 'dist', 'target'])
 const TSC = fileURLToPath(import.meta.resolve('typescript/bin/tsc'))
 
