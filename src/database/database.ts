@@ -21,7 +21,7 @@ import { checkDatabasePath, mount } from './apply/mount.js'
 import { KIND, MAIN_LOG } from './bookkeeping/names.js'
 import type { Listener } from './events.js'
 import { type Entries, type IngestResult, ingest } from './intake/ingest.js'
-import { type WaitingEntry, describeWaiting } from './intake/waiting-pool.js'
+import { type WaitingEntry, describeWaiting } from './intake/waiting-report.js'
 import { DatabaseReader } from './reader.js'
 import { type OpenOptions, Replica, checkOptions, readClock } from './replica.js'
 import { type TransactionOptions, commit, storeOwn } from './transaction/commit.js'
@@ -183,9 +183,9 @@ export class Database extends DatabaseReader {
     return this.#replica.read(async ({ bookkeeping }) => (await bookkeeping.namesAfter(KIND.voided)).sort())
   }
 
-  /** The entries that this replica holds but has not taken, and why. Sorted by ID. */
+  /** The entries that wait here, or that are stranded here and wait elsewhere, and why. Sorted by ID. */
   async waiting(): Promise<WaitingEntry[]> {
-    return this.#replica.read(({ bookkeeping }) => describeWaiting(bookkeeping))
+    return this.#replica.read((database) => describeWaiting(database, this.#replica.now()))
   }
 
   /**

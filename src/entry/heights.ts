@@ -5,7 +5,7 @@ export type HeightStrategy = 'incremental' | 'timestamp'
 export const HEIGHT_STRATEGY = 'height_strategy'
 
 /** How far ahead of a replica's clock a height may leap before the entry has to wait. */
-const MAX_LEAD_MS = 24 * 60 * 60 * 1000
+export const MAX_LEAD_MS = 24 * 60 * 60 * 1000
 
 export function isHeightStrategy(value: unknown): value is HeightStrategy {
   return value === 'incremental' || value === 'timestamp'

@@ -1,22 +1,10 @@
 import { CHUNK_END, CHUNK_START, IV, PARENT } from '../../proofs/blake3.js'
 import { rounds } from './blake3-rounds.js'
+import { IDLE, JOB_BYTES, JOB_WORDS, type Kernel, LANES } from './hash-jobs.js'
 import { type Code, I32, V128, assemble, doWhile, get, i32, ifElse, set, v128 } from './wasm.js'
 
 // BLAKE3 of four inputs at once, one in each SIMD lane. This file is the source of the WebAssembly: it is assembled on
 // first use. A job is one chunk, zero-padded to whole blocks, or one pair of chaining values.
-
-export const LANES = 4
-/** Input address, length, output address, chunk counter, flags. */
-export const JOB_WORDS = 5
-export const JOB_BYTES = 4 * JOB_WORDS
-/** The length of a job that only fills up a group. Such jobs come last in it. */
-export const IDLE = -1
-
-export interface Kernel {
-  memory: WebAssembly.Memory
-  /** Runs the jobs that lie between two addresses. Their number is a multiple of `LANES`. */
-  hash(start: number, end: number): void
-}
 
 /** The parameters. */
 const [JOBS, END] = [0, 1]

@@ -2,7 +2,7 @@ import { createHashKernel } from '#platform'
 import { CHUNK_BYTES, PARENT, ROOT, blake3, copyHash } from '../../proofs/blake3.js'
 import type { Key } from '../../proofs/bytes.js'
 import { putText } from '../../proofs/codec.js'
-import { IDLE, JOB_BYTES, JOB_WORDS, type Kernel, LANES } from './blake3-simd.js'
+import { IDLE, JOB_BYTES, JOB_WORDS, type Kernel, LANES } from './hash-jobs.js'
 
 // The SIMD kernel computes four hashes at once, but only if none needs the result of another. So a write does not hash
 // as it walks. It lays all inputs out in one block of memory, and plans a job for each hash, whose output is a hole in

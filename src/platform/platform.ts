@@ -3,7 +3,7 @@
 
 import type * as NodeCrypto from 'node:crypto'
 import type { Directories } from '../../storage/directory/index.js'
-import type { Kernel } from '../merk/blake3-simd.js'
+import type { Kernel } from '../merk/hash-jobs.js'
 import type { HttpServer } from '../sync/server/listen.js'
 
 /** A value that follows a chain of calls through its `await`s. */

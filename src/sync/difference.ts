@@ -82,7 +82,10 @@ export class Search {
 
   async learn({ ancestry }: DatabaseView, probes: string[], known: boolean[], peerTips: string[]): Promise<void> {
     for (const id of peerTips) this.had.add(id)
-    for (const [i, { id, chain, seq }] of (await ancestry.places(probes)).entries()) {
+    for (const [i, place] of (await Promise.all(probes.map((id) => ancestry.find(id)))).entries()) {
+      // A redo may have taken it out meanwhile.
+      if (!place) continue
+      const { id, chain, seq } = place
       if (known[i]) this.had.add(id)
       else this.lackedFrom.set(chain, Math.min(seq, this.lackedFrom.get(chain) ?? seq))
     }

@@ -18,7 +18,8 @@ export interface WriteRecord {
   before: [key: string, row: Row][]
 }
 
-const MAX_RANGE_ROWS = 256
+const MAX_RANGE_ROWS = 1000
+const MAX_RANGE_BYTES = 4 * 2 ** 20
 
 export const idbKey = (key: string): IDBValidKey => latin1Bytes(key) as Uint8Array<ArrayBuffer>
 
@@ -87,9 +88,8 @@ export class IndexedDbSnapshot implements StorageSnapshot {
     this.checkOpen()
     const limit = Math.min(range.limit ?? Infinity, MAX_RANGE_ROWS)
     for (let bounds = boundsOf(range); limit > 0 && (bounds.high === undefined || bounds.low < bounds.high);) {
-      const present = await this.read((store) => readRange(store, bounds, limit))
+      const [present, last] = await this.read((store) => readRange(store, bounds, limit))
       // Nothing is known yet of the rows beyond the last that has come.
-      const last = present.length === limit ? present.at(-1)![0] : undefined
       const edge = last === undefined || bounds.reverse ? last : `${last}\0`
       const known = edge === undefined ? bounds : { ...bounds, [bounds.reverse ? 'low' : 'high']: edge }
       const rows = [...new Map([...present, ...[...this.former].filter(([key]) => isWithin(key, known))])]
@@ -107,19 +107,23 @@ export class IndexedDbSnapshot implements StorageSnapshot {
   }
 }
 
-function readRange(store: IDBObjectStore, { low, high, reverse }: Bounds, limit: number): () => [string, Row][] {
+/** The first rows within the bounds and, if there may be more, the last of their keys. */
+function readRange(
+  store: IDBObjectStore,
+  { low, high, reverse }: Bounds,
+  limit: number,
+): () => [[string, Row][], string?] {
   const range =
     high === undefined ? IDBKeyRange.lowerBound(idbKey(low)) : IDBKeyRange.bound(idbKey(low), idbKey(high), false, true)
-  const textOf = (key: IDBValidKey): string => latin1Of(new Uint8Array(key as ArrayBuffer))
-  if (!reverse) {
-    const [keys, values] = [store.getAllKeys(range, limit), store.getAll(range, limit)]
-    return () => keys.result.map((key, i) => [textOf(key), values.result[i] as Row])
-  }
+  const request = store.openCursor(range, reverse ? 'prev' : 'next')
   const rows: [string, Row][] = []
-  const request = store.openCursor(range, 'prev')
+  let bytes = 0
   request.onsuccess = () => {
     const cursor = request.result
-    if (cursor && rows.push([textOf(cursor.key), cursor.value as Row]) < limit) cursor.continue()
+    if (!cursor) return
+    const row = cursor.value as Uint8Array
+    rows.push([latin1Of(new Uint8Array(cursor.key as ArrayBuffer)), row])
+    if (rows.length < limit && (bytes += row.length) < MAX_RANGE_BYTES) cursor.continue()
   }
-  return () => rows
+  return () => [rows, request.result ? rows.at(-1)![0] : undefined]
 }

@@ -82,6 +82,8 @@ function waitingLines(waiting: WaitingEntry[]): string[] {
   const describe = (entry: WaitingEntry): string => {
     if (entry.reason === 'parent') return `lacks its parent ${entry.parent}`
     const until = new Date(Math.min(entry.until, LAST_DATE)).toISOString()
+    if (entry.reason === 'ahead')
+      return `is stranded: others take it after ${until}; check this clock, and run \`grove redo\``
     if (entry.reason === 'failed') return `could not be applied, and is tried again after ${until}: ${entry.message}`
     return `is ahead of this clock until ${until}; if its writer's clock was wrong, run \`grove redo\` there`
   }

@@ -23,6 +23,7 @@ export const KIND = {
   waiters: 'W',
   rejected: 'r',
   rejectedSlot: 'R',
+  withdrawn: 'y',
   checkpoint: 's',
   checkpointSigners: 'S',
 } as const

@@ -8,7 +8,7 @@ import type { Place } from '../dag/rows.js'
 import type { DatabaseDraft } from '../view/database-view.js'
 import { admit, checkAlone } from './admit.js'
 import { type Awaited, MAX_WAITING_BYTES, MAX_WAITING_ENTRIES, type Refusal, WaitingPool } from './waiting-pool.js'
-import { dropWithdrawn } from './withdrawal.js'
+import { isWithdrawn, recordWithdrawals } from './withdrawal.js'
 
 export const MAX_RUN_ENTRIES = 500
 
@@ -139,7 +139,7 @@ class Intake {
     if (admission.revokes) this.revocations.push(id)
     if (!admission.sawAllSettings) this.inDoubt.push(id)
     await this.release(id)
-    await dropWithdrawn(this.pool, this.database.bookkeeping, loaded.entry)
+    await recordWithdrawals(this.pool, this.database.bookkeeping, loaded.entry)
   }
 
   private block(loaded: LoadedEntry, awaited: Awaited): void {
@@ -165,7 +165,9 @@ class Intake {
   }
 
   private async wait({ entry }: LoadedEntry, awaited: Awaited): Promise<void> {
-    if (await this.pool.add(entry, awaited, this.now)) return void this.waiting.push(entry.id)
+    // A withdrawn entry is not kept, but its sender must still learn that it is stranded.
+    const isDropped = await isWithdrawn(this.database.bookkeeping, entry)
+    if (isDropped || (await this.pool.add(entry, awaited, this.now))) return void this.waiting.push(entry.id)
     this.rejected.push({ id: entry.id, error: poolIsFull(entry.id) })
   }
 }

@@ -21,13 +21,6 @@ export interface Failure {
   message: string
 }
 
-/** `since` and `until` are milliseconds since 1970, by this replica's clock. */
-export type WaitingEntry = { id: string; since: number } & (
-  | { reason: 'parent'; parent: string }
-  | { reason: 'time'; until: number }
-  | { reason: 'failed'; until: number; code: ErrorCode; message: string }
-)
-
 interface Waiting {
   awaited: Awaited
   size: number
@@ -62,16 +55,6 @@ export async function* waitingIn(bookkeeping: Bookkeeping): AsyncGenerator<[id: 
   const ids = (await bookkeeping.namesAfter(KIND.waitingInfo)).sort()
   await bookkeeping.prefetchAll(() => ids.map(waitingRow))
   for (const id of ids) yield [id, await bookkeeping.need(waitingRow(id))]
-}
-
-export async function describeWaiting(bookkeeping: Bookkeeping): Promise<WaitingEntry[]> {
-  const described: WaitingEntry[] = []
-  for await (const [id, { awaited, since, failure }] of waitingIn(bookkeeping)) {
-    if (typeof awaited === 'string') described.push({ id, since, reason: 'parent', parent: awaited })
-    else if (failure) described.push({ id, since, reason: 'failed', until: awaited, ...failure })
-    else described.push({ id, since, reason: 'time', until: awaited })
-  }
-  return described
 }
 
 export function waitingBytes(bookkeeping: Bookkeeping, id: string): Promise<Uint8Array | undefined> {

@@ -1,24 +1,40 @@
 import { latin1Bytes, latin1Of } from '#platform'
 import { decodeEntry } from '../../entry/encoding.js'
 import type { SealedEntry } from '../../entry/fields.js'
-import type { Bookkeeping } from '../bookkeeping/bookkeeping.js'
+import type { Bookkeeping, BookkeepingDraft } from '../bookkeeping/bookkeeping.js'
+import { KIND, type Name, named } from '../bookkeeping/names.js'
 import { type WaitingPool, waitingBytes } from './waiting-pool.js'
 
 // An entry that was made with a wrong clock, and then redone, still waits in other replicas' pools. When its time came
 // it would overwrite all that had been written since. So its signer withdraws it, with an empty entry that says so.
 
 const PREFIX = 'withdraws '
-const ID_LENGTH = 64
+export const MAX_WITHDRAWN = 1000
 
-export const withdrawalOf = (id: string): Uint8Array => new Uint8Array(latin1Bytes(PREFIX + id))
+const markOf = (id: string, signer = ''): Name<true> => named(KIND.withdrawn + id + signer)
 
-/** If this accepted entry withdraws one of its signer's that waits, drops that and all that wait for it. */
-export async function dropWithdrawn(pool: WaitingPool, bookkeeping: Bookkeeping, entry: SealedEntry): Promise<void> {
-  const text = entry.metadata?.length === PREFIX.length + ID_LENGTH ? latin1Of(entry.metadata) : ''
-  const bytes = text.startsWith(PREFIX) ? await waitingBytes(bookkeeping, text.slice(PREFIX.length)) : undefined
-  const withdrawn = bytes && decodeEntry(bytes)
-  if (!withdrawn || withdrawn.signer !== entry.signer) return
-  await pool.take(withdrawn.id)
-  const dropped = [withdrawn.id]
-  for (const id of dropped) for (const child of await pool.takeChildrenOf(id)) dropped.push(decodeEntry(child).id)
+export const withdrawalOf = (ids: string[]): Uint8Array => new Uint8Array(latin1Bytes(PREFIX + ids.join('')))
+
+export async function isWithdrawn(bookkeeping: Bookkeeping, { id, signer }: SealedEntry): Promise<boolean> {
+  return (await bookkeeping.get(markOf(id, signer))) ?? false
+}
+
+/** Records what an accepted entry withdraws. Such entries of the pool are dropped, with all that wait for them. */
+export async function recordWithdrawals(
+  pool: WaitingPool,
+  bookkeeping: BookkeepingDraft,
+  { metadata, signer }: SealedEntry,
+): Promise<void> {
+  if (!metadata || latin1Of(metadata.subarray(0, PREFIX.length)) !== PREFIX) return
+  for (const id of latin1Of(metadata.subarray(PREFIX.length, PREFIX.length + 64 * MAX_WITHDRAWN)).match(
+    /[\da-f]{64}/g,
+  ) ?? []) {
+    ;(await bookkeeping.edit(markOf(id, signer))).set(true)
+    const bytes = await waitingBytes(bookkeeping, id)
+    if (!bytes || decodeEntry(bytes).signer !== signer) continue
+    await pool.take(id)
+    const dropped = [id]
+    for (const parent of dropped)
+      for (const child of await pool.takeChildrenOf(parent)) dropped.push(decodeEntry(child).id)
+  }
 }

@@ -11,7 +11,7 @@ import { MAIN_LOG } from '../bookkeeping/names.js'
 import { type LoadedEntry, positionIn } from '../dag/loaded-entry.js'
 import type { Received } from '../intake/receive.js'
 import { type Awaited, WaitingPool, waitingBytes, waitingIn } from '../intake/waiting-pool.js'
-import { withdrawalOf } from '../intake/withdrawal.js'
+import { MAX_WITHDRAWN, isWithdrawn, withdrawalOf } from '../intake/withdrawal.js'
 import type { Replica } from '../replica.js'
 import { storeOwn } from '../transaction/commit.js'
 import { Staging } from '../transaction/staging.js'
@@ -28,7 +28,7 @@ export interface RedoOptions {
 export interface RedoResult {
   /** In order: each stranded entry, and the one that now holds its writes. */
   redone: { from: string; to: string }[]
-  /** Stranded entries that were void, or another key's. */
+  /** Stranded entries that were void, redone before, or another key's. */
   dropped: string[]
 }
 
@@ -73,12 +73,13 @@ async function redoIn(
   const toRedo: LoadedEntry[] = []
   for (const loaded of stranded.values()) {
     const { id, signer } = loaded.entry
-    const isVoid = await before.isVoided(id)
-    if (!isVoid && !signers.has(signer) && !dropOthers) {
+    // A replica that was restored from a backup can hold an entry together with its redo.
+    const isSpent = (await before.isVoided(id)) || (await isWithdrawn(bookkeeping, loaded.entry))
+    if (!isSpent && !signers.has(signer) && !dropOthers) {
       const remedy = 'give that key too or, if its own replica will redo it, have such entries dropped'
       throw new GroveError('KEY_REQUIRED', `the stranded entry ${id} is signed by ${signer}; ${remedy}`)
     }
-    if (!isVoid && signers.has(signer)) toRedo.push(loaded)
+    if (!isSpent && signers.has(signer)) toRedo.push(loaded)
     else result.dropped.push(id)
   }
   const waiting: [SealedEntry, Awaited][] = []
@@ -103,9 +104,12 @@ async function redoIn(
     received.accepted.push(...(await storeOwn(database, entries, databaseId, now)).accepted)
     return entries.at(-1)!.id
   }
-  for (const { entry } of toRedo) {
-    if (!entry.parents.some((parent) => stranded.has(parent)))
-      await commit({ entry: { ...entry, metadata: withdrawalOf(entry.id) }, payloads: new Map() })
+  for (const signer of signers.keys()) {
+    const own = toRedo.filter(({ entry }) => entry.signer === signer)
+    for (let start = 0; start < own.length; start += MAX_WITHDRAWN) {
+      const metadata = withdrawalOf(own.slice(start, start + MAX_WITHDRAWN).map(({ entry }) => entry.id))
+      await commit({ entry: { ...own[0]!.entry, metadata }, payloads: new Map() })
+    }
   }
   for (const loaded of toRedo) result.redone.push({ from: loaded.entry.id, to: await commit(loaded) })
   return { result, received }

@@ -13,7 +13,8 @@ export class CallQueue {
   readonly looseEnds = new LooseEnds()
 
   checkOpen(): void {
-    if (this.ended) throw new GroveError('CLOSED', 'the transaction has ended')
+    if (this.ended)
+      throw new GroveError('CLOSED', 'the transaction has ended; its callback must await all that uses tx')
   }
 
   /** Undefined while a call is running. */

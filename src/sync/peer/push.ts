@@ -63,8 +63,11 @@ export class Push {
     if (waiting.size + tooNew.size > 0) {
       await this.peer.replica.read(async (database) => {
         const stored = await clockOfKnown(database, shared)
-        for (const place of await database.ancestry.places([...waiting, ...tooNew]))
-          if (stored.covers(place)) for (const held of [waiting, tooNew]) held.delete(place.id)
+        for (const id of [...waiting, ...tooNew]) {
+          // A redo may have taken it out.
+          const place = await database.ancestry.find(id)
+          if (!place || stored.covers(place)) for (const held of [waiting, tooNew]) held.delete(id)
+        }
       })
     }
     this.have = new Set([...shared, ...waiting, ...tooNew])

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
-import { Database } from 'merkle-grove'
+import { Database, Grove, serve, sync } from 'merkle-grove'
 import { assertSound, copyOf, failure, historyOf, merge, newDatabase, set } from '../../support/databases.js'
 import { idOf, keyNumber, writeEntry } from '../../support/entries.js'
 
@@ -96,4 +96,39 @@ test('only its signer can withdraw an entry that waits', async () => {
 test('a database whose root entry is ahead cannot be redone, and says what to do', async () => {
   const { grove } = await newDatabase({ heightStrategy: 'timestamp', clock: () => Date.now() + YEAR })
   await assert.rejects((await Database.open(grove, ['db'])).redo(), failure('INVALID_HEIGHT', 'new database'))
+})
+
+test('a replica that is restored from before its redo does not redo the same writes again', async () => {
+  const { db, grove, server, time, clock, wrongly } = await twoReplicas()
+  const original = await wrongly(() => set(db, 'd', 'x', 1))
+  assert.deepEqual(
+    (await db.waiting()).map(({ id, reason }) => [id, reason]),
+    [[original, 'ahead']],
+  )
+  const restored = await Database.open(await Grove.restore(grove.backup()), ['db'], { key: owner, clock })
+  await db.redo()
+  await set(db, 'd', 'x', 2)
+  await server.ingest(db.history())
+  await restored.ingest(server.history())
+  assert.deepEqual([(await server.ingest(restored.history())).waiting, await server.waiting()], [[original], []])
+  await set(restored, 'd', 'y', 3)
+  assert.deepEqual((await restored.redo()).dropped, [original])
+  await merge(server, restored)
+  time.now += 2 * YEAR
+  await server.ingest([])
+  assert.deepEqual(await server.doc('d').all(), { x: 2, y: 3 })
+})
+
+test('a redo at any moment of a sync does not fail that', async (t) => {
+  for (let request = 0; request < 5; request++) {
+    const { db, server, wrongly } = await twoReplicas()
+    const { url, close } = await serve([server])
+    t.after(close)
+    await wrongly(() => set(db, 'd', 'x', 1))
+    let requests = 0
+    await sync(db, url, { fetch: async (...given) => (requests++ === request && (await db.redo()), fetch(...given)) })
+    await db.redo()
+    await sync(db, url)
+    assert.deepEqual([await server.doc('d').get('x'), await server.waiting()], [1, []])
+  }
 })
