@@ -67,7 +67,7 @@ for (const file of files) {
   graph.set(file, [])
   if (!partOf(file)) faults.push(`${file} is in no known part`)
   // It names what it stands in for: Node's modules, and the parts that it loads when they are first used.
-  if (file.startsWith('src/platform/') && file !== 'src/platform/waiting.ts') continue
+  if (file.startsWith('src/platform/') && !/\/(waiting|sha2)\.ts$/.test(file)) continue
   if (!NEEDS_NODE.test(file)) findGlobals(file, NODE_GLOBAL, tree)
   if (WITHOUT_WEBASSEMBLY.test(file)) findGlobals(file, /^WebAssembly$/, tree)
   for (const { fileName } of ts.preProcessFile(source).importedFiles) {

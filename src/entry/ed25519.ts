@@ -1,8 +1,8 @@
 import { Point, getPublicKey, hashes, sign } from '@noble/ed25519'
-import { sha512 } from '@noble/hashes/sha2.js'
 import { concatBytes, hexToBytes } from '@noble/hashes/utils.js'
 import { nodeCrypto } from '#platform'
 import { equalBytes } from '../../proofs/bytes.js'
+import { sha512 } from '../platform/sha2.js'
 import { idFromBytes } from './ids.js'
 
 // One rule on every platform. A signature (R, s) by the key A is valid when

@@ -1,7 +1,7 @@
-import { sha256 as nobleSha256 } from '@noble/hashes/sha2.js'
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { GroveError } from '../errors.js'
 import type { Platform } from './platform.js'
+import { sha256 as portableSha256 } from './sha2.js'
 
 /** A bundle made for browsers may be run by Node all the same. Its modules are looked up, so no bundler meets them. */
 const builtIn: typeof process.getBuiltinModule = (name: string) => globalThis.process?.getBuiltinModule?.(name) as never
@@ -43,8 +43,7 @@ export const crc32: Platform['crc32'] = (bytes) => {
   return ~crc >>> 0
 }
 
-export const sha256: Platform['sha256'] = (bytes) =>
-  nobleSha256(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length))
+export const sha256: Platform['sha256'] = portableSha256
 export const sha256Hex: Platform['sha256Hex'] = (bytes) => bytesToHex(sha256(bytes))
 export const createHashKernel: Platform['createHashKernel'] = () => undefined
 export const nodeCrypto: Platform['nodeCrypto'] = /* @__PURE__ */ builtIn('node:crypto')

@@ -1,5 +1,17 @@
 // Work whose roots depend on nothing but the package. It imports nothing else, so that it can be bundled.
-import { Database, Grove, item, loadKey, reference, serve, sumItem, sumTree, sync, tree } from 'merkle-grove'
+import {
+  Database,
+  Grove,
+  directoryStorage,
+  item,
+  loadKey,
+  reference,
+  serve,
+  sumItem,
+  sumTree,
+  sync,
+  tree,
+} from 'merkle-grove'
 import { LightClient, verify, verifyRead } from 'merkle-grove'
 
 const KEY = `ed25519-secret:${'07'.repeat(32)}`
@@ -91,5 +103,5 @@ export async function onDiskAndServed(folder, bytes = (from) => Uint8Array.from(
 /** The codes with which the parts that need Node fail. */
 export async function refusals() {
   const db = await Database.create(await Grove.open(), ['app'])
-  return Promise.all([Grove.open('data'), serve([db])].map((call) => call.catch((error) => error.code)))
+  return Promise.all([directoryStorage('data'), serve([db])].map((call) => call.catch((error) => error.code)))
 }
