@@ -114,7 +114,10 @@ async function setAside(replica: Receiver, { entry }: LoadedEntry, error: unknow
     code: error instanceof GroveError ? error.code : 'LIMIT_EXCEEDED',
     message: asAscii(messageOf(error)),
   } as const
-  const keep = async ({ bookkeeping }: DatabaseDraft): Promise<Received> => {
+  const keep = async (database: DatabaseDraft): Promise<Received> => {
+    const { ancestry, bookkeeping } = database
+    // Another ingest may have taken it meanwhile.
+    if (await ancestry.find(id)) return receive(database, [], [], replica.now())
     const pool = await WaitingPool.open(bookkeeping)
     const hasRoom = await pool.setAside(entry, failure, replica.now())
     await bookkeeping.flush()
@@ -122,7 +125,9 @@ async function setAside(replica: Receiver, { entry }: LoadedEntry, error: unknow
     return { accepted: [], waiting, rejected, statusChanges: new StatusChanges(), nextDue: pool.nextDue }
   }
   // If even this cannot be stored, the fault is the storage's.
-  outcomes.add(await replica.receive(keep).catch(() => Promise.reject(error as Error)))
+  const kept = await replica.receive(keep).catch(() => Promise.reject(error as Error))
+  outcomes.add(kept)
+  if (kept.waiting.length === 0) return
   outcomes.setAside.set(id, failure)
   warn(`the entry ${id} could not be applied, and is set aside: ${failure.message}`)
 }

@@ -116,3 +116,15 @@ for (const [what, change] of [
     assert.deepEqual([await db.waiting(), (await db.read({ kind: 'history' })).rows.length], [[], 2])
   })
 }
+
+test('one that another ingest takes meanwhile does not go on waiting, whichever writes fail', async (t) => {
+  for (let failures = 1; failures <= 4; failures++) {
+    let left = failures
+    const { db, state } = await fussyReplica(t, () => --left === 0 && (state.limit = Infinity))
+    const poison = poisonOn(root, 1)
+    await Promise.all([db.ingest([poison]), db.ingest([poison])])
+    const isTaken = (await db.entry(idOf(poison))) !== undefined
+    assert.deepEqual(await reasonsOf(db), isTaken ? {} : { [idOf(poison)]: 'failed' }, `${failures} failures`)
+    t.mock.restoreAll()
+  }
+})
