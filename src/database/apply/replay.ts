@@ -11,7 +11,7 @@ import { LogTail, type Selection } from './log-tail.js'
 import { OpenTree, type UndoLog } from './open-tree.js'
 import { StoreDirectory } from './store-directory.js'
 import { StoreState } from './store-state.js'
-import { Rewind, encodeUndo } from './undo.js'
+import { KEY_COST_BYTES, Rewind, encodeUndo } from './undo.js'
 
 const undoRow = (logName: string, position: Key): FreshName<Uint8Array> =>
   freshlyNamed(KIND.undo + logKey(logName) + position)
@@ -183,7 +183,8 @@ export class Replay {
         const undo = this.selection.isForGood ? { base, trees: [] } : undefined
         const position = await apply(loaded, undo)
         if (undo) database.bookkeeping.insertBytes(undoRow(logName, position), encodeUndo(undo.trees))
-        if (database.isStepDue()) opened = void (await this.step())
+        const changes = logName === MAIN_LOG ? 0 : (loaded.payloads.get(logName)?.length ?? 0)
+        if (database.isStepDue(changes * KEY_COST_BYTES)) opened = void (await this.step())
         await pauseIfBusy()
       }
     }

@@ -29,6 +29,9 @@ export interface TreeUndo {
 const [NO_VALUE, WHOLE, PATCHED] = [0, 1, 2]
 const MIN_PATCHED_BYTES = 256
 
+/** What a changed key counts for, besides its bytes: its nodes have to be made, hashed and stored. */
+export const KEY_COST_BYTES = 1024
+
 const writer = new Writer(1024)
 
 /** So that a small edit of a large value leaves a small record. */
@@ -93,6 +96,7 @@ export class Rewind {
     const name = JSON.stringify(path)
     if (!this.byPath.has(name)) this.byPath.set(name, { path, keys: new Map() })
     const later = this.byPath.get(name)!.keys
+    const known = later.size
     const recipeOf = (key: Key, value: Former['value']): Recipe | undefined => {
       if (!value) return later.get(key)?.recipe
       if (!('baseKey' in value)) return { whole: value }
@@ -103,6 +107,7 @@ export class Rewind {
       ([key, { height, value }]) => [key, { height, recipe: recipeOf(key, value) }] as const,
     )
     for (const [key, former] of earlier) later.set(key, former)
+    this.bytes += (later.size - known) * KEY_COST_BYTES
   }
 
   /** Outer trees come first. */

@@ -128,8 +128,8 @@ export class DatabaseDraft extends DatabaseView {
   }
 
   /** The same for one piece of work that never outgrows a draft by itself. */
-  isStepDue(): boolean {
-    return this.view.steps !== undefined && this.countWork()
+  isStepDue(bytes = 0): boolean {
+    return this.view.steps !== undefined && this.countWork(1, bytes)
   }
 
   /** Stores what has been done, where no reader sees it yet, and frees its memory. No tree may be open. */

@@ -170,3 +170,29 @@ test('no write of a replay grows with the history', longRun, async (t) => {
   t.diagnostic(JSON.stringify(largest))
   assert.ok(largest[1].mostRows <= 2 * largest[0].mostRows && largest[1].mostBytes < 1.1 * 2 ** 20)
 })
+
+test('a replay of few entries with many rows takes steps too', longRun, async () => {
+  for (const [length, rows] of [
+    [20, 1000],
+    [200, 100],
+  ]) {
+    const entries = [root]
+    for (let n = 0; n < length; n++) {
+      const parents = [idOf(entries[n])]
+      const changes = Array.from({ length: rows }, (_, i) => ['set', [`k${n * rows + i}`], i])
+      const stores = [{ name: 's', parents: n > 0 ? parents : [], changes }]
+      entries.push(writeEntry({ root: id, parents, height: n + 2, stores }))
+    }
+    let mostRows = 0
+    const storage = keptOpen(await memoryStorage(), (name, call, [changes]) => {
+      if (name === 'write') mostRows = Math.max(mostRows, changes.length)
+      return call()
+    })
+    const { db } = await newReplica(id, {}, storage)
+    await db.ingest(entries)
+    mostRows = 0
+    await db.ingest([late])
+    assert.ok(mostRows < (length * rows) / 4, `${mostRows} rows in one write`)
+    assert.deepEqual(await db.rootHash(), await rootOf([...entries, late]))
+  }
+})
