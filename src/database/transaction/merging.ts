@@ -37,5 +37,9 @@ async function anchorsOf(database: DatabaseView, key: SigningKey | undefined): P
     strengthOf(a) < strengthOf(b) ? -1 : 1,
   )
   if (!strongest) return []
-  return [await authority.makerOf(strongest), ...(await database.ancestry.places(await database.tips(SETTINGS)))]
+  // Void tips come last: without the revocation that voids them, they would count in the first merge.
+  const [counting, voided]: [Position[], Position[]] = [[], []]
+  for (const tip of await database.ancestry.places(await database.tips(SETTINGS)))
+    ((await database.isVoided(tip.id)) ? voided : counting).push(tip)
+  return [await authority.makerOf(strongest), ...counting, ...voided]
 }

@@ -101,3 +101,26 @@ test('a writer at the limits of stores and parents changes no setting, and stops
   await set(db, 's7', 'k', 2)
   assert.equal(await db.doc('s7').get('k'), 2)
 })
+
+test('a flood of void revocations keeps no writer from committing', longRun, async () => {
+  const { db, as } = await granted('admin', { priority: 5 })
+  const grant = await db.transaction((tx) => tx.settings.grant(honest.publicKey, 'write'))
+  const revoking = (height) => {
+    const changes = [['revoke', hostile.publicKey]]
+    return writeEntry(
+      { root: db.id, parents: [grant], height, stores: [{ name: '_settings', parents: [grant], changes }] },
+      owner,
+    )
+  }
+  const revocation = Array.from({ length: 200 }, (_, n) => revoking(9 + n)).find((entry) => idOf(entry) > 'c')
+  const stores = [{ name: '_settings', parents: [grant], changes: [['revoke', honest.publicKey]] }]
+  const flood = []
+  // Tips are sorted by ID, and whoever floods them can choose its IDs.
+  for (let n = 0; flood.length < 1100; n++) {
+    const entry = writeEntry({ root: db.id, parents: [grant], height: 9 + n, stores }, hostile)
+    if (idOf(entry) < idOf(revocation)) flood.push(entry)
+  }
+  await db.ingest([revocation, ...flood])
+  const id = await set(await as(honest), 'd', 'k', 1)
+  assert.deepEqual([await db.doc('d').get('k'), await db.tips()], [1, [id]])
+})
