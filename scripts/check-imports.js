@@ -18,11 +18,15 @@ const ORDER = [
   ),
   'src/entry/',
   'src/reads/',
-  ...within('src/database/', 'bookkeeping/ dag/ access/ view/ apply/ intake/ events.ts replica.ts intake/ingest.ts'),
-  ...within('src/database/', 'transaction/ upkeep/ reader.ts database.ts'),
+  'src/client/callbacks.ts',
+  'src/watch/',
+  ...within('src/database/', 'bookkeeping/ dag/ access/ view/ apply/ intake/ news.ts follower.ts'),
+  ...within('src/database/', 'events.ts replica.ts intake/ingest.ts'),
+  ...within('src/database/', 'transaction/ upkeep/ reader.ts watch.ts database.ts'),
   'src/client/',
   ...within('src/sync/', 'difference.ts checkpoints.ts peer/ server/ server/listen.ts'),
   ...within('src/explorer/', ' server.ts'),
+  'src/react/',
   'src/index.ts',
   ...within(
     'src/cli/',
@@ -72,6 +76,7 @@ for (const file of files) {
   if (WITHOUT_WEBASSEMBLY.test(file)) findGlobals(file, /^WebAssembly$/, tree)
   for (const { fileName } of ts.preProcessFile(source).importedFiles) {
     if (!fileName.startsWith('.')) {
+      if (file.startsWith('src/react/') && fileName === 'react') continue
       if (!NEEDS_NODE.test(file) && !PORTABLE_PACKAGE.test(fileName))
         faults.push(`${file} must run anywhere, but imports ${fileName}`)
       if (file.startsWith('proofs/') && fileName === '#platform')

@@ -51,13 +51,14 @@ export interface Storage {
   takeTurn?(): Promise<() => Promise<void>>
   /** Waits until this process is the one that does a task for all, until `term` aborts. If another takes over, it aborts that. */
   lead?(task: string, term: AbortController): Promise<void>
+  /** Hears that another process may have written. Answers with the way to stop. Without it, a shared storage is polled. */
+  onWrite?(listener: () => void): () => void
   /** A hint that about so many bytes of a range were deleted. The storage may free their room, in a time in proportion. */
   reclaim?(gte: Uint8Array, lt: Uint8Array, deletedBytes: number): Promise<void>
   /** Frees the room of all deleted and overwritten rows that no snapshot still shows. */
   compact?(): Promise<void>
   /** Reads all that it keeps, and fails with `CORRUPT` if its own checksums find damage. */
   verify?(): Promise<void>
-  onWrite?(listener: () => void): () => void
   close(): Promise<void>
 }
 

@@ -1,13 +1,15 @@
-import { backgroundTimer, warn } from '#platform'
+import { backgroundTimer } from '#platform'
 import type { Key } from '../../proofs/bytes.js'
+import { warnOf } from '../client/callbacks.js'
 import { type Entry, publicEntry } from '../entry/entry.js'
-import { messageOf } from '../errors.js'
 import type { Engine } from '../grove/engine/engine.js'
 import type { TreePath } from '../grove/tree-path.js'
 import { runDetached } from '../grove/write/reentry.js'
+import { type Followed, Follower } from './follower.js'
 import type { Received } from './intake/receive.js'
+import { type News, storesOf } from './news.js'
 
-/** What one durable write did to a database. */
+/** What one durable write did to a database, or what other processes did since the last look. */
 export interface ChangeEvent {
   source: 'local' | 'received'
   entries: Entry[]
@@ -24,7 +26,7 @@ const eventsByEngine = new WeakMap<Engine, Map<Key, Events>>()
 
 /** What all the handles of one database share within a process. */
 export class Events {
-  /** How many entries this process has added. */
+  /** How many entries this process has added. Those that it only hears of do not count. */
   added = 0
   /** Settles once all that this process has begun to receive is counted in `added`. */
   receiving = Promise.resolve()
@@ -32,47 +34,84 @@ export class Events {
   lastFailed: string | undefined
   private readonly listeners = new Set<{ listener: Listener }>()
   private lastTransaction: Promise<unknown> = Promise.resolve()
+  private runningTransaction: Promise<unknown> | undefined
+  private follower: Follower | undefined
   private alarm: { at: number; cancel: () => void } | undefined
 
-  static of(engine: Engine, path: TreePath, databaseId: string): Events {
+  private constructor(private readonly followed: Followed) {}
+
+  /** The first handle of a database serves to follow it. */
+  static of(handle: Followed, path: TreePath, databaseId: string): Events {
+    const { engine } = handle
     if (!eventsByEngine.has(engine)) eventsByEngine.set(engine, new Map())
     const ofEngine = eventsByEngine.get(engine)!
     const key = path.prefix + databaseId
-    if (!ofEngine.has(key)) ofEngine.set(key, new Events())
+    if (!ofEngine.has(key)) ofEngine.set(key, new Events(handle))
     return ofEngine.get(key)!
   }
 
   /** Runs transactions one at a time, in call order. */
   inTurn<T>(transaction: () => Promise<T>): Promise<T> {
-    const result = this.lastTransaction.then(transaction)
-    this.lastTransaction = result.catch(() => {})
+    const result = this.lastTransaction.then(() => {
+      this.runningTransaction = settled
+      return transaction()
+    })
+    const settled: Promise<unknown> = (this.lastTransaction = result.catch(() => {}))
     return result
   }
 
   subscribe(listener: Listener): () => void {
+    if (this.followed.engine.storage.shared) this.follower ??= this.follow()
     const subscription = { listener }
     this.listeners.add(subscription)
-    return () => void this.listeners.delete(subscription)
+    return () => {
+      if (!this.listeners.delete(subscription) || this.listeners.size > 0) return
+      this.follower?.stop()
+      this.follower = undefined
+    }
+  }
+
+  private follow(): Follower {
+    return new Follower(this.followed, {
+      ownWritesTold: () => Promise.all([this.runningTransaction, this.receiving]),
+      tell: (news, nextDue) => {
+        this.tell('received', news)
+        // Never later than it is, since a write of this process may have set it after the look.
+        if (nextDue !== undefined && nextDue < (this.nextDue ?? Infinity)) this.followed.wakeAt(nextDue)
+      },
+    })
+  }
+
+  /** What a read waits for, so that each entry is either in its answer or heard by the listeners. */
+  get starting(): Promise<void> | undefined {
+    return this.follower?.starting
+  }
+
+  /** For a write of this process. */
+  announce(source: ChangeEvent['source'], { accepted, statusChanges: { firstIn, isVoid } }: Received): void {
+    this.added += accepted.length
+    if (this.listeners.size === 0) return
+    const news = { entries: accepted.map(({ entry }) => entry), otherStores: [...firstIn.keys()], isVoid }
+    if (accepted.length > 0) this.follower?.skip(news)
+    this.tell(source, news)
   }
 
   /** Listeners are not waited for, and what they throw becomes a warning: the write has happened. */
-  announce(source: ChangeEvent['source'], { accepted, statusChanges }: Received): void {
-    this.added += accepted.length
-    if (accepted.length === 0) return
-    const withStatus = (isVoid: boolean): string[] =>
-      [...statusChanges.isVoid].flatMap(([id, status]) => (status === isVoid ? [id] : []))
+  private tell(source: ChangeEvent['source'], { entries, otherStores, isVoid }: News): void {
+    if (entries.length + otherStores.length === 0) return
+    const withStatus = (wanted: boolean): string[] =>
+      [...isVoid].flatMap(([id, status]) => (status === wanted ? [id] : []))
     for (const { listener } of [...this.listeners]) {
-      const written = accepted.flatMap(({ entry }) => entry.subtrees.map(({ name }) => name))
       const event: ChangeEvent = {
         source,
-        entries: accepted.map(({ entry }) => publicEntry(entry)),
-        stores: [...new Set([...written, ...statusChanges.firstIn.keys()])],
+        entries: entries.map(publicEntry),
+        stores: [...new Set([...storesOf(entries), ...otherStores])],
         voided: withStatus(true),
         restored: withStatus(false),
       }
-      runDetached(async () => await listener(event)).catch((error: unknown) => {
-        warn(`a listener of a database failed: ${messageOf(error)}`)
-      })
+      runDetached(async () => await listener(event)).catch((error: unknown) =>
+        warnOf('a listener of a database', error),
+      )
     }
   }
 

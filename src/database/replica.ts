@@ -44,7 +44,7 @@ export class Replica {
     readonly id: string,
     private readonly options: OpenOptions,
   ) {
-    this.events = Events.of(engine, path, id)
+    this.events = Events.of(this, path, id)
   }
 
   get key(): SigningKey | undefined {
@@ -70,7 +70,8 @@ export class Replica {
   }
 
   read<T>(work: (database: DatabaseView) => T | Promise<T>, lease?: Lease): Promise<T> {
-    return this.engine.read(async (view) => work(await this.viewIn(view)), lease)
+    const read = (): Promise<T> => this.engine.read(async (view) => work(await this.viewIn(view)), lease)
+    return this.events.starting?.then(read) ?? read()
   }
 
   write<T>(work: (database: DatabaseDraft) => Promise<T>): Promise<T> {
@@ -119,7 +120,7 @@ export class Replica {
     return this.events.nextDue !== undefined && this.events.nextDue <= this.now()
   }
 
-  private wakeAt(due: number | undefined): void {
+  wakeAt(due: number | undefined): void {
     const wake = async (): Promise<void> => this.engine.keepOpenFor(() => this.takeDue())
     this.events.wakeAt(due, this.now(), () => void wake().catch(() => {}))
   }

@@ -97,6 +97,9 @@ async function redoIn(
   await database.bookkeeping.flush()
   const { nextDue } = pool
   const received: Received = { accepted: [], waiting: [], rejected: [], statusChanges: new StatusChanges(), nextDue }
+  // Listeners learn from this which stores have lost a write.
+  for (const { entry } of stranded.values())
+    for (const { name } of entry.subtrees) received.statusChanges.firstIn.set(name, positionIn(name, entry))
   const commit = async ({ entry, payloads }: LoadedEntry): Promise<string> => {
     const staging = await Staging.open(database, undefined)
     for (const [store, changes] of payloads) staging.stageAsIs(store, changes)

@@ -14,8 +14,6 @@ const LAST_RETRY_MS = 30_000
 const PAUSE_MS = 25
 /** Closing a grove raises no event, so a live sync looks this often. */
 const CLOSED_CHECK_MS = 250
-/** Other processes' commits to a shared storage raise no event here, so then it waits only this long. */
-const SHARED_WAIT_MS = 1000
 /** Limits get raised and waiting entries get dropped without a word, so what a sync has learnt lasts only this long. */
 const MEMORY_MS = 60 * 60_000
 
@@ -103,10 +101,10 @@ export class LiveSync {
   }
 
   private async waitForChange(total: number): Promise<void> {
-    const { replica, connection, direction } = this.peer
+    const { connection, direction } = this.peer
     await sleep(PAUSE_MS, this.ended.signal)
     const untilPush = this.pushFailures > 0 ? Math.max(0, Math.ceil(this.pushFrom - performance.now())) : Infinity
-    const milliseconds = Math.min(untilPush, replica.engine.storage.shared ? SHARED_WAIT_MS : MAX_WAIT_MS)
+    const milliseconds = Math.min(untilPush, MAX_WAIT_MS)
     if (direction === 'push') return sleep(milliseconds, this.woken.signal)
     try {
       await connection.call('wait', { total, milliseconds }, this.woken.signal, milliseconds)

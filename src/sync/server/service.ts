@@ -17,8 +17,6 @@ import { CHUNK_BYTES, chunkBeyond } from '../difference.js'
 import { answerRead } from './answer-read.js'
 import type { Gate } from './gate.js'
 
-/** Other processes' writes raise no event here, so a shared storage is looked at this often. */
-const POLL_MS = 500
 const REPORTED_REJECTIONS = 16
 
 export interface Call {
@@ -135,7 +133,7 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
         const total = await reading(call, ({ ancestry }) => ancestry.total())
         const left = deadline - Date.now()
         if (total !== request.total || left <= 0 || woken.signal.aborted || signal.aborted) return { total }
-        await sleep(replica.engine.storage.shared ? Math.min(left, POLL_MS) : left, woken.signal)
+        await sleep(left, woken.signal)
       }
     } finally {
       unsubscribe()
