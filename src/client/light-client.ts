@@ -11,9 +11,11 @@ import { type Checkpoint, decodeCheckpoint, encodeCheckpoint, goodSignatures } f
 import { copyRead, planRead } from '../reads/plan.js'
 import type { Read, ReadResult, ValueRead } from '../reads/read.js'
 import { verifyRead } from '../reads/verify-read.js'
+import { type Source, type WatchOptions, Watcher } from '../watch/watcher.js'
 import { Connection } from './connection.js'
 import { checkContinuity } from './continuity.js'
 import { type TransportOptions, baseOf, checkSignal, checkTransport, isRefusal, listDatabases } from './http.js'
+import { LongPoll } from './long-poll.js'
 import { PageRoots } from './page-roots.js'
 import type { Message } from './protocol.js'
 import { readToCbor } from './read-to-cbor.js'
@@ -44,6 +46,9 @@ export interface ProvedRead<R extends Given<Read> = Read, T = Value> extends Rea
 
 type SignedRead<R extends Given<Read>> = ProvedRead<R> & { checkpoint: Checkpoint }
 
+/** A read with a small proof, for when only the checkpoint is wanted. */
+const NO_ROWS: Read = { kind: 'entry', id: '0'.repeat(64) }
+
 const START_AGAIN = 'start again from the first page'
 
 const invalid = (problem: string): GroveError => new GroveError('INVALID_ARGUMENT', problem)
@@ -58,6 +63,13 @@ export class LightClient {
   #memory: Checkpoint | undefined
   #pageRoots = new PageRoots()
   #lastRead: Promise<unknown> = Promise.resolve()
+  readonly #longPoll = new LongPoll({
+    checkpoint: async (signal) => (await this.#inTurn(() => this.#askPresent(NO_ROWS, signal), signal)).checkpoint,
+    wait: async (total, milliseconds, signal) => {
+      const connection = (this.#connection ??= await this.#connect(signal))
+      return (await connection.call('wait', { total, milliseconds }, signal, milliseconds)).total
+    },
+  })
 
   constructor(url: string | URL, options: LightClientOptions) {
     // Resolved now, since a page's location can change.
@@ -113,10 +125,43 @@ export class LightClient {
     planRead(read, [])
     const [asked, signal] = [copyRead(read), checkSignal(options?.signal)]
     const firstPage = this.#pageRoots.of(read)
-    // One at a time: each answer must follow on from the last, or a server could show two histories side by side.
-    const result = this.#lastRead.then(() => this.#ask(asked, firstPage, signal))
-    this.#lastRead = result.catch(() => {})
-    return signal ? untilAborted(result, signal) : result
+    return this.#inTurn(() => this.#ask(asked, firstPage, signal), signal)
+  }
+
+  /** Gives the listener the verified answer now, and again whenever it has changed. Answers with the way to stop. */
+  watch<R extends Given<Read>>(
+    read: R,
+    listener: (result: ReadResult<R>) => unknown,
+    options?: WatchOptions,
+  ): () => void
+  /** The same, with values of a type of your own. Nothing checks that they have it. */
+  watch<T>(read: ValueRead, listener: (result: ReadResult<ValueRead, T>) => unknown, options?: WatchOptions): () => void
+  // Again, because `bind` and `Parameters` see only the last signature.
+  watch<R extends Given<Read>>(
+    read: R,
+    listener: (result: ReadResult<R>) => unknown,
+    options?: WatchOptions,
+  ): () => void
+  watch<R extends Given<Read>>(
+    read: R,
+    listener: (result: ReadResult<R>) => unknown,
+    options: WatchOptions = {},
+  ): () => void {
+    planRead(read, [])
+    const asked = copyRead(read)
+    const source: Source<ReadResult<R>> = {
+      read: async (signal) => {
+        // Even a `next` is asked of the present state, and not of its first page's.
+        const { rows, next } = await this.#inTurn(() => this.#ask(asked, undefined, signal), signal)
+        return next ? { rows, next } : { rows }
+      },
+      subscribe: (wake) => (this.#root ? () => {} : this.#longPoll.subscribe(wake)),
+      timer(callback, milliseconds) {
+        const timer = setTimeout(callback, milliseconds)
+        return () => clearTimeout(timer)
+      },
+    }
+    return Watcher.start(source, listener, options)
   }
 
   /** The client's memory as text, for the option `saved`. Undefined before the first answer. */
@@ -136,6 +181,13 @@ export class LightClient {
    */
   forgetPages(): void {
     this.#pageRoots = new PageRoots()
+  }
+
+  /** One at a time: each answer must follow on from the last, or a server could show two histories side by side. */
+  #inTurn<T>(ask: () => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+    const result = this.#lastRead.then(ask)
+    this.#lastRead = result.catch(() => {})
+    return signal ? untilAborted(result, signal) : result
   }
 
   /** `firstPage` is the checkpoint of the page that `read` continues, if it does. */

@@ -16,7 +16,8 @@ import { type Proved, prove } from '../grove/proof/prove.js'
 import { TreePath } from '../grove/tree-path.js'
 import { type Checkpoint, signCheckpoint } from '../reads/checkpoint.js'
 import { planRead } from '../reads/plan.js'
-import type { Read } from '../reads/read.js'
+import type { Read, ReadResult, ValueRead } from '../reads/read.js'
+import type { WatchOptions } from '../watch/watcher.js'
 import { checkDatabasePath, mount } from './apply/mount.js'
 import { KIND, MAIN_LOG } from './bookkeeping/names.js'
 import type { Listener } from './events.js'
@@ -32,6 +33,7 @@ import { DatabaseDraft, DatabaseView } from './view/database-view.js'
 import { history, mergeBase } from './view/history.js'
 import { queryFor } from './view/page-end.js'
 import { describeState, proveWithin, rootHashOf } from './view/proving.js'
+import { watch } from './watch.js'
 
 export interface CreateOptions extends OpenOptions {
   /** Kept as `name` in `_settings`. */
@@ -135,10 +137,32 @@ export class Database extends DatabaseReader {
     return this.#replica.engine.keepOpenFor(() => ingest(this.#replica, entries))
   }
 
-  /** Hears of changes made through this process once they are durable. Answers with the way to stop. */
+  /** Hears of changes once they are durable, those of other processes too. Answers with the way to stop. */
   subscribe(listener: Listener): () => void {
     if (typeof listener !== 'function') throw new GroveError('INVALID_ARGUMENT', 'a listener must be a function')
     return this.#replica.events.subscribe(listener)
+  }
+
+  /** Gives the listener the answer now, and again whenever it has changed. Answers with the way to stop. */
+  watch<R extends Given<Read>>(
+    read: R,
+    listener: (result: ReadResult<R>) => unknown,
+    options?: WatchOptions,
+  ): () => void
+  /** The same, with values of a type of your own. Nothing checks that they have it. */
+  watch<T>(read: ValueRead, listener: (result: ReadResult<ValueRead, T>) => unknown, options?: WatchOptions): () => void
+  // Again, because `bind` and `Parameters` see only the last signature.
+  watch<R extends Given<Read>>(
+    read: R,
+    listener: (result: ReadResult<R>) => unknown,
+    options?: WatchOptions,
+  ): () => void
+  watch<R extends Given<Read>>(
+    read: R,
+    listener: (result: ReadResult<R>) => unknown,
+    options: WatchOptions = {},
+  ): () => void {
+    return watch(this.#replica, read, listener, options)
   }
 
   /** The state that these entries and their ancestors make. A read of it costs the store's entries since then. */
