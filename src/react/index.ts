@@ -1,0 +1,3 @@
+'use client'
+
+export { type ReadState, useRead } from './use-read.js'
