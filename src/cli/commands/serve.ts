@@ -17,6 +17,7 @@ interface ServeOptions extends LocationOptions {
   host: string
   port: number
   origin?: string[]
+  cors?: string[]
   allowKeylessWrites?: boolean
 }
 
@@ -25,6 +26,7 @@ export function addServeCommand(program: Command): void {
     .option('--host <host>', 'the address to listen on; 0.0.0.0 lets other machines in', '127.0.0.1')
     .option('-p, --port <port>', 'the port; 0 takes a free one', integer(0, 65_535), 7683)
     .option('--origin <url>', 'the address that clients use, behind a proxy (repeatable)', repeatable)
+    .option('--cors <origin>', "let pages of this origin sync, or '*' for all (repeatable)", repeatable)
     .option('--allow-keyless-writes', 'let anyone write to a database that was made without a key')
   databaseOptions(command, 'shop', 'shop --host 0.0.0.0 --port 8080').action(serve)
 }
@@ -34,6 +36,7 @@ async function serve(dir: string, options: ServeOptions): Promise<void> {
   await withDatabase(dir, options, 'write', async (session) => {
     const handler = createHandler([session.db], {
       origins: options.origin,
+      cors: options.cors,
       allowKeylessWrites: options.allowKeylessWrites,
       onError: (error) => tell(`grove: a request failed: ${messageOf(error)}`),
     })

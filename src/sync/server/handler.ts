@@ -17,6 +17,7 @@ import {
 import { SIGNATURE_HEADER, hashOfBody } from '../../client/signed-request.js'
 import { GroveError } from '../../errors.js'
 import { type Databases, catalogOf } from './catalog.js'
+import { answerAcrossOrigins, corsPolicy } from './cors.js'
 import { Gate } from './gate.js'
 import { SERVICE, requireFillable, requirePermission } from './service.js'
 
@@ -25,6 +26,8 @@ export interface HandlerOptions {
   allowKeylessWrites?: boolean
   /** The origins that clients call this server by, such as `https://notes.example`. See docs/security.md. */
   origins?: readonly string[]
+  /** The origins whose pages may call this server, such as `https://app.example`, or `'*'` for all. */
+  cors?: '*' | readonly string[]
   /** Hears of failures that are the server's own. Clients are told nothing about those. The default is a warning. */
   onError?: (error: unknown) => void
 }
@@ -41,8 +44,9 @@ export function failureReporter({ onError }: HandlerOptions): (error: unknown) =
 
 /** The sync protocol for these databases, to mount in any framework, under any path. */
 export function createHandler(databases: Databases, options: HandlerOptions = {}): Handler {
-  checkOptionNames(options, 'a server', ['allowKeylessWrites', 'origins', 'onError', 'port', 'host'])
+  checkOptionNames(options, 'a server', ['allowKeylessWrites', 'origins', 'cors', 'onError', 'port', 'host'])
   if (!isArray(options.origins ?? [])) throw new GroveError('INVALID_ARGUMENT', '`origins` must be an array')
+  const cors = corsPolicy(options.cors)
   const catalog = catalogOf(databases)
   const gate = new Gate(options.origins?.map((origin) => baseOf(origin).origin))
 
@@ -87,9 +91,10 @@ export function createHandler(databases: Databases, options: HandlerOptions = {}
 
   // Hono is loaded with the first request, so that a program which serves nothing does not wait for it.
   let routes: Promise<Hono> | undefined
-  const endpoint = { databaseIds: catalog.ids, answer, onError: failureReporter(options) }
-  return async (request) =>
+  const endpoint = { databaseIds: catalog.ids, opensReads: !cors, answer, onError: failureReporter(options) }
+  const route: Handler = async (request) =>
     (await (routes ??= import('./routes.js').then(({ routesOf }) => routesOf(endpoint)))).fetch(request)
+  return cors ? (request) => answerAcrossOrigins(cors, request, route) : route
 }
 
 function cutShort(error: unknown): never {

@@ -1,5 +1,6 @@
 import { loadHttpServer } from '#platform'
 import type { Databases } from './catalog.js'
+import { corsPolicy } from './cors.js'
 import { type HandlerOptions, createHandler, failureReporter } from './handler.js'
 
 // Node's own types are not named here, so that a program for browsers compiles without them.
@@ -12,6 +13,7 @@ interface NodeRequest {
 interface NodeResponse {
   headersSent: boolean
   statusCode: number
+  setHeader?(name: string, value: string): unknown
   end(body?: string): unknown
 }
 
@@ -24,6 +26,7 @@ export function createNodeHandler(
 ): (request: NodeRequest, response: NodeResponse) => Promise<void> {
   const handler = createHandler(databases, options)
   const report = failureReporter(options)
+  const cors = corsPolicy(options.cors)
   let listener: Promise<(request: object, response: object) => Promise<void>> | undefined
   return async (request, response) => {
     try {
@@ -34,6 +37,8 @@ export function createNodeHandler(
     } catch (error) {
       report(error)
       if (response.headersSent) return void response.end()
+      const { origin } = request.headers as { origin?: string }
+      for (const [name, value] of Object.entries(cors?.(origin) ?? {})) response.setHeader?.(name, value)
       response.statusCode = 500
       response.end(FAILURE)
     }

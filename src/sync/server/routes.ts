@@ -8,6 +8,8 @@ import { GroveError } from '../../errors.js'
 /** What lies behind the routes. */
 export interface Endpoint {
   databaseIds: string[]
+  /** Whether pages of every origin may read, as they may unless the server has the option `cors`. */
+  opensReads: boolean
   answer(verb: Verb, databaseId: string, request: Request): Promise<Uint8Array>
   onError(error: unknown): void
 }
@@ -18,8 +20,7 @@ export function routesOf(endpoint: Endpoint): Hono {
   const app = new Hono({ getPath: ({ url }) => /\/v\d+(\/[^/]+\/[a-z]+)?$/.exec(new URL(url).pathname)?.[0] ?? '/' })
   // Only what a light client needs is open to other origins. The list of IDs is not, so a page must know its database.
   const openToAll = cors({ allowMethods: ['POST'], allowHeaders: ['content-type', SIGNATURE_HEADER], maxAge: 86_400 })
-  app.use(`${base}/:id/hello`, openToAll)
-  app.use(`${base}/:id/read`, openToAll)
+  if (endpoint.opensReads) for (const verb of ['hello', 'read']) app.use(`${base}/:id/${verb}`, openToAll)
   app.get(base, (c) => c.json({ protocol: PROTOCOL_VERSION, databases: endpoint.databaseIds }))
   for (const verb of VERBS) {
     app.post(`${base}/:id/${verb}`, async (c) => {
