@@ -60,12 +60,17 @@ export class Staging {
     )
   }
 
+  /** For changes that are made already. It leaves the draft as it is, and takes the height strategies from that. */
+  static async onParents(database: DatabaseDraft, ids: string[]): Promise<Staging> {
+    const parents = await database.ancestry.places(ids)
+    return new Staging(database, parents, await database.ancestry.clockOfAll(parents), undefined)
+  }
+
   stage(store: string, change: Change<Cbor>): void {
     if (!this.changes.has(store)) this.changes.set(store, { list: [], applied: 0 })
     this.changes.get(store)!.list.push(change)
   }
 
-  /** For changes that nothing will read before `build`. The draft stays as it is. */
   stageAsIs(store: string, list: Change<Cbor>[]): void {
     this.changes.set(store, { list, applied: list.length })
   }

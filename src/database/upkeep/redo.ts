@@ -100,8 +100,9 @@ async function redoIn(
   // Listeners learn from this which stores have lost a write.
   for (const { entry } of stranded.values())
     for (const { name } of entry.subtrees) received.statusChanges.firstIn.set(name, positionIn(name, entry))
-  const commit = async ({ entry, payloads }: LoadedEntry): Promise<string> => {
-    const staging = await Staging.open(database, undefined)
+  const successors = new Map<string, string>()
+  const commit = async ({ entry, payloads }: LoadedEntry, parents?: string[]): Promise<string> => {
+    const staging = await Staging.onParents(database, parents ?? (await database.tips()))
     for (const [store, changes] of payloads) staging.stageAsIs(store, changes)
     const entries = await staging.build(databaseId, signers.get(entry.signer), now, entry.metadata)
     received.accepted.push(...(await storeOwn(database, entries, databaseId, now)).accepted)
@@ -114,7 +115,13 @@ async function redoIn(
       await commit({ entry: { ...own[0]!.entry, metadata }, payloads: new Map() })
     }
   }
-  for (const loaded of toRedo) result.redone.push({ from: loaded.entry.id, to: await commit(loaded) })
+  for (const loaded of toRedo) {
+    // On the same parents, a revocation voids what it has voided. One that was dropped has nothing to stand for it.
+    const parents = loaded.entry.parents.map((id) => (stranded.has(id) ? successors.get(id) : id))
+    const to = await commit(loaded, parents.every((id) => id !== undefined) ? parents : undefined)
+    successors.set(loaded.entry.id, to)
+    result.redone.push({ from: loaded.entry.id, to })
+  }
   return { result, received }
 }
 

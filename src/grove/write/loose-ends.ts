@@ -45,6 +45,7 @@ const ignore = (): void => {}
 export class LooseEnds {
   private readonly failures: Failure[] = []
   private pending = 0
+  private hasFailed = false
   private onIdle: (() => void) | undefined
   private state: 'running' | 'returned' | 'checked' = 'running'
 
@@ -60,6 +61,7 @@ export class LooseEnds {
     const promise: WatchedPromise<T> = new WatchedPromise<T>((resolve, reject) => {
       const fail = (error: unknown): void => {
         void Promise.prototype.then.call(promise, undefined, ignore)
+        this.hasFailed = true
         // This runs before whoever awaits the write goes on, but after the end of a callback that did not wait.
         queueMicrotask(() => this.record({ error, promise, isLate: this.state !== 'running' }))
         reject(error)
@@ -91,7 +93,7 @@ export class LooseEnds {
   async check(): Promise<void> {
     if (this.pending > 0) await new Promise<void>((resolve) => (this.onIdle = resolve))
     // A failure may still be on its way along a chain of `then`.
-    if (this.failures.length > 0) await nextTurn()
+    if (this.hasFailed) await nextTurn()
     this.state = 'checked'
     const loose = this.failures.find(({ promise, isLate }) => !promise.isCaught && (isLate || !promise.isFollowed))
     if (loose) throw loose.error

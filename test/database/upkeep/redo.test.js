@@ -132,3 +132,13 @@ test('a redo at any moment of a sync does not fail that', async (t) => {
     assert.deepEqual([await server.doc('d').get('x'), await server.waiting()], [1, []])
   }
 })
+
+test('what a stranded revocation has voided is void after the redo too', async () => {
+  const { db, server, wrongly } = await twoReplicas()
+  await wrongly(() => db.transaction((tx) => tx.settings.revoke(other.publicKey)))
+  const meanwhile = await set(server, 'd', 'k', 1)
+  await db.ingest(server.history())
+  await db.redo()
+  await merge(db, server)
+  for (const each of [db, server]) assert.deepEqual([await each.voided(), await each.doc('d').all()], [[meanwhile], {}])
+})
