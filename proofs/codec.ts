@@ -146,15 +146,15 @@ export class Writer {
   /** Lets go of a large buffer too, since writers are kept for good. */
   clear(): this {
     this.at = 0
-    if (this.buffer.length > this.keptBytes) this.resize(64)
+    if (this.buffer.length > this.keptBytes) this.#resize(64)
     return this
   }
 
-  private grow(length: number): void {
-    if (this.at + length > this.buffer.length) this.resize(Math.max(this.at + length + 64, this.buffer.length * 2))
+  #grow(length: number): void {
+    if (this.at + length > this.buffer.length) this.#resize(Math.max(this.at + length + 64, this.buffer.length * 2))
   }
 
-  private resize(capacity: number): void {
+  #resize(capacity: number): void {
     const written = this.view()
     this.buffer = new Uint8Array(capacity)
     this.buffer.set(written)
@@ -162,13 +162,13 @@ export class Writer {
   }
 
   byte(byte: number): this {
-    this.grow(1)
+    this.#grow(1)
     this.buffer[this.at++] = byte
     return this
   }
 
   put(bytes: Uint8Array): this {
-    this.grow(bytes.length)
+    this.#grow(bytes.length)
     this.buffer.set(bytes, this.at)
     this.at += bytes.length
     return this
@@ -194,7 +194,7 @@ export class Writer {
 
   /** The buffer, with room for `length` more bytes. */
   wordsFor(length: number): DataView {
-    this.grow(length)
+    this.#grow(length)
     return (this.words ??= new DataView(this.buffer.buffer))
   }
 
@@ -210,7 +210,7 @@ export class Writer {
   }
 
   uint(n: number, size: number): this {
-    this.grow(size)
+    this.#grow(size)
     this.at += size
     return this.patch(this.at - size, n, size)
   }

@@ -48,11 +48,11 @@ export class Pager {
   }
 
   result(rows: Row[]): QueryResult {
-    const next = this.next()
+    const next = this.#next()
     return next ? { rows, next } : { rows }
   }
 
-  private next(): PathQuery | undefined {
+  #next(): PathQuery | undefined {
     const { path, level, limit } = this.query
     const rest = this.stoppedAt && levelAfter(level, this.stoppedAt.slice(path.length))
     return rest && { path: path.map(bytesOf), ...levelToQuery(rest), limit }

@@ -36,10 +36,10 @@ class StackNode {
     this.length = code.kind === HASH_NODE ? 0 : COUNT
     if (code.kind === HASH_NODE) return void reader.skip(32)
     if (code.kind === KV_HASH_NODE) return void copyHash(reader.words, reader.skip(32), this.input, 0)
-    return this.take(readOp(reader, code) as ProofNode)
+    return this.#take(readOp(reader, code) as ProofNode)
   }
 
-  private take(node: ProofNode): ProofNode {
+  #take(node: ProofNode): ProofNode {
     putHash(this.input, 0, node.kind.hash === 'kv' ? node.hash! : kvHash(node.key!, hashOfValue(node)))
     if (node.count === undefined) return node
     this.input.setBigUint64(COUNT, node.count)

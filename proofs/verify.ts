@@ -1,7 +1,7 @@
 import { type ErrorCode, GroveError } from '../src/errors.js'
 import { readsAsElement } from './ambiguity.js'
 import type { Hash } from './blake3.js'
-import { type Key, bytesOf, isBytes, showPath, showPlace } from './bytes.js'
+import { type Key, bytesOf, fromHex, isBytes, showPath, showPlace } from './bytes.js'
 import { type Element, isTree, readElement } from './element.js'
 import { type Layer, readEnvelope } from './envelope.js'
 import { HASH_BYTES, NULL_HASH, equalHashes, hashOfBytes, valueHash } from './hashes.js'
@@ -127,7 +127,7 @@ function elementOfHit(node: ProofNode, path: Key[], hasLayer: boolean): Element 
 export function toHash(hash: Uint8Array | string): Uint8Array {
   if (isBytes(hash) && hash.length === HASH_BYTES) return hash
   if (typeof hash === 'string' && /^[\da-f]{64}$/i.test(hash)) {
-    return Uint8Array.from(hash.match(/../g)!, (pair) => parseInt(pair, 16))
+    return fromHex(hash)
   }
   throw new GroveError('INVALID_ARGUMENT', 'the trusted root hash must be 32 bytes, or exactly 64 hex digits')
 }

@@ -54,7 +54,7 @@ function faultOfImport(file, target) {
   const [part, other] = [partOf(file), partOf(target)]
   if (!NEEDS_NODE.test(file) && NEEDS_NODE.test(target)) return 'that needs Node'
   if (!other || ORDER.indexOf(other) > ORDER.indexOf(part)) return 'it lies further down the order'
-  if (file.startsWith('storage/') && target.startsWith('proofs/') && target !== 'proofs/blake3.ts')
+  if (file.startsWith('storage/') && target.startsWith('proofs/') && !/(blake3|bytes)\.ts$/.test(target))
     return 'a storage knows no trees'
 }
 

@@ -1,5 +1,5 @@
-import { concatBytes } from '@noble/hashes/utils.js'
 import { blake3Of } from '../proofs/blake3.js'
+import { joinBytes } from '../proofs/bytes.js'
 
 /** GroveDB's prefix of a path: H(keys ‖ u64le(count) ‖ lengths), both deepest first. The top tree has 32 zeros. */
 export function pathPrefix(path: Uint8Array[]): Uint8Array {
@@ -7,11 +7,5 @@ export function pathPrefix(path: Uint8Array[]): Uint8Array {
   const deepestFirst = path.toReversed()
   const count = new Uint8Array(8)
   new DataView(count.buffer).setUint32(0, path.length, true)
-  return blake3Of(
-    concatBytes(
-      ...deepestFirst,
-      count,
-      Uint8Array.from(deepestFirst, (key) => key.length),
-    ),
-  )
+  return blake3Of(joinBytes([...deepestFirst, count, Uint8Array.from(deepestFirst, (key) => key.length)]))
 }

@@ -69,7 +69,7 @@ export class Location {
       const problem = existsSync(directory) ? 'is not a grove' : 'does not exist'
       throw new GroveError('DATABASE_NOT_FOUND', `${directory} ${problem}; \`grove init\` makes a new database`)
     }
-    return this.using(options, async (grove) => {
+    return this.#using(options, async (grove) => {
       // In PostgreSQL any name opens, as an empty grove.
       if (directory === undefined && (await isEmpty(grove))) {
         throw new GroveError(
@@ -83,7 +83,7 @@ export class Location {
 
   /** Runs `work` on a grove that may be new. If it fails, a new directory goes again, unless `isWorthKeeping`. */
   async withNewGrove<T>(work: (grove: Grove) => Promise<T>, isWorthKeeping = (): boolean => false): Promise<T> {
-    return this.creating(() => this.using({}, work), isWorthKeeping)
+    return this.creating(() => this.#using({}, work), isWorthKeeping)
   }
 
   async creating<T>(work: () => Promise<T>, isWorthKeeping = (): boolean => false): Promise<T> {
@@ -96,7 +96,7 @@ export class Location {
     })
   }
 
-  private async using<T>(options: GroveOptions, work: (grove: Grove) => Promise<T>): Promise<T> {
+  async #using<T>(options: GroveOptions, work: (grove: Grove) => Promise<T>): Promise<T> {
     const grove = await Grove.open(await this.storage(), options).catch((error: unknown) => {
       if (!hasCode(error, 'LOCKED')) throw error
       throw new GroveError(

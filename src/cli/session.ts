@@ -21,17 +21,17 @@ export class Session {
     readonly key: SigningKey | undefined,
   ) {}
 
-  private async namesIn(...below: string[]): Promise<string[]> {
+  async #namesIn(...below: string[]): Promise<string[]> {
     const { rows } = await this.grove.query({ path: [...this.path, STORES, ...below] })
     return rows.map(({ key }) => Buffer.from(key).toString())
   }
 
   async stores(): Promise<string[]> {
-    return (await this.namesIn()).filter((name) => !isSystemStore(name))
+    return (await this.#namesIn()).filter((name) => !isSystemStore(name))
   }
 
   async indexes(store: string): Promise<string[]> {
-    return this.namesIn(store, INDEX)
+    return this.#namesIn(store, INDEX)
   }
 
   async isDocument(store: string): Promise<boolean> {

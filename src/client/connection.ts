@@ -1,4 +1,4 @@
-import { randomBytes } from '@noble/hashes/utils.js'
+import { randomBytes } from '../../proofs/bytes.js'
 import { type SigningKey, isSignedBy } from '../entry/keys.js'
 import { GroveError } from '../errors.js'
 import { type NetworkOptions, type TransportOptions, baseOf, checkTransport, exchange } from './http.js'
@@ -52,11 +52,11 @@ export class Connection {
   ): Promise<Message<V, 'answer'>> {
     const options = { ...this.transport, signal, timeout: this.transport.timeout + patience }
     const { key, session: former } = this
-    if (!key) return this.post(verb, request, options)
+    if (!key) return this.#post(verb, request, options)
     const attempt = async (): Promise<Message<V, 'answer'>> => {
-      const { challenge, clockOffset } = (this.session ??= await this.greet(signal))
+      const { challenge, clockOffset } = (this.session ??= await this.#greet(signal))
       const terms = { origin: this.origin, challenge, time: Date.now() + clockOffset }
-      return this.post(verb, request, options, (body) => signRequest(key, this.databaseId, verb, body, terms))
+      return this.#post(verb, request, options, (body) => signRequest(key, this.databaseId, verb, body, terms))
     }
     return attempt().catch((error: unknown) => {
       if (!(error instanceof GroveError && error.code === 'EXPIRED_REQUEST')) throw error
@@ -67,10 +67,10 @@ export class Connection {
     })
   }
 
-  private async greet(signal: AbortSignal | undefined): Promise<Session> {
+  async #greet(signal: AbortSignal | undefined): Promise<Session> {
     const { databaseId, origin, transport } = this
     const nonce = randomBytes(16)
-    const { challenge, time, key, signature } = await this.post('hello', { nonce, origin }, { ...transport, signal })
+    const { challenge, time, key, signature } = await this.#post('hello', { nonce, origin }, { ...transport, signal })
     if (!/^[\da-f]{32}$/.test(challenge))
       throw new GroveError('MALFORMED_MESSAGE', `${origin} sent a challenge that is not one`)
     const isProved =
@@ -81,7 +81,7 @@ export class Connection {
     return { challenge, clockOffset: time - Date.now(), serverKey: isProved ? key : undefined }
   }
 
-  private async post<V extends Verb>(
+  async #post<V extends Verb>(
     verb: V,
     request: Message<V, 'request'>,
     options: NetworkOptions,

@@ -1,5 +1,4 @@
-import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
-import { equalBytes, isArray } from '../../proofs/bytes.js'
+import { equalBytes, fromHex, isArray, toHex } from '../../proofs/bytes.js'
 import { checkOptionNames } from '../../proofs/options.js'
 import type { Given, OwnBytes } from '../../proofs/types.js'
 import { toHash } from '../../proofs/verify.js'
@@ -166,7 +165,7 @@ export class LightClient {
 
   /** The client's memory as text, for the option `saved`. Undefined before the first answer. */
   save(): string | undefined {
-    return this.#memory && bytesToHex(encodeCheckpoint(this.#memory))
+    return this.#memory && toHex(encodeCheckpoint(this.#memory))
   }
 
   /** Forgets the last checkpoint, so that any state which a trusted key has signed is taken again. */
@@ -291,7 +290,7 @@ function untilAborted<T>(result: Promise<T>, signal: AbortSignal): Promise<T> {
 function restore(saved: string, databaseId: string | undefined): Checkpoint {
   if (typeof saved !== 'string' || !/^[\da-f]+$/.test(saved) || saved.length % 2)
     throw invalid('saved must be what save() gave')
-  const checkpoint = decodeCheckpoint(hexToBytes(saved), 'INVALID_ARGUMENT')
+  const checkpoint = decodeCheckpoint(fromHex(saved), 'INVALID_ARGUMENT')
   if (checkpoint.databaseId === databaseId) return checkpoint
   throw new GroveError('WRONG_DATABASE', `the saved memory is of the database ${checkpoint.databaseId}`)
 }

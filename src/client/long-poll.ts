@@ -25,7 +25,7 @@ export class LongPoll {
 
   subscribe(wake: () => void): () => void {
     this.wakes.add(wake)
-    if (!this.running) void this.run((this.running = new AbortController()).signal)
+    if (!this.running) void this.#run((this.running = new AbortController()).signal)
     return () => {
       if (!this.wakes.delete(wake) || this.wakes.size > 0) return
       this.running?.abort()
@@ -33,11 +33,11 @@ export class LongPoll {
     }
   }
 
-  private wakeAll(): void {
+  #wakeAll(): void {
     for (const wake of [...this.wakes]) wake()
   }
 
-  private async run(signal: AbortSignal): Promise<void> {
+  async #run(signal: AbortSignal): Promise<void> {
     let root: Uint8Array | undefined
     let total: number | undefined
     let [failures, quietRounds] = [0, 0]
@@ -47,7 +47,7 @@ export class LongPoll {
       const isSame = checkpoint && root && equalBytes(root, checkpoint.rootHash)
       root = checkpoint?.rootHash
       // After a failure too: the watchers' own reads then fail, and report why.
-      if (!isSame) this.wakeAll()
+      if (!isSame) this.#wakeAll()
       if (!checkpoint) {
         await sleep(backoff(failures++), signal)
         continue

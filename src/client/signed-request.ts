@@ -1,5 +1,5 @@
-import { bytesToHex, hexToBytes, randomBytes } from '@noble/hashes/utils.js'
 import { sha256 } from '#platform'
+import { fromHex, randomBytes, toHex } from '../../proofs/bytes.js'
 import { encodeCbor } from '../entry/cbor-writer.js'
 import { type SigningKey, isSignedBy, sign } from '../entry/keys.js'
 import { GroveError } from '../errors.js'
@@ -25,7 +25,7 @@ const HEADER =
 
 const statement = (databaseId: string, verb: Verb, claim: string): Uint8Array => encodeCbor([databaseId, verb, claim])
 
-export const hashOfBody = (body: Uint8Array): string => bytesToHex(sha256(body))
+export const hashOfBody = (body: Uint8Array): string => toHex(sha256(body))
 
 export function signRequest(
   key: SigningKey,
@@ -34,15 +34,15 @@ export function signRequest(
   body: Uint8Array,
   { origin, challenge, time }: Pick<Claim, 'origin' | 'challenge' | 'time'>,
 ): string {
-  const claim = [key.publicKey, origin, challenge, time, bytesToHex(randomBytes(16)), hashOfBody(body)].join(' ')
-  return `${claim} ${bytesToHex(sign(key, 'request', statement(databaseId, verb, claim)))}`
+  const claim = [key.publicKey, origin, challenge, time, toHex(randomBytes(16)), hashOfBody(body)].join(' ')
+  return `${claim} ${toHex(sign(key, 'request', statement(databaseId, verb, claim)))}`
 }
 
 /** Checks the signature alone, which needs no body, so that a stranger's body is never read. */
 export function readClaim(header: string, databaseId: string, verb: Verb): Claim {
   const [, claim, publicKey = '', origin = '', challenge = '', time, nonce = '', bodyHash = '', signature = ''] =
     HEADER.exec(header) ?? []
-  if (!claim || !isSignedBy(publicKey, 'request', statement(databaseId, verb, claim), hexToBytes(signature))) {
+  if (!claim || !isSignedBy(publicKey, 'request', statement(databaseId, verb, claim), fromHex(signature))) {
     throw new GroveError('BAD_SIGNATURE', 'the signature of the request is not valid')
   }
   return { publicKey, origin, challenge, time: Number(time), nonce, bodyHash }

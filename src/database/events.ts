@@ -61,7 +61,7 @@ export class Events {
   }
 
   subscribe(listener: Listener): () => void {
-    if (this.followed.engine.storage.shared) this.follower ??= this.follow()
+    if (this.followed.engine.storage.shared) this.follower ??= this.#follow()
     const subscription = { listener }
     this.listeners.add(subscription)
     return () => {
@@ -71,11 +71,11 @@ export class Events {
     }
   }
 
-  private follow(): Follower {
+  #follow(): Follower {
     return new Follower(this.followed, {
       ownWritesTold: () => Promise.all([this.runningTransaction, this.receiving]),
       tell: (news, nextDue) => {
-        this.tell('received', news)
+        this.#tell('received', news)
         // Never later than it is, since a write of this process may have set it after the look.
         if (nextDue !== undefined && nextDue < (this.nextDue ?? Infinity)) this.followed.wakeAt(nextDue)
       },
@@ -93,11 +93,11 @@ export class Events {
     if (this.listeners.size === 0) return
     const news = { entries: accepted.map(({ entry }) => entry), otherStores: [...firstIn.keys()], isVoid }
     if (accepted.length > 0) this.follower?.skip(news)
-    this.tell(source, news)
+    this.#tell(source, news)
   }
 
   /** Listeners are not waited for, and what they throw becomes a warning: the write has happened. */
-  private tell(source: ChangeEvent['source'], { entries, otherStores, isVoid }: News): void {
+  #tell(source: ChangeEvent['source'], { entries, otherStores, isVoid }: News): void {
     if (entries.length + otherStores.length === 0) return
     const withStatus = (wanted: boolean): string[] =>
       [...isVoid].flatMap(([id, status]) => (status === wanted ? [id] : []))

@@ -43,20 +43,20 @@ export class Follower {
     private readonly followed: Followed,
     private readonly audience: Audience,
   ) {
-    this.stopHearing = followed.engine.storage.onWrite?.(() => this.wake())
-    this.wake()
+    this.stopHearing = followed.engine.storage.onWrite?.(() => this.#wake())
+    this.#wake()
   }
 
   /** Until the first look has ended. An earlier read could lack entries that the look takes to be old. */
   get starting(): Promise<void> | undefined {
-    return this.last || this.isStopped ? undefined : (this.looking ?? this.startLook())
+    return this.last || this.isStopped ? undefined : (this.looking ?? this.#startLook())
   }
 
   /** Takes note of a write of this process, which the listeners have heard of. */
   skip(write: News): void {
     this.own.push(write)
     // A look frees the note, and `onWrite` may never ask for one.
-    this.lookLater()
+    this.#lookLater()
   }
 
   stop(): void {
@@ -66,44 +66,44 @@ export class Follower {
     this.stopHearing?.()
   }
 
-  private wake(): void {
+  #wake(): void {
     if (this.looking) this.isLookDue = true
-    else if (!this.isStopped) void this.startLook()
+    else if (!this.isStopped) void this.#startLook()
   }
 
-  private lookLater(): void {
+  #lookLater(): void {
     if (this.isStopped) return
     const ring = (): void => {
       this.cancelTimer = undefined
-      this.wake()
+      this.#wake()
     }
     this.cancelTimer ??= runDetached(() => backgroundTimer(ring, POLL_MS))
   }
 
-  private startLook(): Promise<void> {
+  #startLook(): Promise<void> {
     this.isLookDue = false
-    const looking = (this.looking = runDetached(() => this.look()))
+    const looking = (this.looking = runDetached(() => this.#look()))
     void looking
       .then(
         () => void (this.isFailing = false),
-        (error: unknown) => this.fail(error),
+        (error: unknown) => this.#fail(error),
       )
       .then(() => {
         this.looking = undefined
-        if (this.isLookDue) this.wake()
-        else if (this.isFailing || !this.stopHearing) this.lookLater()
+        if (this.isLookDue) this.#wake()
+        else if (this.isFailing || !this.stopHearing) this.#lookLater()
       })
     return looking
   }
 
-  private fail(error: unknown): void {
+  #fail(error: unknown): void {
     if (error instanceof GroveError && error.code === 'CLOSED') return this.stop()
     if (!this.isFailing && !this.isStopped)
       warn(`could not look for the writes of other processes, and will try again: ${messageOf(error)}`)
     this.isFailing = true
   }
 
-  private async look(): Promise<void> {
+  async #look(): Promise<void> {
     const { followed, audience, last, own } = this
     const storedBefore = own.length
     const found = await followed.engine.read(async (view) => {

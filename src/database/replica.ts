@@ -56,15 +56,15 @@ export class Replica {
   }
 
   viewIn(view: View): Promise<DatabaseView> {
-    return this.checked(new DatabaseView(view, this.path))
+    return this.#checked(new DatabaseView(view, this.path))
   }
 
   draftIn(draft: Draft): Promise<DatabaseDraft> {
-    return this.checked(new DatabaseDraft(draft, this.path))
+    return this.#checked(new DatabaseDraft(draft, this.path))
   }
 
   /** The database may have been deleted since the handle was made, and another put in its place. */
-  private async checked<D extends DatabaseView>(database: D): Promise<D> {
+  async #checked<D extends DatabaseView>(database: D): Promise<D> {
     if ((await database.databaseId()) === this.id) return database
     throw new GroveError('DATABASE_NOT_FOUND', `the database ${this.id} is no longer at ${this.path.toString()}`)
   }

@@ -48,27 +48,27 @@ class CborReader extends Reader {
     if (depth > MAX_DEPTH) this.fail('is nested too deeply')
     const first = this.byte()
     const [major, size] = [first >> 5, first & 31]
-    if (major > MAP) return this.simple(first)
+    if (major > MAP) return this.#simple(first)
     if (major <= NEGATIVE && size === 27) {
       const n = major === UNSIGNED ? this.bigUint(8) : -1n - this.bigUint(8)
       return n < -(2n ** 63n) ? this.fail('has an integer of over 64 bits') : n
     }
-    const n = this.argument(size)
+    const n = this.#argument(size)
     if (major <= NEGATIVE) return major === UNSIGNED ? n : -1 - n
     if (n > this.bytes.length - this.at) this.fail('is cut short')
     if (major === BYTES) return this.take(n)
-    if (major === TEXT) return this.text(n)
-    return major === ARRAY ? this.array(n, depth + 1) : this.map(n, depth + 1)
+    if (major === TEXT) return this.#text(n)
+    return major === ARRAY ? this.#array(n, depth + 1) : this.#map(n, depth + 1)
   }
 
-  private argument(size: number): number {
+  #argument(size: number): number {
     if (size < 24) return size
     if (size > 26) this.fail('has a length that is indefinite or too long')
     const n = this.uint(1 << (size - 24))
     return n < [24, 2 ** 8, 2 ** 16][size - 24]! ? this.fail('has an integer that is not in its shortest form') : n
   }
 
-  private simple(first: number): Cbor {
+  #simple(first: number): Cbor {
     if (first >= SIMPLE && first < SIMPLE + SIMPLE_VALUES.length) return SIMPLE_VALUES[first - SIMPLE]
     // A later release may give a meaning to a tag, or to another simple value, in a payload.
     if (first <= 0xf8 && this.mayGrow)
@@ -80,7 +80,7 @@ class CborReader extends Reader {
     return Number.isInteger(n) && n >= -(2 ** 32) && n < 2 ** 32 ? this.fail('has a small integer as a float') : n
   }
 
-  private text(length: number): string {
+  #text(length: number): string {
     // Short ASCII, which most keys are, is quicker by hand than through the decoder.
     let text = ''
     for (let at = this.at; length <= 12 && text.length < length && this.bytes[at]! < 128; at++) {
@@ -97,13 +97,13 @@ class CborReader extends Reader {
     }
   }
 
-  private array(length: number, depth: number): Cbor[] {
+  #array(length: number, depth: number): Cbor[] {
     const array: Cbor[] = []
     while (array.length < length) array.push(this.item(depth))
     return array
   }
 
-  private map(size: number, depth: number): Map<string, Cbor> {
+  #map(size: number, depth: number): Map<string, Cbor> {
     const map = new Map<string, Cbor>()
     while (map.size < size) {
       const key = this.item(depth)

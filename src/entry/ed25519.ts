@@ -1,7 +1,6 @@
 import { Point, getPublicKey, hashes, sign } from '@noble/ed25519'
-import { concatBytes, hexToBytes } from '@noble/hashes/utils.js'
 import { nodeCrypto } from '#platform'
-import { equalBytes } from '../../proofs/bytes.js'
+import { equalBytes, fromHex, joinBytes } from '../../proofs/bytes.js'
 import { sha512 } from '../platform/sha2.js'
 import { idFromBytes } from './ids.js'
 
@@ -44,7 +43,7 @@ export function verifyPortably(publicKey: Uint8Array, message: Uint8Array, signa
     return false
   }
   const r = signature.subarray(0, 32)
-  const k = littleEndian(sha512(concatBytes(r, publicKey, message))) % ORDER
+  const k = littleEndian(sha512(joinBytes([r, publicKey, message]))) % ORDER
   const s = littleEndian(signature.subarray(32))
   return equalBytes(Point.BASE.multiplyUnsafe(s).subtract(point.multiplyUnsafe(k)).toBytes(), r)
 }
@@ -62,7 +61,7 @@ function importKey(crypto: Crypto, publicKey: Uint8Array): ReturnType<Crypto['cr
     if (importedKeys.size >= 1000) importedKeys.clear()
     importedKeys.set(
       hex,
-      crypto.createPublicKey({ key: hexToBytes(PUBLIC_DER + hex) as never, format: 'der', type: 'spki' }),
+      crypto.createPublicKey({ key: fromHex(PUBLIC_DER + hex) as never, format: 'der', type: 'spki' }),
     )
   }
   return importedKeys.get(hex)!
@@ -97,9 +96,9 @@ async function isAcceptedByBrowser(
   signature: Uint8Array,
 ): Promise<boolean> {
   isWebCryptoStrict ??= verifyByWebCrypto(
-    hexToBytes(NEEDS_COFACTOR[0]),
+    fromHex(NEEDS_COFACTOR[0]),
     new Uint8Array(),
-    hexToBytes(NEEDS_COFACTOR[1]),
+    fromHex(NEEDS_COFACTOR[1]),
   ).then(
     (accepts) => !accepts,
     () => false,
@@ -136,7 +135,7 @@ export function signerFromSeed(seed: Uint8Array): Signer {
     return { publicKey: getPublicKey(seed), sign: (message) => sign(message, seed) }
   }
   const key = crypto.createPrivateKey({
-    key: concatBytes(hexToBytes(SECRET_DER), seed) as never,
+    key: joinBytes([fromHex(SECRET_DER), seed]) as never,
     format: 'der',
     type: 'pkcs8',
   })

@@ -1,5 +1,4 @@
-import { randomBytes } from '@noble/hashes/utils.js'
-import { type Bytes, isArray, isBytes, toBytes } from '../../proofs/bytes.js'
+import { type Bytes, isArray, isBytes, randomBytes, toBytes } from '../../proofs/bytes.js'
 import { GroveError } from '../errors.js'
 import type { Change } from './changes.js'
 import { decodeEntry, sealEntry, signedPart } from './encoding.js'

@@ -1,4 +1,4 @@
-import { bytesToHex, concatBytes, hexToBytes, randomBytes, utf8ToBytes } from '@noble/hashes/utils.js'
+import { fromHex, joinBytes, randomBytes, toHex, utf8Of } from '../../proofs/bytes.js'
 import { GroveError } from '../errors.js'
 import { type Signer, signerFromSeed, verifyInBackground, verifySignature } from './ed25519.js'
 import { idFromBytes, idToBytes } from './ids.js'
@@ -28,7 +28,7 @@ export class SigningKey {
 
   /** The secret as one line of text, for `loadKey`. */
   save(): string {
-    return SECRET + bytesToHex(this.#seed)
+    return SECRET + toHex(this.#seed)
   }
 }
 
@@ -38,7 +38,7 @@ export async function generateKey(): Promise<SigningKey> {
 
 export async function loadKey(saved: string): Promise<SigningKey> {
   const text = typeof saved === 'string' ? saved.trim() : ''
-  if (isHexAfter(SECRET, text)) return new SigningKey(hexToBytes(text.slice(SECRET.length)))
+  if (isHexAfter(SECRET, text)) return new SigningKey(fromHex(text.slice(SECRET.length)))
   const problem = text.startsWith(PUBLIC) ? 'this is a public key' : 'this is not a saved key'
   throw new GroveError('INVALID_KEY', `${problem}; a saved key is ${SECRET} and 64 hex digits`)
 }
@@ -61,7 +61,7 @@ export function checkSigningKey(key: SigningKey | undefined): SigningKey | undef
 export const publicKeyFromBytes = (bytes: Uint8Array): string => PUBLIC + idFromBytes(bytes)
 export const publicKeyToBytes = (publicKey: string): Uint8Array => idToBytes(publicKey.slice(PUBLIC.length))
 
-const label = (purpose: Purpose): Uint8Array => utf8ToBytes(`merkle-grove ${purpose} v1\0`)
+const label = (purpose: Purpose): Uint8Array => utf8Of(`merkle-grove ${purpose} v1\0`)
 const LABELS = {
   entry: label('entry'),
   checkpoint: label('checkpoint'),
@@ -70,15 +70,15 @@ const LABELS = {
 }
 
 export function sign(key: SigningKey, purpose: Purpose, message: Uint8Array): Uint8Array {
-  return signers.get(key)!.sign(concatBytes(LABELS[purpose], message))
+  return signers.get(key)!.sign(joinBytes([LABELS[purpose], message]))
 }
 
 export function isSignedBy(publicKey: string, purpose: Purpose, message: Uint8Array, signature: Uint8Array): boolean {
-  return verifySignature(publicKeyToBytes(publicKey), concatBytes(LABELS[purpose], message), signature)
+  return verifySignature(publicKeyToBytes(publicKey), joinBytes([LABELS[purpose], message]), signature)
 }
 
 export function isSignedByInBackground(
   ...[publicKey, purpose, message, signature]: Parameters<typeof isSignedBy>
 ): Promise<boolean> {
-  return verifyInBackground(publicKeyToBytes(publicKey), concatBytes(LABELS[purpose], message), signature)
+  return verifyInBackground(publicKeyToBytes(publicKey), joinBytes([LABELS[purpose], message]), signature)
 }

@@ -21,13 +21,14 @@ export class Reading {
     // Each screen shows the present state, also where its cursor happens to be the `next` of an earlier screen.
     this.client.forgetPages()
     const known = this.answers.get(question) ?? this.former?.get(question)
-    const answer = known && this.isCurrent(known) ? known : await this.client.prove<Read>(read, { signal: this.signal })
-    if (!this.isCurrent(answer)) this.states.push(answer)
+    const answer =
+      known && this.#isCurrent(known) ? known : await this.client.prove<Read>(read, { signal: this.signal })
+    if (!this.#isCurrent(answer)) this.states.push(answer)
     this.answers.set(question, answer)
     return answer as unknown as ProvedRead<R>
   }
 
-  private isCurrent({ rootHash }: ProvedRead): boolean {
+  #isCurrent({ rootHash }: ProvedRead): boolean {
     const latest = this.states.at(-1)
     return latest !== undefined && equalBytes(latest.rootHash, rootHash)
   }

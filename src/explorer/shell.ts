@@ -44,7 +44,7 @@ export class Shell {
   show({ status, content }: Screen): void {
     const focused = document.activeElement
     const hadFocus = this.main.contains(focused)
-    const [formerDetail, formerLink] = [this.detailTitle(), this.chosenLink()]
+    const [formerDetail, formerLink] = [this.#detailTitle(), this.#chosenLink()]
     const formerScroll = this.main.querySelector('.sheet')?.scrollLeft ?? 0
     const formerTitle = document.getElementById('title')?.textContent
 
@@ -56,7 +56,7 @@ export class Shell {
     const title = document.getElementById('title')
     const staysInList = title?.textContent === formerTitle
     if (staysInList) this.main.querySelector('.sheet')?.scrollTo({ left: formerScroll })
-    const detail = this.detailTitle()
+    const detail = this.#detailTitle()
     if (detail && (hadFocus || detail.textContent !== formerDetail?.textContent)) return detail.focus()
     if (!hadFocus) return
     const opener = [...this.main.querySelectorAll<HTMLAnchorElement>('.sheet a')].find(
@@ -65,11 +65,11 @@ export class Shell {
     ;(document.getElementById(focused!.id) ?? opener ?? title)?.focus()
   }
 
-  private detailTitle(): HTMLElement | null {
+  #detailTitle(): HTMLElement | null {
     return document.getElementById('detail-title')
   }
 
-  private chosenLink(): HTMLAnchorElement | null {
+  #chosenLink(): HTMLAnchorElement | null {
     return this.main.querySelector('.sheet a[aria-current]')
   }
 }

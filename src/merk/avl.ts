@@ -57,60 +57,60 @@ class Editor {
         const hit = !tree || (at < to && this.edits[at]!.key === tree.key) ? this.edits[at] : undefined
         if (hit) this.watcher?.met(hit, tree)
         if (hit && !hit.cell) {
-          tree &&= this.unlink(tree)
+          tree &&= this.#unlink(tree)
           ;(waiting ??= []).push([at + 1, to])
           to = at
           continue
         }
         const left = this.apply(tree?.left, from, at)
         const right = this.apply(tree?.right, hit ? at + 1 : at, to)
-        tree = this.settle(this.link(tree, hit?.cell ?? tree!.cell, left, right))
+        tree = this.#settle(this.#link(tree, hit?.cell ?? tree!.cell, left, right))
       }
       if (!waiting?.length) return tree
       ;[from, to] = waiting.pop()!
     }
   }
 
-  private settle(node: Node): Node {
+  #settle(node: Node): Node {
     const skew = skewOf(node)
     if (skew >= -1 && skew <= 1) return node
     const side = skew < 0 ? 'left' : 'right'
     const child = childOf(node, side)!
     // A balanced child takes the double rotation on the right, but not on the left.
     const double = side === 'left' ? skewOf(child) > 0 : skewOf(child) <= 0
-    return this.lift(double ? this.withChild(node, side, this.lift(child, opposite(side))) : node, side)
+    return this.#lift(double ? this.#withChild(node, side, this.#lift(child, opposite(side))) : node, side)
   }
 
   /** The child on `side` becomes the top. Settling both nodes repairs the large skews that a batch can cause. */
-  private lift(node: Node, side: Side): Node {
+  #lift(node: Node, side: Side): Node {
     const child = childOf(node, side)!
-    const lowered = this.settle(this.withChild(node, side, childOf(child, opposite(side))))
-    return this.settle(this.withChild(child, opposite(side), lowered))
+    const lowered = this.#settle(this.#withChild(node, side, childOf(child, opposite(side))))
+    return this.#settle(this.#withChild(child, opposite(side), lowered))
   }
 
   /** The subtree without its top node, whose neighbour from the taller side (the right, in a tie) takes its place. */
-  private unlink(node: Node): Tree {
+  #unlink(node: Node): Tree {
     const { left, right } = node
     if (!left || !right) return left ?? right
     const leftIsTaller = left.height > right.height
-    const [heir, rest] = leftIsTaller ? this.takeExtreme(left, 'right') : this.takeExtreme(right, 'left')
-    return this.settle(this.link(heir, heir.cell, leftIsTaller ? rest : left, leftIsTaller ? right : rest))
+    const [heir, rest] = leftIsTaller ? this.#takeExtreme(left, 'right') : this.#takeExtreme(right, 'left')
+    return this.#settle(this.#link(heir, heir.cell, leftIsTaller ? rest : left, leftIsTaller ? right : rest))
   }
 
-  private takeExtreme(node: Node, side: Side): [extreme: Node, rest: Tree] {
+  #takeExtreme(node: Node, side: Side): [extreme: Node, rest: Tree] {
     const child = childOf(node, side)
     if (!child) return [node, childOf(node, opposite(side))]
-    const [extreme, rest] = this.takeExtreme(child, side)
-    return [extreme, this.settle(this.withChild(node, side, rest))]
+    const [extreme, rest] = this.#takeExtreme(child, side)
+    return [extreme, this.#settle(this.#withChild(node, side, rest))]
   }
 
-  private withChild(node: Node, side: Side, child: Tree): Node {
+  #withChild(node: Node, side: Side, child: Tree): Node {
     return side === 'left'
-      ? this.link(node, node.cell, child, node.right)
-      : this.link(node, node.cell, node.left, child)
+      ? this.#link(node, node.cell, child, node.right)
+      : this.#link(node, node.cell, node.left, child)
   }
 
-  private link(former: Tree, cell: Cell, left: Tree, right: Tree): Node {
+  #link(former: Tree, cell: Cell, left: Tree, right: Tree): Node {
     const height = 1 + Math.max(heightOf(left), heightOf(right))
     if (former && former.height !== height) this.watcher?.resized?.(former)
     return new Node(height, cell, left, right)

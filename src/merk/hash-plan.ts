@@ -46,11 +46,11 @@ export class HashPlan {
     const address = this.used
     this.used += (length + 63) & ~63 || 64
     // A SIMD lane whose input has ended reads on while the others work, for up to a chunk.
-    if (this.used + CHUNK_BYTES > this.memory.length) this.grow()
+    if (this.used + CHUNK_BYTES > this.memory.length) this.#grow()
     return address
   }
 
-  private grow(): void {
+  #grow(): void {
     const pages = Math.ceil((this.used * 1.25 + CHUNK_BYTES - this.memory.length) / WASM_PAGE)
     if (this.kernel) {
       this.kernel.memory.grow(pages)
@@ -90,24 +90,24 @@ export class HashPlan {
 
   /** Plans a hash of reserved memory for `wave`, and answers with the first wave that can use it. */
   hash(wave: number, input: number, length: number, output: number): number {
-    if (length <= CHUNK_BYTES || !this.kernel) return this.addJob(wave, input, length, output, 0, ROOT)
-    return this.hashChunks(wave, input, length, output, 0, ROOT)
+    if (length <= CHUNK_BYTES || !this.kernel) return this.#addJob(wave, input, length, output, 0, ROOT)
+    return this.#hashChunks(wave, input, length, output, 0, ROOT)
   }
 
   /** BLAKE3's own tree: the left side takes the largest power of two of chunks that leaves some for the right. */
-  private hashChunks(wave: number, input: number, length: number, output: number, chunk: number, root: number): number {
-    if (length <= CHUNK_BYTES) return this.addJob(wave, input, length, output, chunk, root)
+  #hashChunks(wave: number, input: number, length: number, output: number, chunk: number, root: number): number {
+    if (length <= CHUNK_BYTES) return this.#addJob(wave, input, length, output, chunk, root)
     const leftChunks = 2 ** (31 - Math.clz32((length - 1) / CHUNK_BYTES))
     const split = leftChunks * CHUNK_BYTES
     const pair = this.reserve(64)
     const ready = Math.max(
-      this.hashChunks(wave, input, split, pair, chunk, 0),
-      this.hashChunks(wave, input + split, length - split, pair + 32, chunk + leftChunks, 0),
+      this.#hashChunks(wave, input, split, pair, chunk, 0),
+      this.#hashChunks(wave, input + split, length - split, pair + 32, chunk + leftChunks, 0),
     )
-    return this.addJob(ready, pair, 64, output, 0, PARENT | root)
+    return this.#addJob(ready, pair, 64, output, 0, PARENT | root)
   }
 
-  private addJob(wave: number, input: number, length: number, output: number, chunk: number, flags: number): number {
+  #addJob(wave: number, input: number, length: number, output: number, chunk: number, flags: number): number {
     const at = this.jobsEnd
     this.jobsEnd += 1 + JOB_WORDS
     if (this.jobsEnd > this.jobs.length) {
@@ -129,7 +129,7 @@ export class HashPlan {
 
   /** Computes every hash, and answers with the memory, which is good until the next plan starts. */
   run(): DataView {
-    const [start, end] = this.writeTable()
+    const [start, end] = this.#writeTable()
     const { kernel, words, memory } = this
     if (kernel && start < end) kernel.hash(start, end)
     for (let job = start; !kernel && job < end; job += JOB_BYTES) {
@@ -140,7 +140,7 @@ export class HashPlan {
   }
 
   /** Lays the jobs out wave by wave, each wave in whole groups of lanes. Answers with where they begin and end. */
-  private writeTable(): [start: number, end: number] {
+  #writeTable(): [start: number, end: number] {
     const { jobs, jobsEnd, waveSizes } = this
     const groupBytes = LANES * JOB_BYTES
     const start = this.reserve(waveSizes.reduce((sum, size) => sum + size * JOB_BYTES + groupBytes, 0))

@@ -78,20 +78,20 @@ export class Node {
   ) {}
 
   get cell(): Cell {
-    return this.content ?? this.open()
+    return this.content ?? this.#open()
   }
 
   get key(): Key {
-    return (this.content ?? this.open()).key
+    return (this.content ?? this.#open()).key
   }
 
   get left(): Tree {
-    if (this.content === undefined) this.open()
+    if (this.content === undefined) this.#open()
     return this.lower
   }
 
   get right(): Tree {
-    if (this.content === undefined) this.open()
+    if (this.content === undefined) this.#open()
     return this.higher
   }
 
@@ -110,7 +110,7 @@ export class Node {
     this.higher = right
   }
 
-  private open(): Cell {
+  #open(): Cell {
     if (!this.page!.read(this)) throw NOT_LOADED
     return this.content!
   }

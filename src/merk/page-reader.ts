@@ -91,16 +91,16 @@ export class StoredPage implements NodePage {
 
   read(node: Node): boolean {
     if (isLink(node)) this.source.page(node, node)?.readTop(node)
-    else this.fill(node, node.at, node.end)
+    else this.#fill(node, node.at, node.end)
     return node.isOpen
   }
 
   /** Fills in a link to this page. */
   readTop(link: Node): void {
-    this.fill(link, this.start + STAMP_BYTES, this.end)
+    this.#fill(link, this.start + STAMP_BYTES, this.end)
   }
 
-  private fill(node: Node, at: number, end: number): void {
+  #fill(node: Node, at: number, end: number): void {
     const { bytes, source } = this
     if (bytes[at] !== node.height) source.damaged('a page and its link disagree on a height')
     const cellAt = cellStart(bytes, at)

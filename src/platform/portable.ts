@@ -1,4 +1,4 @@
-import { bytesToHex } from '@noble/hashes/utils.js'
+import { toHex } from '../../proofs/bytes.js'
 import { GroveError } from '../errors.js'
 import type { Platform } from './platform.js'
 import { sha256 as portableSha256 } from './sha2.js'
@@ -44,7 +44,7 @@ export const crc32: Platform['crc32'] = (bytes) => {
 }
 
 export const sha256: Platform['sha256'] = portableSha256
-export const sha256Hex: Platform['sha256Hex'] = (bytes) => bytesToHex(sha256(bytes))
+export const sha256Hex: Platform['sha256Hex'] = (bytes) => toHex(sha256(bytes))
 export const createHashKernel: Platform['createHashKernel'] = () => undefined
 export const nodeCrypto: Platform['nodeCrypto'] = /* @__PURE__ */ builtIn('node:crypto')
 

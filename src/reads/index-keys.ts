@@ -1,6 +1,5 @@
-import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { sha256 } from '#platform'
-import { type Key, bytesOf, isBytes, keyOf } from '../../proofs/bytes.js'
+import { type Key, bytesOf, isBytes, joinBytes, keyOf, utf8Of } from '../../proofs/bytes.js'
 import { MAX_KEY_BYTES } from '../../proofs/limits.js'
 import type { Cbor } from '../entry/cbor-reader.js'
 
@@ -23,8 +22,8 @@ export function isLongValue(key: Key): boolean {
 export function sortable(value: Cbor): Uint8Array | undefined {
   if (value === null) return Uint8Array.of(NULL)
   if (typeof value === 'boolean') return Uint8Array.of(BOOLEAN, +value)
-  if (typeof value === 'string') return concatBytes(Uint8Array.of(STRING), utf8ToBytes(value))
-  if (isBytes(value)) return concatBytes(Uint8Array.of(BYTES), value)
+  if (typeof value === 'string') return joinBytes([Uint8Array.of(STRING), utf8Of(value)])
+  if (isBytes(value)) return joinBytes([Uint8Array.of(BYTES), value])
   return typeof value === 'object' ? undefined : sortableNumber(value ?? 0)
 }
 

@@ -1,5 +1,4 @@
-import { concatBytes } from '@noble/hashes/utils.js'
-import { type Key, bytesOf, keyOf } from '../../proofs/bytes.js'
+import { type Key, bytesOf, joinBytes, keyOf } from '../../proofs/bytes.js'
 import { Reader } from '../../proofs/codec.js'
 import { type Cbor, decodeCbor, decodeText } from '../entry/cbor-reader.js'
 import { ID_BYTES, idFromBytes, idToBytes } from '../entry/ids.js'
@@ -69,7 +68,7 @@ export function splitIds(bytes: Uint8Array): string[] {
 }
 
 export function stateRow(entryId: string, value: Uint8Array): Uint8Array {
-  return concatBytes(idToBytes(entryId), value)
+  return joinBytes([idToBytes(entryId), value])
 }
 
 export function readStateRow(row: Uint8Array): { entryId: string; value: Cbor } {
@@ -80,7 +79,7 @@ export function readStateRow(row: Uint8Array): { entryId: string; value: Cbor } 
 
 /** An index holds whole rows, so that a lookup and its proof stay within one tree. */
 export function indexRow(key: Key, state: Uint8Array): Uint8Array {
-  return concatBytes(Uint8Array.of(key.length), bytesOf(key), state)
+  return joinBytes([Uint8Array.of(key.length), bytesOf(key), state])
 }
 
 export function readIndexRow(row: Uint8Array): { key: Uint8Array; state: Uint8Array } {

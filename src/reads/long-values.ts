@@ -1,6 +1,5 @@
-import { utf8ToBytes } from '@noble/hashes/utils.js'
 import { sha256 } from '#platform'
-import { type Key, keyOf } from '../../proofs/bytes.js'
+import { type Key, keyOf, utf8Of } from '../../proofs/bytes.js'
 import { MAX_KEY_BYTES } from '../../proofs/limits.js'
 import { type Span, keyAfter, spansFrom } from '../../proofs/spans.js'
 import { GroveError } from '../errors.js'
@@ -32,7 +31,7 @@ export const spansOfGroup = (spans: Span[], group: Key): Span[] =>
   spansThrough(spansThrough(spans, group, false), group, true)
 
 const cursorAt = (group: Key, { entryId, key }: ValueRow): Key =>
-  group + keyOf(sha256(utf8ToBytes(entryId + key)).subarray(0, MARK_BYTES))
+  group + keyOf(sha256(utf8Of(entryId + key)).subarray(0, MARK_BYTES))
 
 /** No key of an index has this form. */
 export function groupOfCursor(cursor: Key): Key | undefined {

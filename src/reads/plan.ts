@@ -1,5 +1,4 @@
-import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
-import { type Key, bytesOf, isArray, isBytes, isObject, keyOf } from '../../proofs/bytes.js'
+import { type Key, bytesOf, fromHex, isArray, isBytes, isObject, keyOf, toHex } from '../../proofs/bytes.js'
 import { checkFields, isRecord } from '../../proofs/options.js'
 import type { Pager } from '../../proofs/pager.js'
 import { type PathQuery, type Row, levelToQuery } from '../../proofs/query.js'
@@ -57,7 +56,7 @@ export function planRead<R extends Given<Read>>(given: R, base: Key[]): ReadPlan
   }
   const target = READ_KINDS[given.kind].target(given as never)
   const read = copyRead(given) as Read
-  const cursor = after === undefined ? undefined : keyOf(hexToBytes(after))
+  const cursor = after === undefined ? undefined : keyOf(fromHex(after))
   const sortsRows = read.kind === 'index' && read.equals === undefined
   const resumed = sortsRows && cursor !== undefined ? groupOfCursor(cursor) : undefined
   let spans = mergeSpans(target.spans)
@@ -97,7 +96,7 @@ export function planRead<R extends Given<Read>>(given: R, base: Key[]): ReadPlan
       const [rows, next] = pageOf(found, pager)
       return {
         rows,
-        ...(next !== undefined && { next: { ...read, after: bytesToHex(bytesOf(next)) } }),
+        ...(next !== undefined && { next: { ...read, after: toHex(bytesOf(next)) } }),
       } as ReadResult<R>
     },
   }

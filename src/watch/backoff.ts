@@ -1,4 +1,4 @@
-const FIRST_RETRY_MS = 250
+export const FIRST_RETRY_MS = 250
 
 /** How long to wait after so many earlier failures in a row. It varies, so that those who failed together part. */
 export const backoff = (failures: number, most = 30_000): number =>

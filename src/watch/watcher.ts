@@ -44,8 +44,8 @@ export class Watcher<Answer> {
     if (onError !== undefined && typeof onError !== 'function')
       throw new GroveError('INVALID_ARGUMENT', 'onError must be a function')
     const watcher = new Watcher(source, listener, onError)
-    const unsubscribe = source.subscribe(() => watcher.wake())
-    watcher.wake()
+    const unsubscribe = source.subscribe(() => watcher.#wake())
+    watcher.#wake()
     return () => {
       watcher.stopped.abort()
       watcher.cancelRetry?.()
@@ -59,12 +59,12 @@ export class Watcher<Answer> {
     private readonly onError: WatchOptions['onError'],
   ) {}
 
-  private wake(): void {
+  #wake(): void {
     this.isOutdated = true
-    if (!this.isReading) void this.catchUp()
+    if (!this.isReading) void this.#catchUp()
   }
 
-  private async catchUp(): Promise<void> {
+  async #catchUp(): Promise<void> {
     const { signal } = this.stopped
     this.isReading = true
     while (this.isOutdated && !signal.aborted) {
@@ -72,9 +72,9 @@ export class Watcher<Answer> {
       this.cancelRetry?.()
       try {
         const answer = await this.source.read(signal)
-        if (!signal.aborted) this.deliver(answer)
+        if (!signal.aborted) this.#deliver(answer)
       } catch (error) {
-        if (!signal.aborted) this.fail(error)
+        if (!signal.aborted) this.#fail(error)
       }
       // A burst of writes gathers meanwhile, and costs one read.
       await nextTurn()
@@ -82,7 +82,7 @@ export class Watcher<Answer> {
     this.isReading = false
   }
 
-  private deliver(answer: Answer): void {
+  #deliver(answer: Answer): void {
     const [former, { listener }] = [this.lastAnswer, this]
     // After a failure even the same answer is news: nothing else says that the failure is over.
     const hasRecovered = this.failures > 0
@@ -93,13 +93,13 @@ export class Watcher<Answer> {
       watchCallback('a listener of watch', (async () => listener(answer))())
   }
 
-  private fail(thrown: unknown): void {
+  #fail(thrown: unknown): void {
     const error = thrown instanceof Error ? thrown : new Error(describeThrown(thrown), { cause: thrown })
     const reason = error instanceof GroveError ? error.code : error.message
     // Closing a grove is an ordinary way to end its watchers.
     if (reason === 'CLOSED' && this.lastAnswer !== undefined) return
     const delay = backoff(this.failures++)
-    if (!LASTING.includes(reason)) this.cancelRetry = this.source.timer(() => this.wake(), delay)
+    if (!LASTING.includes(reason)) this.cancelRetry = this.source.timer(() => this.#wake(), delay)
     if (reason === this.lastFailure) return
     this.lastFailure = reason
     const { onError } = this

@@ -62,19 +62,15 @@ export class Connection {
 
   /** `start` makes the requests, and answers with the way to take their results once all have come. */
   read<T>(stores: string[], start: (transaction: IDBTransaction) => () => T): Promise<T> {
-    return this.run(stores, undefined, start)
+    return this.#run(stores, undefined, start)
   }
 
   /** The same. `then` runs a step once a request has its result, and aborts the transaction if that throws. */
   write<T>(stores: string[], sync: boolean, start: Start<T>): Promise<T> {
-    return this.run(stores, sync ? 'strict' : 'relaxed', start)
+    return this.#run(stores, sync ? 'strict' : 'relaxed', start)
   }
 
-  private async run<T>(
-    stores: string[],
-    durability: IDBTransactionDurability | undefined,
-    start: Start<T>,
-  ): Promise<T> {
+  async #run<T>(stores: string[], durability: IDBTransactionDurability | undefined, start: Start<T>): Promise<T> {
     this.checkOpen()
     let finish: () => T
     try {

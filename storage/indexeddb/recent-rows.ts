@@ -11,7 +11,7 @@ export class RecentRows {
   moveTo(position: number): void {
     if (position <= this.position) return
     this.position = position
-    this.clear()
+    this.#clear()
   }
 
   /** Takes a write of this page. */
@@ -35,12 +35,12 @@ export class RecentRows {
   remember(position: number, key: string, row: Uint8Array | undefined): void {
     const size = ROW_OVERHEAD_BYTES + (row?.length ?? 0)
     if (position !== this.position || this.rows.has(key) || size > MAX_BYTES / 16) return
-    if (this.bytes + size > MAX_BYTES) this.clear()
+    if (this.bytes + size > MAX_BYTES) this.#clear()
     this.rows.set(key, row)
     this.bytes += size
   }
 
-  private clear(): void {
+  #clear(): void {
     this.rows.clear()
     this.bytes = 0
   }

@@ -47,7 +47,7 @@ export class IndexedDbSnapshot implements StorageSnapshot {
     return true
   }
 
-  private checkOpen(): void {
+  #checkOpen(): void {
     this.connection.checkOpen()
     if (!this.open.has(this)) throw new GroveError('CLOSED', 'the snapshot is closed')
   }
@@ -65,7 +65,7 @@ export class IndexedDbSnapshot implements StorageSnapshot {
   }
 
   async getMany(given: Uint8Array[]): Promise<Row[]> {
-    this.checkOpen()
+    this.#checkOpen()
     const { former, recent, position } = this
     const keys = given.map((key) => latin1Of(key))
     const rows = new Map<string, Row>()
@@ -85,7 +85,7 @@ export class IndexedDbSnapshot implements StorageSnapshot {
   }
 
   async range(range: RowRange): Promise<StoredRow[]> {
-    this.checkOpen()
+    this.#checkOpen()
     const limit = Math.min(range.limit ?? Infinity, MAX_RANGE_ROWS)
     for (let bounds = boundsOf(range); limit > 0 && (bounds.high === undefined || bounds.low < bounds.high);) {
       const [present, last] = await this.read((store) => readRange(store, bounds, limit))

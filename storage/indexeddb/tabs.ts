@@ -26,7 +26,7 @@ export class Tabs {
     this.channel.onmessage = ({ data }: MessageEvent<Message>) => {
       if ('written' in data) onWritten(data.written)
       else if ('held' in data) this.answers.set(data.held, performance.now())
-      else if (this.holds(data.ask)) this.tell({ held: data.ask })
+      else if (this.#holds(data.ask)) this.tell({ held: data.ask })
     }
     closed.addEventListener('abort', () => this.channel.close())
   }
@@ -35,7 +35,7 @@ export class Tabs {
     if (!this.closed.aborted) this.channel.postMessage(message)
   }
 
-  private holds(wanted: string): boolean {
+  #holds(wanted: string): boolean {
     return [...this.held].some(({ lock }) => lock === wanted)
   }
 
@@ -75,7 +75,7 @@ export class Tabs {
       const asked = performance.now()
       this.tell({ ask: lock })
       await sleep(PATIENCE_MS, waiting.signal)
-      if (waiting.signal.aborted || this.holds(lock) || (this.answers.get(lock) ?? 0) >= asked) continue
+      if (waiting.signal.aborted || this.#holds(lock) || (this.answers.get(lock) ?? 0) >= asked) continue
       queued.abort()
       request({ steal: true })
     }

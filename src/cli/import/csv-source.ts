@@ -35,7 +35,7 @@ export class CsvSource implements Source {
     const { delimiter, header, width } = this.layout
     this.format = FORMATS[delimiter] ?? `CSV with ${quote(delimiter)}`
     this.headings = header?.cells.map((cell) => cell.trim()) ?? Array<string>(width).fill('')
-    const names = this.nameColumns()
+    const names = this.#nameColumns()
     const find = (wanted: string, option: string): string =>
       findName(names, wanted) ??
       refuse(
@@ -48,7 +48,7 @@ export class CsvSource implements Source {
     this.overhead = Buffer.byteLength(JSON.stringify(names))
   }
 
-  private nameColumns(): string[] {
+  #nameColumns(): string[] {
     const { file, headings, options, layout } = this
     const given = options.columns?.map((name) => name.trim())
     if (given && (given.length > headings.length || headings.slice(given.length).some(Boolean))) {
@@ -56,7 +56,7 @@ export class CsvSource implements Source {
         `--columns has ${counted(given.length, 'name')}, and ${file.name} has ${counted(headings.length, 'column')}`,
       )
     }
-    const wanted = headings.map((heading, i) => given?.[i] || this.clean(heading, layout.start) || `column_${i + 1}`)
+    const wanted = headings.map((heading, i) => given?.[i] || this.#clean(heading, layout.start) || `column_${i + 1}`)
     const [reserved, taken] = [new Set(wanted), new Set<string>()]
     return wanted.map((name) => {
       if (taken.has(name) && !options.numberColumns) {
@@ -70,26 +70,26 @@ export class CsvSource implements Source {
     })
   }
 
-  private remark(kind: string, note: string): void {
+  #remark(kind: string, note: string): void {
     if (!this.remarks.has(kind)) this.remarks.set(kind, note)
   }
 
-  private clean(given: string, line: number): string {
+  #clean(given: string, line: number): string {
     const { trim, unguard } = this.options
     const { lineEnd } = this.layout
     let cell = trim ? given.trim() : given
     if (lineEnd !== '\n' && cell.includes(lineEnd)) {
       cell = cell.replaceAll(lineEnd, '\n')
-      this.remark('line end', `line breaks within cells, as on line ${line}, are stored as LF`)
+      this.#remark('line end', `line breaks within cells, as on line ${line}, are stored as LF`)
     }
     if (!isGuarded(cell)) return cell
     if (!unguard)
-      this.remark('guard', `${quote(cell, 40)} on line ${line} keeps its '; if an export put it there, use --unguard`)
+      this.#remark('guard', `${quote(cell, 40)} on line ${line} keeps its '; if an export put it there, use --unguard`)
     return unguard ? unguardFormula(cell) : cell
   }
 
   /** The cells of a row, one for each column. */
-  private fit(cells: string[], line: number): string[] {
+  #fit(cells: string[], line: number): string[] {
     const { file, layout, options } = this
     const { width } = layout
     if (cells.length === width) return cells
@@ -117,7 +117,7 @@ export class CsvSource implements Source {
           `this row repeats the header of line ${layout.start}; use --skip-repeated-header to leave such rows out`,
         )
       }
-      const cells = this.fit(given, line).map((cell) => this.clean(cell, line))
+      const cells = this.#fit(given, line).map((cell) => this.#clean(cell, line))
       if (cells.some((cell) => cell.includes('\0'))) {
         file.refuse(line, 'there is a zero byte here, so this is not text, or it needs --encoding')
       }
@@ -130,10 +130,10 @@ export class CsvSource implements Source {
         )
       }
       if (key !== key?.trim())
-        this.remark('space', `the key ${quote(key!)} on line ${line} keeps its spaces; --trim drops them`)
+        this.#remark('space', `the key ${quote(key!)} on line ${line} keeps its spaces; --trim drops them`)
       const label = cells.find((cell) => cell !== '')
       if (label && TOTAL.test(label)) {
-        this.remark(
+        this.#remark(
           'total',
           `line ${line} (${quote(label)}) is a row like any other; --skip-lines ${line} leaves it out`,
         )
@@ -143,15 +143,15 @@ export class CsvSource implements Source {
   }
 
   /** A column without a name or a value is dropped: spreadsheets save such columns beside a table. */
-  private isKept(i: number): boolean {
+  #isKept(i: number): boolean {
     return this.columns[i]!.filled > 0 || Boolean(this.headings[i] || this.options.columns?.[i])
   }
 
   conclude(): ReturnType<Source['conclude']> {
-    const kept = this.columns.filter((_, i) => this.isKept(i))
+    const kept = this.columns.filter((_, i) => this.#isKept(i))
     const unnamed = this.columns.find(({ filled }, i) => filled > 0 && !this.headings[i] && !this.options.columns?.[i])
     if (unnamed) {
-      this.remark(
+      this.#remark(
         'unnamed',
         `a column without a name is called ${unnamed.name}; use --columns to name it, or --header-line`,
       )
@@ -170,7 +170,7 @@ export class CsvSource implements Source {
   valueOf(packed: string): Value {
     const cells = JSON.parse(packed) as string[]
     const members: [string, Value][] = []
-    this.columns.forEach((column, i) => this.isKept(i) && members.push([column.name, column.valueOf(cells[i]!)]))
+    this.columns.forEach((column, i) => this.#isKept(i) && members.push([column.name, column.valueOf(cells[i]!)]))
     return orderedObject(members)
   }
 }

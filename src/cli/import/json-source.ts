@@ -30,7 +30,7 @@ export class JsonSource implements Source {
     private readonly isLines: boolean,
   ) {}
 
-  private open(): JsonReader {
+  #open(): JsonReader {
     const inexact = (literal: string, reader: JsonReader): Value => {
       const { longNumbers } = this.options
       const value = longNumbers === 'text' ? literal : Number(literal)
@@ -46,7 +46,7 @@ export class JsonSource implements Source {
   }
 
   /** Stops before each row. */
-  private *steps(reader: JsonReader): Generator<void> {
+  *#steps(reader: JsonReader): Generator<void> {
     const { rows } = this.options
     if (rows !== undefined) {
       const names = []
@@ -60,7 +60,7 @@ export class JsonSource implements Source {
       yield* reader.elements()
       if (reader.peek() === '[') reader.fail('a second array begins here; use --format jsonl if each is a row')
     } else {
-      if (!this.isLines && reader.peek() === '{') this.refuseWrapper()
+      if (!this.isLines && reader.peek() === '{') this.#refuseWrapper()
       this.format = 'JSON Lines'
       while (reader.peek() !== '') yield
     }
@@ -68,8 +68,8 @@ export class JsonSource implements Source {
   }
 
   /** A file that is one object, of objects or with an array of them, more likely holds rows than is one. */
-  private refuseWrapper(): void {
-    const reader = this.open()
+  #refuseWrapper(): void {
+    const reader = this.#open()
     let holder: { name: string; line: number } | undefined
     let [members, objects] = [0, 0]
     for (const name of reader.members()) {
@@ -92,23 +92,23 @@ export class JsonSource implements Source {
   }
 
   *rows(): Generator<SourceRow> {
-    const reader = this.open()
-    for (const steps = this.steps(reader); !steps.next().done;) {
+    const reader = this.#open()
+    for (const steps = this.#steps(reader); !steps.next().done;) {
       reader.peek()
       const { line } = reader
       const value = reader.value()
-      if (isRecord(value)) for (const name in value) this.see(name, value[name])
-      yield { line, key: this.keyOf(value, line), packed: toJson(value) }
+      if (isRecord(value)) for (const name in value) this.#see(name, value[name])
+      yield { line, key: this.#keyOf(value, line), packed: toJson(value) }
     }
   }
 
-  private see(name: string, value: unknown): void {
+  #see(name: string, value: unknown): void {
     const isWanted = (): boolean => this.options.index?.some((index) => findName([name], index)) ?? false
     if (!this.types.has(name) && (this.types.size < LISTED_FIELDS || isWanted())) this.types.set(name, new Set())
     this.types.get(name)?.add(typeOf(value))
   }
 
-  private keyOf(row: Value, line: number): string | undefined {
+  #keyOf(row: Value, line: number): string | undefined {
     const wanted = this.options.key
     if (wanted === undefined) return undefined
     if (!isRecord(row)) this.file.refuse(line, `this row is not an object, so it has no ${quote(wanted)} for --key`)

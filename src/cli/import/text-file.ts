@@ -34,11 +34,11 @@ export class TextFile {
     private readonly fd: number,
     encoding: string | undefined,
   ) {
-    const [head = Buffer.alloc(0)] = this.bytes()
+    const [head = Buffer.alloc(0)] = this.#bytes()
     const start = head.subarray(0, 4).toString('hex')
     for (const [pattern, problem] of NOT_TEXT) if (pattern.test(start)) refuse(`${name} ${problem}`)
     const marked = MARKS.find(([mark]) => start.startsWith(mark))?.[1]
-    this.encoding = encoding === undefined ? (marked ?? unmarkedUtf16(head) ?? this.guess()) : canonicalName(encoding)
+    this.encoding = encoding === undefined ? (marked ?? unmarkedUtf16(head) ?? this.#guess()) : canonicalName(encoding)
   }
 
   /** What can be read only once, such as a pipe, is first copied into `scratch`. */
@@ -55,7 +55,7 @@ export class TextFile {
     refuse(`${this.name}, line ${line}: ${problem}`)
   }
 
-  private *bytes(): Generator<Buffer> {
+  *#bytes(): Generator<Buffer> {
     const { size } = fstatSync(this.fd)
     for (let position = 0; ;) {
       const buffer = Buffer.allocUnsafe(CHUNK_BYTES)
@@ -66,19 +66,19 @@ export class TextFile {
     }
   }
 
-  private *decoded(encoding: string, fatal: boolean): Generator<string> {
+  *#decoded(encoding: string, fatal: boolean): Generator<string> {
     const decoder = new TextDecoder(encoding, { fatal })
     // Streaming also keeps some releases of Node from taking Windows-1252 for Latin-1.
-    for (const chunk of this.bytes()) yield decoder.decode(chunk, { stream: true })
+    for (const chunk of this.#bytes()) yield decoder.decode(chunk, { stream: true })
     yield decoder.decode()
   }
 
   *chunks(): Generator<string> {
     try {
-      yield* this.decoded(this.encoding, true)
+      yield* this.#decoded(this.encoding, true)
     } catch (error) {
       if (!hasCode(error, 'ERR_ENCODING_INVALID_ENCODED_DATA')) throw error
-      const line = lineOf(this.decoded(this.encoding, false), /\ufffd/) ?? 1
+      const line = lineOf(this.#decoded(this.encoding, false), /\ufffd/) ?? 1
       this.refuse(line, `this is not valid ${this.encoding}; mend the file, or name its encoding with --encoding`)
     }
   }
@@ -90,13 +90,13 @@ export class TextFile {
     return { text, isWhole: true }
   }
 
-  private *latin1(): Generator<string> {
-    for (const chunk of this.bytes()) yield chunk.toString('latin1')
+  *#latin1(): Generator<string> {
+    for (const chunk of this.#bytes()) yield chunk.toString('latin1')
   }
 
-  private isUtf8(): boolean {
+  #isUtf8(): boolean {
     let rest: Buffer = Buffer.alloc(0)
-    for (const chunk of this.bytes()) {
+    for (const chunk of this.#bytes()) {
       const joined = Buffer.concat([rest, chunk])
       // The last character may go on in the next chunk.
       let end = joined.length - 1
@@ -107,19 +107,19 @@ export class TextFile {
     return isUtf8(rest)
   }
 
-  private guess(): string {
-    if (this.isUtf8()) return 'utf-8'
-    const invalid = lineOf(this.decoded('utf-8', false), /\ufffd/) ?? 1
+  #guess(): string {
+    if (this.#isUtf8()) return 'utf-8'
+    const invalid = lineOf(this.#decoded('utf-8', false), /\ufffd/) ?? 1
     const advice = 'name the encoding with --encoding, such as windows-1252, windows-1251, macintosh or shift_jis'
-    const valid = lineOf(this.latin1(), UTF8_SEQUENCE)
+    const valid = lineOf(this.#latin1(), UTF8_SEQUENCE)
     if (valid)
       this.refuse(
         invalid,
         `this is not UTF-8, though ${valid === invalid ? 'some of the line' : `line ${valid}`} seems to be; mend the file, or ${advice}`,
       )
-    const foreign = lineOf(this.latin1(), NOT_WESTERN)
+    const foreign = lineOf(this.#latin1(), NOT_WESTERN)
     if (foreign) this.refuse(foreign, `this is not UTF-8, and does not look like Windows-1252; ${advice}`)
-    const word = find(this.decoded('windows-1252', false), /\p{L}{0,20}[^\0-\x7f]\p{L}{0,20}/u)?.match ?? ''
+    const word = find(this.#decoded('windows-1252', false), /\p{L}{0,20}[^\0-\x7f]\p{L}{0,20}/u)?.match ?? ''
     this.notes.push(
       `the file is not UTF-8, so it was read as Windows-1252; if ${quote(word)} on line ${invalid} is wrong, use --encoding`,
     )

@@ -29,18 +29,18 @@ export class Writer {
   async write(rows: AsyncIterable<Row>): Promise<void> {
     const batch: Row[] = []
     let bytes = 0
-    for await (const row of this.options.replace ? this.withDeletions(rows) : rows) {
+    for await (const row of this.options.replace ? this.#withDeletions(rows) : rows) {
       if (batch.length === ENTRY_ROWS || (batch.length > 0 && bytes + row.bytes > ENTRY_BYTES)) {
-        await this.commit(batch.splice(0))
+        await this.#commit(batch.splice(0))
         bytes = 0
       }
       batch.push(row)
       bytes += row.bytes
     }
-    await this.commit(batch)
+    await this.#commit(batch)
   }
 
-  private async *withDeletions(rows: AsyncIterable<Row>): AsyncGenerator<Row> {
+  async *#withDeletions(rows: AsyncIterable<Row>): AsyncGenerator<Row> {
     const { grove, path } = this.session
     const stored = grove.iterate({ path: [...path, STORES, this.options.store, STATE] })
     let next = await stored.next()
@@ -59,7 +59,7 @@ export class Writer {
     yield* deletionsBefore(undefined)
   }
 
-  private async commit(batch: Row[]): Promise<void> {
+  async #commit(batch: Row[]): Promise<void> {
     const { store, dryRun } = this.options
     const { db } = this.session
     const keys = batch.filter(({ value }) => value !== undefined).map(({ key }) => key)

@@ -47,7 +47,8 @@ export class JsonReader {
   /** The next character that is not white space, or '' at the end. */
   peek(): string {
     for (; ; this.at++) {
-      if (this.at === this.text.length || (this.text[this.at] === '\r' && this.at + 1 === this.text.length)) this.fill()
+      if (this.at === this.text.length || (this.text[this.at] === '\r' && this.at + 1 === this.text.length))
+        this.#fill()
       const next = this.text[this.at] ?? ''
       if (next === '\n' || (next === '\r' && this.text[this.at + 1] !== '\n')) this.line++
       else if (next !== ' ' && next !== '\t' && next !== '\r' && next !== '\ufeff') return next
@@ -57,39 +58,39 @@ export class JsonReader {
   value(): Value {
     this.items = 0
     this.peek()
-    this.fill()
-    return this.parse(0)
+    this.#fill()
+    return this.#parse(0)
   }
 
   /** Steps through an array. The caller reads one value at each step. */
   *elements(): Generator<void> {
-    this.expect('[')
-    if (this.take(']')) return
+    this.#expect('[')
+    if (this.#take(']')) return
     do yield
-    while (this.take(','))
-    this.expect(']', 'a comma or ]')
+    while (this.#take(','))
+    this.#expect(']', 'a comma or ]')
   }
 
   /** Steps through the names of an object. The caller reads one value after each. */
   *members(): Generator<string> {
-    this.expect('{')
-    if (this.take('}')) return
+    this.#expect('{')
+    if (this.#take('}')) return
     do {
-      if (this.peek() !== '"') this.unexpected('a name in double quotes')
-      this.fill()
-      const name = this.string()
-      this.expect(':')
+      if (this.peek() !== '"') this.#unexpected('a name in double quotes')
+      this.#fill()
+      const name = this.#string()
+      this.#expect(':')
       yield name
-    } while (this.take(','))
-    this.expect('}', 'a comma or }')
+    } while (this.#take(','))
+    this.#expect('}', 'a comma or }')
   }
 
   end(): void {
-    if (this.peek() !== '') this.unexpected('the end')
+    if (this.peek() !== '') this.#unexpected('the end')
   }
 
   /** Keeps a whole window ahead, so that no token is cut in two. */
-  private fill(): void {
+  #fill(): void {
     const { window = Infinity } = this.options
     if (this.exhausted || this.text.length - this.at > window) return
     const parts = [this.text.slice(this.at)]
@@ -102,35 +103,35 @@ export class JsonReader {
     this.at = 0
   }
 
-  private take(character: string): boolean {
+  #take(character: string): boolean {
     return this.peek() === character && ++this.at > 0
   }
 
-  private expect(character: string, wanted = character): void {
-    if (!this.take(character)) this.unexpected(wanted)
+  #expect(character: string, wanted = character): void {
+    if (!this.#take(character)) this.#unexpected(wanted)
   }
 
-  private unexpected(wanted: string): never {
+  #unexpected(wanted: string): never {
     const rest = /.*/.exec(this.text.slice(this.at, this.at + 40))![0]
     this.fail(`this is not JSON: expected ${wanted}, but found ${this.peek() ? quote(rest, 20) : 'the end'}`)
   }
 
-  private parse(depth: number): Value {
+  #parse(depth: number): Value {
     if (depth > MAX_VALUE_DEPTH) this.fail(`a value is nested over ${MAX_VALUE_DEPTH} deep`)
     if (++this.items > MAX_ITEMS / 2) this.fail(`a value has over ${MAX_ITEMS / 2} parts`)
     const first = this.peek()
-    if (first === '"') return this.string()
-    if (first === '[') return Array.from(this.elements(), () => this.parse(depth + 1))
-    if (first !== '{') return this.scalar()
+    if (first === '"') return this.#string()
+    if (first === '[') return Array.from(this.elements(), () => this.#parse(depth + 1))
+    if (first !== '{') return this.#scalar()
     const members = new Map<string, Value>()
     for (const name of this.members()) {
       if (members.has(name)) this.fail(`an object has ${quote(name)} twice; remove or rename one`)
-      members.set(name, this.parse(depth + 1))
+      members.set(name, this.#parse(depth + 1))
     }
     return orderedObject([...members])
   }
 
-  private string(): string {
+  #string(): string {
     const { text, at } = this
     let end = at + 1
     while (end < text.length && text[end] !== '"') end += text[end] === '\\' ? 2 : 1
@@ -145,7 +146,7 @@ export class JsonReader {
     return isWellFormed(string) ? string : this.fail('a string has half of a surrogate pair, which is not text')
   }
 
-  private scalar(): Value {
+  #scalar(): Value {
     NUMBER.lastIndex = this.at
     const literal = NUMBER.exec(this.text)?.[0]
     if (literal !== undefined) {
@@ -155,7 +156,7 @@ export class JsonReader {
       return exactNumeric(literal) ?? inexact(literal, this)
     }
     const [word, value] =
-      Object.entries(WORDS).find(([each]) => this.text.startsWith(each, this.at)) ?? this.unexpected('a value')
+      Object.entries(WORDS).find(([each]) => this.text.startsWith(each, this.at)) ?? this.#unexpected('a value')
     this.at += word.length
     return value
   }

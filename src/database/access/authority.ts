@@ -53,11 +53,11 @@ export class Authority {
     return (this.knowsAllSettings ??= !this.clock || (await this.ancestry.coversLog(SETTINGS, this.clock)))
   }
 
-  private sees(member: Member): boolean {
+  #sees(member: Member): boolean {
     return this.clock?.covers(member) ?? true
   }
 
-  private async *revocationsOf(grant: StoredGrant): AsyncGenerator<Member> {
+  async *#revocationsOf(grant: StoredGrant): AsyncGenerator<Member> {
     yield* grant.endedBy ?? []
     const count = (await this.bookkeeping.get(keyRow(grant.publicKey)))?.revocations ?? 0
     for (let n = grant.revocationsBefore ?? 0; n < count; n++) {
@@ -67,17 +67,17 @@ export class Authority {
   }
 
   /** Whether a grant stands: now, or for the given entry, which only revocations that come after it leave alone. */
-  private async stands(grant: StoredGrant, entry?: Member): Promise<boolean> {
+  async #stands(grant: StoredGrant, entry?: Member): Promise<boolean> {
     if (!(await this.hasRevocations())) return true
-    for await (const revocation of this.revocationsOf(grant)) {
-      if (!this.sees(revocation)) continue
+    for await (const revocation of this.#revocationsOf(grant)) {
+      if (!this.#sees(revocation)) continue
       const comesAfter = entry && (await this.ancestry.clockOfIds([revocation.id])).covers(entry)
-      if (!comesAfter && !(await this.isSettingVoid(revocation.id))) return false
+      if (!comesAfter && !(await this.#isSettingVoid(revocation.id))) return false
     }
-    return !(await this.isSettingVoid(grant.madeBy.id))
+    return !(await this.#isSettingVoid(grant.madeBy.id))
   }
 
-  private async isSettingVoid(id: string): Promise<boolean> {
+  async #isSettingVoid(id: string): Promise<boolean> {
     if (!this.voids.has(id)) this.voids.set(id, await this.isVoid(id))
     return this.voids.get(id)!
   }
@@ -88,29 +88,29 @@ export class Authority {
     const place = await this.ancestry.place(id)
     const { grants, claim } = place.permits
     for (const number of grants)
-      if (await this.stands(await this.bookkeeping.need(grantRow(number)), place)) return false
-    for (const grant of claim ? await this.allPermitting(place, claim) : []) {
-      if (await this.stands(grant, place)) return false
+      if (await this.#stands(await this.bookkeeping.need(grantRow(number)), place)) return false
+    for (const grant of claim ? await this.#allPermitting(place, claim) : []) {
+      if (await this.#stands(grant, place)) return false
       await pauseIfBusy()
     }
     return grants.length > 0
   }
 
-  private async allPermitting(place: Place, claim: Claim): Promise<StoredGrant[]> {
+  async #allPermitting(place: Place, claim: Claim): Promise<StoredGrant[]> {
     const ancestors = (await this.ancestry.clockOf(place)).upTo({ chain: place.chain, seq: place.seq - 1 })
     const then = new Authority(this.bookkeeping, this.ancestry, this.remembered, ancestors)
-    const live = [...(await then.liveGrants(claim.signer)), ...(await then.liveGrants(EVERYONE))]
+    const live = [...(await then.#liveGrants(claim.signer)), ...(await then.#liveGrants(EVERYONE))]
     return live.filter((grant) => satisfies(grant, claim))
   }
 
   /** It goes through all that the key was ever given. */
-  private async liveGrants(publicKey: string): Promise<StoredGrant[]> {
+  async #liveGrants(publicKey: string): Promise<StoredGrant[]> {
     const tips = this.clock && (await this.ancestry.tips(SETTINGS, this.clock)).tips
     const name = tips && publicKey + tips.map(({ id }) => id).join()
     if (name && this.remembered.has(name)) return this.remembered.get(name)!
     const live: StoredGrant[] = []
     for await (const grant of grantsTo(this.bookkeeping, publicKey)) {
-      if (this.sees(grant.madeBy) && (await this.stands(grant))) live.push(grant)
+      if (this.#sees(grant.madeBy) && (await this.#stands(grant))) live.push(grant)
       await pauseIfBusy()
     }
     if (this.remembered.size >= MAX_REMEMBERED) this.remembered.delete(this.remembered.keys().next().value!)
@@ -122,7 +122,7 @@ export class Authority {
   async holdings(publicKey: string): Promise<Holding[]> {
     const live = (await this.bookkeeping.get(keyRow(publicKey)))?.live
     const isKept = live?.epoch === ((await countsIn(this.bookkeeping)).epoch ?? 0) && (await this.isCurrent())
-    return isKept ? live.holdings : holdingsOf(await this.liveGrants(publicKey))
+    return isKept ? live.holdings : holdingsOf(await this.#liveGrants(publicKey))
   }
 
   /** What gives a key, or somebody without one, at least this permission. */
@@ -147,7 +147,7 @@ export class Authority {
     for (let number = 0; number < grants; number++) {
       await this.bookkeeping.prefetch(number, grants - 1, grantRow)
       const grant = await this.bookkeeping.need(grantRow(number))
-      if (this.sees(grant.madeBy) && (await this.stands(grant)))
+      if (this.#sees(grant.madeBy) && (await this.#stands(grant)))
         for (let n = grant.copies ?? 1; n > 0; n--) live.push(grantOf(grant))
       await pauseIfBusy()
     }

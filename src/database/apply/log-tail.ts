@@ -43,7 +43,7 @@ export class LogTail {
     this.stored = { view, root }
   }
 
-  private async *keys(reverse: boolean): AsyncGenerator<Key[]> {
+  async *#keys(reverse: boolean): AsyncGenerator<Key[]> {
     for (let { spans } = this; this.stored;) {
       const cells = await this.stored.view.cells(disposable(this.stored.root), spans, reverse, RUN_ENTRIES)
       if (cells.length > 0) yield cells.map(({ key }) => key)
@@ -54,11 +54,11 @@ export class LogTail {
 
   /** The keys of the stored entries, the last first. */
   backwards(): AsyncGenerator<Key[]> {
-    return this.keys(true)
+    return this.#keys(true)
   }
 
-  private async *selected(isIncluded: boolean): AsyncGenerator<Position[]> {
-    for await (const keys of this.keys(false)) {
+  async *#selected(isIncluded: boolean): AsyncGenerator<Position[]> {
+    for await (const keys of this.#keys(false)) {
       const positions = keys.map((key) => positionFrom(bytesOf(key)))
       const included = await Promise.all(positions.map(async ({ id }) => this.selection.includes(id)))
       yield positions.filter((_, i) => included[i] === isIncluded)
@@ -66,7 +66,7 @@ export class LogTail {
   }
 
   async *leftOut(): AsyncGenerator<string> {
-    for await (const positions of this.selected(false)) yield* positions.map(({ id }) => id)
+    for await (const positions of this.#selected(false)) yield* positions.map(({ id }) => id)
   }
 
   /** The entries to apply, in order. */
@@ -75,7 +75,7 @@ export class LogTail {
     const positionOf = ({ entry }: LoadedEntry): Position => positionIn(logName, entry)
     const added = this.added.toSorted((a, b) => byPosition(positionOf(b), positionOf(a)))
     let [run, bytes]: [LoadedEntry[], number] = [[], 0]
-    for await (const positions of this.selected(true)) {
+    for await (const positions of this.#selected(true)) {
       await database.view.reader.prefetch(() => Promise.all(positions.map(({ id }) => database.entryBytes(id))))
       for (const position of positions) {
         while (added.length > 0 && byPosition(positionOf(added.at(-1)!), position) < 0) run.push(added.pop()!)

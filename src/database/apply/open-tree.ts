@@ -56,7 +56,7 @@ export class OpenTree {
     return this
   }
 
-  private setRow(key: Key, row: Found, existed: boolean): void {
+  #setRow(key: Key, row: Found, existed: boolean): void {
     if (!this.heldRows) return this.draft.setRow(valueRow(this.path, key), row)
     existed = this.heldRows.get(key)?.existed ?? existed
     if (row || existed) this.heldRows.set(key, { existed, row })
@@ -69,10 +69,10 @@ export class OpenTree {
   }
 
   put(key: Key, value: Uint8Array, flags?: Uint8Array): Edit {
-    return { key, cell: this.itemCell(key, encodeForStorage({ type: 'item', value, flags })) }
+    return { key, cell: this.#itemCell(key, encodeForStorage({ type: 'item', value, flags })) }
   }
 
-  private itemCell(key: Key, element: Uint8Array): Cell {
+  #itemCell(key: Key, element: Uint8Array): Cell {
     const cell = new Cell(key, 0, +this.kind.counts, 0n)
     cell.value = element
     return cell
@@ -116,7 +116,7 @@ export class OpenTree {
     }
     undo?.trees.push({ path: this.path.keys.slice(undo.base.path.keys.length), keys })
     for (const { key, cell } of edits) {
-      if (cell ? !cell.inner : keys.has(key)) this.setRow(key, cell?.value, keys.get(key)!.height > 0)
+      if (cell ? !cell.inner : keys.has(key)) this.#setRow(key, cell?.value, keys.get(key)!.height > 0)
     }
   }
 
@@ -133,23 +133,23 @@ export class OpenTree {
     const placements = await Promise.all(
       Array.from(keys, async ([key, { height, recipe }]) => {
         const value = height > 0 && recipe ? await follow(recipe, presentValue) : undefined
-        return { key, height, cell: value && this.itemCell(key, value) }
+        return { key, height, cell: value && this.#itemCell(key, value) }
       }),
     )
     const trees: Cell[] = []
     for (const { key, height, cell } of placements) {
-      if (cell) this.setRow(key, cell.value, true)
+      if (cell) this.#setRow(key, cell.value, true)
       if (height > 0) continue
       const removed = await draft.walk(() => findCell(this.root, key))
       if (removed?.inner) trees.push(removed)
-      else if (removed && !options.keepsRows) this.setRow(key, undefined, true)
+      else if (removed && !options.keepsRows) this.#setRow(key, undefined, true)
     }
-    if (options.erasesTrees) for (const cell of trees) await this.erase(cell)
+    if (options.erasesTrees) for (const cell of trees) await this.#erase(cell)
     await this.place(placements)
     return trees
   }
 
-  private async erase({ key, inner }: Cell): Promise<void> {
+  async #erase({ key, inner }: Cell): Promise<void> {
     const opened = this.children.get(key)
     this.children.delete(key)
     this.draft.setRow(valueRow(this.path, key), undefined)
@@ -173,15 +173,15 @@ export class OpenTree {
 
   /** Carries all changes up to the top of the grove. These trees are not to be used after that. */
   async close(): Promise<void> {
-    await this.draft.change(() => this.draft.replaceRoot(this.path, () => this.settled()))
+    await this.draft.change(() => this.draft.replaceRoot(this.path, () => this.#settled()))
   }
 
-  private settled(): Tree {
+  #settled(): Tree {
     this.heldRows?.forEach(({ row }, key) => this.draft.setRow(valueRow(this.path, key), row))
     const edits: Edit[] = []
     for (const [key, child] of this.children) {
       const former = findCell(this.root, key)!
-      const root = child.settled()
+      const root = child.#settled()
       if (root === former.inner!.root) continue
       edits.push({ key, cell: this.draft.treeCell(this.path, this.kind, key, { ...former.inner!, root }, former) })
     }

@@ -36,21 +36,21 @@ export class Past {
 
   async show(name: string): Promise<void> {
     if (this.done.has(name)) return
-    await this.turnBack(name)
+    await this.#turnBack(name)
     this.done.add(name)
   }
 
   /** The whole database, so that its root is the one that it had. */
   async everything(): Promise<void> {
-    const stores = await this.storesThatDiffer()
+    const stores = await this.#storesThatDiffer()
     await this.show(MAIN_LOG)
     for (const store of stores) await this.show(store)
   }
 
-  private async storesThatDiffer(): Promise<Iterable<string>> {
+  async #storesThatDiffer(): Promise<Iterable<string>> {
     const { database } = this
     const { view, path } = database
-    const reprieved = await (this.reprieved ??= this.findReprieved())
+    const reprieved = await (this.reprieved ??= this.#findReprieved())
     if (reprieved.some(listsSettings)) {
       const stores = await view.walk(() => view.findTree(path.child(STORES))?.root)
       return (await view.cells(stores, [EVERY_KEY], false, Infinity)).map(({ key }) => textOfKey(bytesOf(key)))
@@ -68,13 +68,13 @@ export class Past {
     return names
   }
 
-  private async turnBack(logName: string): Promise<void> {
+  async #turnBack(logName: string): Promise<void> {
     const starts: Position[] = []
     for await (const member of this.database.ancestry.outside(logName, this.clock)) {
       starts.push(member)
       break
     }
-    for (const loaded of await (this.reprieved ??= this.findReprieved())) {
+    for (const loaded of await (this.reprieved ??= this.#findReprieved())) {
       // A grant or a revocation that counts again can change the status of any entry.
       if (listsSettings(loaded)) starts.push(START)
       else if (logName === MAIN_LOG || loaded.entry.subtrees.some(({ name }) => name === logName))
@@ -85,11 +85,11 @@ export class Past {
     const replay = await Replay.begin(this.database, this.selection)
     await (logName === MAIN_LOG ? replay.main(from, []) : replay.store(logName, from, []))
     await replay.end()
-    if (logName !== MAIN_LOG) await this.dropIfEmpty(logName)
+    if (logName !== MAIN_LOG) await this.#dropIfEmpty(logName)
   }
 
   /** A store without entries in the clock did not exist yet, and a lookup tells that from one that lacks an index. */
-  private async dropIfEmpty(store: string): Promise<void> {
+  async #dropIfEmpty(store: string): Promise<void> {
     const { view, path } = this.database
     const log = await view.walk(() => view.findTree(this.database.storePath(store).child(LOG)))
     if (!log || log.root) return
@@ -99,7 +99,7 @@ export class Past {
   }
 
   /** Entries of the clock that are void only because of a revocation outside it. */
-  private async findReprieved(): Promise<LoadedEntry[]> {
+  async #findReprieved(): Promise<LoadedEntry[]> {
     const { database, selection } = this
     const reprieved: LoadedEntry[] = []
     const authority = database.authority(this.clock)

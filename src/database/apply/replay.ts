@@ -46,7 +46,7 @@ export class Replay {
   }
 
   /** Trees that were open are not to be used after this. */
-  private async step(): Promise<void> {
+  async #step(): Promise<void> {
     await this.top.close()
     await this.database.step()
     this.loaded.clear()
@@ -54,17 +54,17 @@ export class Replay {
   }
 
   /** A state that later steps do not change. */
-  private async pin(): Promise<Draft> {
+  async #pin(): Promise<Draft> {
     const { view } = this.database
     if (!view.steps) return view
-    if (!this.pinned) await this.step()
+    if (!this.pinned) await this.#step()
     return (this.pinned ??= view.steps.pin())
   }
 
   async main(from: Position, added: LoadedEntry[]): Promise<void> {
-    const tail = await this.tailOf(MAIN_LOG, () => this.top, from, added)
-    const stores = await StoreDirectory.open(this.database, this.top, await this.pin())
-    await this.rewind(MAIN_LOG, tail, async (rewind) => {
+    const tail = await this.#tailOf(MAIN_LOG, () => this.top, from, added)
+    const stores = await StoreDirectory.open(this.database, this.top, await this.#pin())
+    await this.#rewind(MAIN_LOG, tail, async (rewind) => {
       for (const tree of rewind.trees) {
         if (tree.path[0] === STORES) await stores.restore(tree)
         // The entries' bytes are needed to apply them again.
@@ -72,7 +72,7 @@ export class Replay {
       }
     })
 
-    await this.applyAll(MAIN_LOG, tail, async (run) => {
+    await this.#applyAll(MAIN_LOG, tail, async (run) => {
       const { top } = this
       const [entries, log, tips] = [await top.child(ENTRIES), await top.child(LOG), await top.child(TIPS)]
       await entries.prefetch(() => run.map(({ entry }) => idKey(entry.id)))
@@ -87,10 +87,10 @@ export class Replay {
       return [top, apply]
     })
     await stores.finish(this.top)
-    if (!this.selection.isForGood) for await (const id of tail.leftOut()) this.dropEntryRow(id)
+    if (!this.selection.isForGood) for await (const id of tail.leftOut()) this.#dropEntryRow(id)
   }
 
-  private dropEntryRow(id: string): void {
+  #dropEntryRow(id: string): void {
     const { view, path } = this.database
     view.setRow(valueRow(path.child(ENTRIES), idKey(id)), undefined)
   }
@@ -100,7 +100,7 @@ export class Replay {
     const bytes = await this.database.entryBytes(id)
     const entries = await this.top.child(ENTRIES)
     await entries.edit([entries.put(idKey(id), bytes, isVoid ? VOID_FLAGS : undefined)])
-    if (this.database.countWork()) await this.step()
+    if (this.database.countWork()) await this.#step()
     await pauseIfBusy()
   }
 
@@ -108,13 +108,13 @@ export class Replay {
     const { database } = this
     if (!(await (await this.top.child(STORES)).find(toKey(name)))) return
     const open = async (): Promise<OpenTree> => (await this.top.child(STORES)).child(toKey(name))
-    const tail = await this.tailOf(name, open, from, added)
-    await this.rewind(name, tail, async (rewind) => {
+    const tail = await this.#tailOf(name, open, from, added)
+    await this.#rewind(name, tail, async (rewind) => {
       const store = await open()
       for (const tree of rewind.trees) await (await store.findBelow(tree.path))?.restore(tree, { erasesTrees: true })
     })
 
-    await this.applyAll(name, tail, async (run) => {
+    await this.#applyAll(name, tail, async (run) => {
       const store = await open()
       const [log, tips] = [await store.child(LOG), (await store.child(TIPS)).holdingRows()]
       const state = await StoreState.open(database, store)
@@ -130,7 +130,7 @@ export class Replay {
     })
   }
 
-  private async tailOf(
+  async #tailOf(
     logName: string,
     open: () => OpenTree | Promise<OpenTree>,
     from: Position,
@@ -141,13 +141,13 @@ export class Replay {
     const tail = new LogTail(database, logName, from, added, selection, loaded)
     const log = await (await open()).child(LOG)
     if (await tail.hasEntriesIn(log.root)) {
-      const view = await this.pin()
+      const view = await this.#pin()
       tail.readFrom(view, view === database.view ? log.root : (await OpenTree.open(view, log.path)).root)
     }
     return tail
   }
 
-  private async rewind(logName: string, tail: LogTail, restore: (rewind: Rewind) => Promise<void>): Promise<void> {
+  async #rewind(logName: string, tail: LogTail, restore: (rewind: Rewind) => Promise<void>): Promise<void> {
     const { database } = this
     const { bookkeeping } = database
     for await (const positions of tail.backwards()) {
@@ -163,14 +163,14 @@ export class Replay {
         }
         const isStepDue = database.countWork(done - start, rewind.bytes)
         await restore(rewind)
-        if (isStepDue) await this.step()
+        if (isStepDue) await this.#step()
         await pauseIfBusy()
       }
     }
   }
 
   /** `open` answers with the tree that the paths of undo records start from, and with the way to apply an entry. */
-  private async applyAll(
+  async #applyAll(
     logName: string,
     tail: LogTail,
     open: (run: LoadedEntry[]) => Promise<[OpenTree, Apply]>,
@@ -184,7 +184,7 @@ export class Replay {
         const position = await apply(loaded, undo)
         if (undo) database.bookkeeping.insertBytes(undoRow(logName, position), encodeUndo(undo.trees))
         const changes = logName === MAIN_LOG ? 0 : (loaded.payloads.get(logName)?.length ?? 0)
-        if (database.isStepDue(changes * KEY_COST_BYTES)) opened = void (await this.step())
+        if (database.isStepDue(changes * KEY_COST_BYTES)) opened = void (await this.#step())
         await pauseIfBusy()
       }
     }

@@ -73,7 +73,7 @@ export class StoreState {
     this.indexBytes = 0
     for (const [key, writes] of writesByKey) {
       const replacesWhole = writes[0]!.type === 'set' && writes[0]!.path.length === 1
-      const former = replacesWhole && this.indexes.length === 0 ? undefined : await this.valueAt(key)
+      const former = replacesWhole && this.indexes.length === 0 ? undefined : await this.#valueAt(key)
       const slot: Slot = { present: former !== undefined, value: former?.value, changed: false }
       for (const write of writes) fold(slot, write)
       if (!slot.changed) continue
@@ -81,7 +81,7 @@ export class StoreState {
       rows.push(row ? this.state.put(key, row) : { key, cell: undefined })
       this.indexes.forEach((index, i) => {
         const [before, after] = [former && keyIn(index, former.value, key), row && keyIn(index, slot.value, key)]
-        const put = after === undefined ? undefined : this.putInIndex(index, after, key, row!)
+        const put = after === undefined ? undefined : this.#putInIndex(index, after, key, row!)
         if (before !== undefined && before !== after)
           indexEdits[i]!.push({ key: before, cell: undefined, movesTo: put })
         if (put) indexEdits[i]!.push(put)
@@ -96,12 +96,12 @@ export class StoreState {
       if (change.type !== 'index') continue
       const isFirst = fields === undefined
       fields ??= new Set(this.indexes.map(({ field }) => field))
-      if (!fields.has(change.field)) await this.addIndex(change.field, undo, isFirst)
+      if (!fields.has(change.field)) await this.#addIndex(change.field, undo, isFirst)
       fields.add(change.field)
     }
   }
 
-  private putInIndex({ tree }: Index, at: Key, key: Key, row: Uint8Array, isCounted = true): Edit {
+  #putInIndex({ tree }: Index, at: Key, key: Key, row: Uint8Array, isCounted = true): Edit {
     if (isCounted && (this.indexBytes += row.length + ROW_OVERHEAD_BYTES) > MAX_INDEX_BYTES) {
       const problem = `one entry would write over ${MAX_INDEX_BYTES} bytes into the indexes at ${this.directory.path.toString()}`
       throw new GroveError('LIMIT_EXCEEDED', `${problem}; declare indexes one at a time, or write fewer rows`)
@@ -109,13 +109,13 @@ export class StoreState {
     return tree.put(at, indexRow(key, row))
   }
 
-  private async valueAt(key: Key): Promise<{ value: Cbor } | undefined> {
+  async #valueAt(key: Key): Promise<{ value: Cbor } | undefined> {
     const row = await this.database.item(this.state.path, key)
     return row && readStateRow(row)
   }
 
   /** The filling needs no undo: undoing the declaration drops the whole tree. One index may be of any size. */
-  private async addIndex(field: string, undo: UndoLog | undefined, isFirst: boolean): Promise<void> {
+  async #addIndex(field: string, undo: UndoLog | undefined, isFirst: boolean): Promise<void> {
     await this.directory.edit([this.directory.putTree(toKey(field))], undo)
     const index = { field, tree: await this.directory.child(toKey(field)) }
     this.indexes.push(index)
@@ -126,7 +126,7 @@ export class StoreState {
       const edits = cells.flatMap(({ key }, i) => {
         const row = rows[i] ?? this.database.bookkeeping.missing()
         const at = keyIn(index, readStateRow(row).value, key)
-        return at === undefined ? [] : [this.putInIndex(index, at, key, row, !isFirst)]
+        return at === undefined ? [] : [this.#putInIndex(index, at, key, row, !isFirst)]
       })
       await index.tree.edit(edits)
       await pauseIfBusy()

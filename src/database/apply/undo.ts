@@ -89,10 +89,10 @@ export class Rewind {
       trees.push({ path, keys })
     }
     this.bytes += record.length
-    for (const tree of trees.reverse()) this.addTree(tree)
+    for (const tree of trees.reverse()) this.#addTree(tree)
   }
 
-  private addTree({ path, keys }: TreeUndo): void {
+  #addTree({ path, keys }: TreeUndo): void {
     const name = JSON.stringify(path)
     if (!this.byPath.has(name)) this.byPath.set(name, { path, keys: new Map() })
     const later = this.byPath.get(name)!.keys

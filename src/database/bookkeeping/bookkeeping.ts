@@ -45,10 +45,10 @@ export class Bookkeeping {
     const known = this.known.get(name)
     if (known) return known
     const bytes = this.view.bookkeepingRow(this.path, name)
-    return bytes instanceof Promise ? bytes.then((loaded) => this.keep(name, loaded)) : this.keep(name, bytes)
+    return bytes instanceof Promise ? bytes.then((loaded) => this.#keep(name, loaded)) : this.#keep(name, bytes)
   }
 
-  private keep(name: Key, bytes: Uint8Array | undefined): KnownRow {
+  #keep(name: Key, bytes: Uint8Array | undefined): KnownRow {
     if (!this.known.has(name)) this.known.set(name, { value: bytes && JSON.parse(latin1Of(bytes)), isStored: !!bytes })
     return this.known.get(name)!
   }
@@ -122,7 +122,7 @@ export class BookkeepingDraft extends Bookkeeping {
     const row = {
       value: await this.getBytes(name),
       set: (bytes: Uint8Array | undefined): void => {
-        this.store(name, bytes, row.value !== undefined)
+        this.#store(name, bytes, row.value !== undefined)
         row.value = bytes
       },
     }
@@ -130,10 +130,10 @@ export class BookkeepingDraft extends Bookkeeping {
   }
 
   insertBytes(name: FreshName<Uint8Array>, bytes: Uint8Array): void {
-    this.store(name, bytes, false)
+    this.#store(name, bytes, false)
   }
 
-  private store(name: Key, bytes: Uint8Array | undefined, wasStored: boolean): void {
+  #store(name: Key, bytes: Uint8Array | undefined, wasStored: boolean): void {
     if (!bytes && !wasStored) return
     if (!bytes || !wasStored) this.added += bytes ? 1 : -1
     this.draft.setBookkeeping(this.path, name, bytes)
@@ -146,7 +146,7 @@ export class BookkeepingDraft extends Bookkeeping {
 
   async flush(): Promise<void> {
     for (const [name, row] of this.changed) {
-      this.store(name, row.value === undefined ? undefined : latin1Bytes(JSON.stringify(row.value)), row.isStored)
+      this.#store(name, row.value === undefined ? undefined : latin1Bytes(JSON.stringify(row.value)), row.isStored)
       row.isStored = row.value !== undefined
     }
     this.changed.clear()

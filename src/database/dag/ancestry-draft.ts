@@ -35,12 +35,12 @@ export class AncestryDraft extends Ancestry {
   /** Records an entry whose ancestors are `clock`. It goes on an open chain that ends among them, if there is one. */
   async add({ id, height }: Position, parents: Place[], clock: VectorClock, permits: Permits): Promise<Place> {
     const coversAll = !(await this.summary(MAIN_LOG)).tips && (await this.coversLog(MAIN_LOG, clock))
-    let chain = await this.chainToExtend(parents, clock)
+    let chain = await this.#chainToExtend(parents, clock)
     const follows = parents.length === 1 && parents[0]!.chain === chain
-    const floored = follows ? undefined : await this.closeChains(clock)
+    const floored = follows ? undefined : await this.#closeChains(clock)
     if (floored && chain !== undefined && chain < floored.floor) chain = undefined
     const seq = chain === undefined ? 1 : clock.reach(chain) + 1
-    chain ??= await this.newChain()
+    chain ??= await this.#newChain()
 
     let base = follows ? parents[0]!.base : 0
     if (!follows) {
@@ -64,7 +64,7 @@ export class AncestryDraft extends Ancestry {
     return { id, height, chain, seq, base, permits }
   }
 
-  private async chainToExtend(parents: Place[], clock: VectorClock): Promise<number | undefined> {
+  async #chainToExtend(parents: Place[], clock: VectorClock): Promise<number | undefined> {
     const closed = await this.bookkeeping.edit(CLOSED_CHAINS)
     const firstOpen = closed.value?.below ?? 0
     let wouldHaveGoneOn = false
@@ -78,7 +78,7 @@ export class AncestryDraft extends Ancestry {
     if (wouldHaveGoneOn) closed.set({ below: firstOpen, nextAt: closed.value!.nextAt + PENALTY_ENTRIES })
   }
 
-  private async newChain(): Promise<number> {
+  async #newChain(): Promise<number> {
     const count = await this.bookkeeping.edit(CHAIN_COUNT)
     const chain = count.value ?? 0
     count.set(chain + 1)
@@ -86,7 +86,7 @@ export class AncestryDraft extends Ancestry {
   }
 
   /** If a floor would halve a large clock: closes the chains below it, and answers with the shorter form. */
-  private async closeChains(clock: VectorClock): Promise<Exclude<ClockRow, Reach[]> | undefined> {
+  async #closeChains(clock: VectorClock): Promise<Exclude<ClockRow, Reach[]> | undefined> {
     const before = clock.listed()
     if (before.length <= FEW_CHAINS) return undefined
     const [closed, total] = [await this.bookkeeping.edit(CLOSED_CHAINS), await this.total()]

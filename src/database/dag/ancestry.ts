@@ -101,7 +101,7 @@ export class Ancestry {
   }
 
   /** How many of them a clock covers. */
-  private async covered(logName: string, chain: number, clock: VectorClock): Promise<number> {
+  async #covered(logName: string, chain: number, clock: VectorClock): Promise<number> {
     const reach = clock.reach(chain)
     if (reach === Infinity) return this.length(logName, chain)
     if (logName === MAIN_LOG || reach === 0) return reach
@@ -121,7 +121,7 @@ export class Ancestry {
     const chains = await this.chainsOutside(clock)
     await this.bookkeeping.prefetchAll(() => chains.map((chain) => lengthRow(logName, chain)))
     for (const chain of chains.sort((a, b) => b - a))
-      if ((await this.covered(logName, chain, clock)) < (await this.length(logName, chain))) return false
+      if ((await this.#covered(logName, chain, clock)) < (await this.length(logName, chain))) return false
     return true
   }
 
@@ -132,7 +132,7 @@ export class Ancestry {
 
     const lastOfChains = async (chains: Iterable<number>): Promise<Member[]> => {
       const found = Array.from(chains, async (chain) => {
-        const n = await this.covered(logName, chain, clock)
+        const n = await this.#covered(logName, chain, clock)
         return n > 0 ? [await this.member(logName, chain, n)] : []
       })
       return (await Promise.all(found)).flat()
@@ -142,7 +142,7 @@ export class Ancestry {
     const likely = new Set(known.tips ? [...listed.slice(0, 1), ...known.tips.map(({ chain }) => chain)] : listed)
     let tips = await lastOfChains(likely)
     if (clock.floor > 0 || listed.some((chain) => !likely.has(chain))) {
-      const rest = clock.beyond(await this.clockOfMembers(tips)).filter((chain) => !likely.has(chain))
+      const rest = clock.beyond(await this.#clockOfMembers(tips)).filter((chain) => !likely.has(chain))
       tips = tips.concat(await lastOfChains(rest))
     }
     if (tips.length > 1) {
@@ -153,16 +153,16 @@ export class Ancestry {
     return { tips, all: !known.tips && (await this.coversLog(logName, clock)) }
   }
 
-  private async clockOfMembers(members: Member[]): Promise<VectorClock> {
+  async #clockOfMembers(members: Member[]): Promise<VectorClock> {
     return this.clockOfIds(members.map(({ id }) => id))
   }
 
   /** The entries of a log that a clock does not cover, in the log's order. */
   async *outside(logName: string, clock: VectorClock): AsyncGenerator<Member> {
     const { tips } = await this.summary(logName)
-    const chains = tips ? (await this.clockOfMembers(tips)).beyond(clock) : await this.chainsOutside(clock)
+    const chains = tips ? (await this.#clockOfMembers(tips)).beyond(clock) : await this.chainsOutside(clock)
     const starts = chains.map(async (chain) => {
-      const [n, end] = [(await this.covered(logName, chain, clock)) + 1, await this.length(logName, chain)]
+      const [n, end] = [(await this.#covered(logName, chain, clock)) + 1, await this.length(logName, chain)]
       return n <= end ? [{ n, end, member: await this.member(logName, chain, n) }] : []
     })
     // The next entry of each chain, the lowest last.

@@ -103,50 +103,50 @@ class Intake {
       this.seen.add(id)
       await pool.take(id)
       this.queue.push(loaded)
-      await this.pace()
+      await this.#pace()
     }
-    for (const { id, error } of refused) await this.reject(id, error)
+    for (const { id, error } of refused) await this.#reject(id, error)
     for (const [n, loaded] of this.queue.entries()) {
       // An ingest cuts its entries into short runs, unless they are late. The pool can add many more.
       if (n >= MAX_RUN_ENTRIES) database.countWork()
-      await this.consider(loaded)
-      await this.pace()
+      await this.#consider(loaded)
+      await this.#pace()
     }
-    for (const [awaited, blocked] of this.blocked) for (const loaded of blocked) await this.wait(loaded, awaited)
+    for (const [awaited, blocked] of this.blocked) for (const loaded of blocked) await this.#wait(loaded, awaited)
   }
 
-  private pace(): Promise<void> | undefined {
+  #pace(): Promise<void> | undefined {
     return this.database.isStepDue() ? this.database.step() : pauseIfBusy()
   }
 
-  private async consider(loaded: LoadedEntry): Promise<void> {
+  async #consider(loaded: LoadedEntry): Promise<void> {
     const { id } = loaded.entry
     const parents: Place[] = []
     let missing: string | undefined
     for (const parent of loaded.entry.parents) {
       const place = await this.database.ancestry.find(parent)
       const refusal = place ? undefined : (this.refusals.get(parent) ?? (await this.pool.refusalOf(parent)))
-      if (refusal) return this.reject(id, inherited(refusal, id, parent))
+      if (refusal) return this.#reject(id, inherited(refusal, id, parent))
       if (place) parents.push(place)
       else missing ??= parent
     }
-    if (missing) return this.block(loaded, missing)
+    if (missing) return this.#block(loaded, missing)
 
     const admission = await admit(this.database, loaded, parents, this.now)
-    if ('rejected' in admission) return this.reject(id, admission.rejected)
-    if ('waitUntil' in admission) return this.block(loaded, admission.waitUntil)
+    if ('rejected' in admission) return this.#reject(id, admission.rejected)
+    if ('waitUntil' in admission) return this.#block(loaded, admission.waitUntil)
     this.accepted.push(loaded)
     if (admission.revokes) this.revocations.push(id)
     if (!admission.sawAllSettings) this.inDoubt.push(id)
-    await this.release(id)
+    await this.#release(id)
     await recordWithdrawals(this.pool, this.database.bookkeeping, loaded.entry)
   }
 
-  private block(loaded: LoadedEntry, awaited: Awaited): void {
+  #block(loaded: LoadedEntry, awaited: Awaited): void {
     if (this.blocked.get(awaited)?.push(loaded) === undefined) this.blocked.set(awaited, [loaded])
   }
 
-  private async release(parent: string): Promise<void> {
+  async #release(parent: string): Promise<void> {
     for (const loaded of this.blocked.get(parent) ?? []) this.queue.push(loaded)
     this.blocked.delete(parent)
     if (this.options.leavesPool) return this.pool.makeChildrenDue(parent, this.now)
@@ -156,15 +156,15 @@ class Intake {
     }
   }
 
-  private async reject(id: string, error: GroveError): Promise<void> {
+  async #reject(id: string, error: GroveError): Promise<void> {
     if (this.refusals.has(id)) return
     this.refusals.set(id, error.code === 'UPGRADE_NEEDED' ? 'needsUpgrade' : 'rejected')
     this.rejected.push({ id, error })
     await this.pool.remember(id, this.refusals.get(id)!)
-    await this.release(id)
+    await this.#release(id)
   }
 
-  private async wait({ entry }: LoadedEntry, awaited: Awaited): Promise<void> {
+  async #wait({ entry }: LoadedEntry, awaited: Awaited): Promise<void> {
     // A withdrawn entry is not kept, but its sender must still learn that it is stranded.
     const isDropped = await isWithdrawn(this.database.bookkeeping, entry)
     if (isDropped || (await this.pool.add(entry, awaited, this.now))) return void this.waiting.push(entry.id)

@@ -84,7 +84,7 @@ export class WaitingPool {
     return this.summary.nextDue
   }
 
-  private update(change: Partial<Summary>): void {
+  #update(change: Partial<Summary>): void {
     this.summaryRow.set(Object.assign(this.summary, change))
   }
 
@@ -94,16 +94,20 @@ export class WaitingPool {
     const fits = (): boolean => summary.count < MAX_WAITING_ENTRIES && summary.bytes + bytes.length <= MAX_WAITING_BYTES
     const isStale = (since: number): boolean => now - since >= MAX_WAIT_MS
     if (!fits() && isStale(summary.oldest ?? now))
-      await this.visit((stale, { since }) => (isStale(since) ? this.take(stale) : undefined))
+      await this.#visit((stale, { since }) => (isStale(since) ? this.take(stale) : undefined))
     if (!fits()) return false
     bookkeeping.insertBytes(entryRow(id), bytes)
     bookkeeping.insert(waitingRow(id), { awaited, size: bytes.length, since: now })
-    if (typeof awaited === 'number') this.update({ nextDue: earlier(summary.nextDue, awaited) })
+    if (typeof awaited === 'number') this.#update({ nextDue: earlier(summary.nextDue, awaited) })
     else {
       const waiters = await bookkeeping.edit(waitersRow(awaited))
       waiters.set([...(waiters.value ?? []), id])
     }
-    this.update({ count: summary.count + 1, bytes: summary.bytes + bytes.length, oldest: earlier(summary.oldest, now) })
+    this.#update({
+      count: summary.count + 1,
+      bytes: summary.bytes + bytes.length,
+      oldest: earlier(summary.oldest, now),
+    })
     return true
   }
 
@@ -121,33 +125,33 @@ export class WaitingPool {
       const others = waiters.value?.filter((other) => other !== id)
       waiters.set(others?.length ? others : undefined)
     }
-    this.update({ count: summary.count - 1, bytes: summary.bytes - waiting.size })
+    this.#update({ count: summary.count - 1, bytes: summary.bytes - waiting.size })
     return bytes
   }
 
   /** Takes out the entries that wait for this parent. */
   async takeChildrenOf(parent: string): Promise<Uint8Array[]> {
     const taken: Uint8Array[] = []
-    for (const id of await this.takeWaiters(parent)) taken.push((await this.take(id)) ?? this.bookkeeping.missing())
+    for (const id of await this.#takeWaiters(parent)) taken.push((await this.take(id)) ?? this.bookkeeping.missing())
     return taken
   }
 
   /** Leaves them in the pool, for a write of their own. */
   async makeChildrenDue(parent: string, now: number): Promise<void> {
-    for (const id of await this.takeWaiters(parent)) await this.change(id, { awaited: now })
+    for (const id of await this.#takeWaiters(parent)) await this.#change(id, { awaited: now })
   }
 
-  private async takeWaiters(parent: string): Promise<string[]> {
+  async #takeWaiters(parent: string): Promise<string[]> {
     const waiters = this.summary.count > 0 ? await this.bookkeeping.edit(waitersRow(parent)) : undefined
     const ids = waiters?.value ?? []
     if (ids.length > 0) waiters!.set(undefined)
     return ids
   }
 
-  private async change(id: string, change: Partial<Waiting> & { awaited: number }): Promise<void> {
+  async #change(id: string, change: Partial<Waiting> & { awaited: number }): Promise<void> {
     const row = await this.bookkeeping.edit(waitingRow(id))
     row.set({ ...(row.value ?? this.bookkeeping.missing()), ...change })
-    this.update({ nextDue: earlier(this.summary.nextDue, change.awaited) })
+    this.#update({ nextDue: earlier(this.summary.nextDue, change.awaited) })
   }
 
   /** For an entry that could not be applied, whether or not it is in the pool. Answers false if there is no room. */
@@ -156,7 +160,7 @@ export class WaitingPool {
     const awaited = retryTime(attempts, now)
     await this.take(entry.id)
     if (!(await this.add(entry, awaited, now))) return false
-    await this.change(entry.id, { awaited, attempts, failure })
+    await this.#change(entry.id, { awaited, attempts, failure })
     return true
   }
 
@@ -167,16 +171,16 @@ export class WaitingPool {
   async claimDue(now: number): Promise<Uint8Array[]> {
     if (this.nextDue === undefined || this.nextDue > now) return []
     const claimed: Uint8Array[] = []
-    await this.visit(async (id, { awaited, attempts = 0 }) => {
+    await this.#visit(async (id, { awaited, attempts = 0 }) => {
       if (typeof awaited !== 'number' || awaited > now) return
       claimed.push((await waitingBytes(this.bookkeeping, id))!)
-      await this.change(id, { awaited: retryTime(attempts + 1, now), attempts: attempts + 1 })
+      await this.#change(id, { awaited: retryTime(attempts + 1, now), attempts: attempts + 1 })
     })
     return claimed
   }
 
   /** Goes through the pool, and makes the summary exact again. */
-  private async visit(each: (id: string, waiting: Waiting) => Promise<unknown> | undefined): Promise<void> {
+  async #visit(each: (id: string, waiting: Waiting) => Promise<unknown> | undefined): Promise<void> {
     await this.bookkeeping.flush()
     let [nextDue, oldest]: (number | undefined)[] = []
     for await (const [id, before] of waitingIn(this.bookkeeping)) {
@@ -185,7 +189,7 @@ export class WaitingPool {
       if (waiting) oldest = earlier(oldest, waiting.since)
       if (typeof waiting?.awaited === 'number') nextDue = earlier(nextDue, waiting.awaited)
     }
-    this.update({ nextDue, oldest })
+    this.#update({ nextDue, oldest })
   }
 
   /** Format 1 kept `true`, without a reason. That may have been a change which it did not know, so it counts for nothing. */
@@ -204,6 +208,6 @@ export class WaitingPool {
     const slot = await bookkeeping.edit(rejectedSlotRow(summary.rejections % REMEMBERED_REJECTIONS))
     if (slot.value) (await bookkeeping.edit(rejectedRow(slot.value))).set(undefined)
     slot.set(id)
-    this.update({ rejections: summary.rejections + 1 })
+    this.#update({ rejections: summary.rejections + 1 })
   }
 }

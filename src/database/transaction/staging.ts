@@ -109,7 +109,7 @@ export class Staging {
   /** Stages only what is not so already. */
   async configure(store: string, type: StoreType, { heightStrategy, indexes = [] }: StoreSettings): Promise<void> {
     await this.checkType(store, type)
-    if (heightStrategy && heightStrategy !== ((await this.overrideOf(store)) ?? 'inherit')) {
+    if (heightStrategy && heightStrategy !== ((await this.#overrideOf(store)) ?? 'inherit')) {
       await this.register(store, type)
       const change: Change<Cbor> =
         heightStrategy === 'inherit'
@@ -128,19 +128,19 @@ export class Staging {
   }
 
   /** Another replica may have written anything there, and what is not a strategy counts as none. */
-  private async strategyAt(store: string, key: string, path: string[]): Promise<HeightStrategy | undefined> {
+  async #strategyAt(store: string, key: string, path: string[]): Promise<HeightStrategy | undefined> {
     const stored = await (await this.show(store)).value(store, key)
     const value = valueAt(stored?.value, path)?.value
     return isHeightStrategy(value) ? value : undefined
   }
 
-  private async overrideOf(store: string): Promise<HeightStrategy | undefined> {
-    return isSystemStore(store) ? undefined : this.strategyAt(STORE_INDEX, store, ['settings', HEIGHT_STRATEGY])
+  async #overrideOf(store: string): Promise<HeightStrategy | undefined> {
+    return isSystemStore(store) ? undefined : this.#strategyAt(STORE_INDEX, store, ['settings', HEIGHT_STRATEGY])
   }
 
   /** The transaction's entry comes last. Before it come those that merge more tips than it may name. */
   async build(root: string, key: SigningKey | undefined, now: number, metadata?: Uint8Array): Promise<SealedEntry[]> {
-    const strategy = (await this.strategyAt(SETTINGS, HEIGHT_STRATEGY, [])) ?? 'incremental'
+    const strategy = (await this.#strategyAt(SETTINGS, HEIGHT_STRATEGY, [])) ?? 'incremental'
     const { merges, parents: mainParents } = await narrowTips(this.database, this.parents, root, key)
     const height = nextHeight(strategy, highestOf(mainParents), now)
     const subtrees: Subtree[] = []
@@ -148,7 +148,7 @@ export class Staging {
       const { tips } = await this.database.ancestry.tips(name, this.clock)
       const highest = highestOf(tips)
       // Where a dropped override has left the store above the tree, inheriting would not be higher than the parents.
-      const own = (await this.overrideOf(name)) ?? (height <= highest ? 'incremental' : undefined)
+      const own = (await this.#overrideOf(name)) ?? (height <= highest ? 'incremental' : undefined)
       const parents = tips.map(({ id }) => id)
       subtrees.push({ name, parents, data: encodePayload(list), height: own && nextHeight(own, highest, now) })
     }

@@ -36,15 +36,15 @@ export class DatabaseSalvage {
   /** Answers with the trees of the database. */
   async run(): Promise<TreePath[]> {
     const { path, target, findings } = this
-    const { positions, databaseId } = await this.listEntries()
-    const id = databaseId ?? (await this.storedId())
+    const { positions, databaseId } = await this.#listEntries()
+    const id = databaseId ?? (await this.#storedId())
     if (id === undefined) {
       findings.add('lost', path, undefined, 'nothing is left of this database, not even its ID')
       return []
     }
     await target.write((draft) => mount(draft, path, id))
     // They were all accepted once, so none has to wait for its time again.
-    const { accepted, waiting } = await this.take(this.entriesAt(positions), id, Number.MAX_SAFE_INTEGER)
+    const { accepted, waiting } = await this.#take(this.#entriesAt(positions), id, Number.MAX_SAFE_INTEGER)
     if (accepted < positions.length) {
       const problem =
         `${positions.length - accepted} sound entries descend from lost ones, so the copy does not show their writes. ` +
@@ -52,12 +52,12 @@ export class DatabaseSalvage {
         'Without one, `grove query` on the damaged grove may still read their rows'
       findings.add('lost', path, undefined, problem)
     }
-    await this.take(this.waitingEntries(), id, Date.now())
-    await this.copyCheckpoints()
+    await this.#take(this.#waitingEntries(), id, Date.now())
+    await this.#copyCheckpoints()
     return [...this.trees.values(), ...treesOf(path, [])]
   }
 
-  private soundEntry(key: Key, row: Uint8Array | undefined): SealedEntry | undefined {
+  #soundEntry(key: Key, row: Uint8Array | undefined): SealedEntry | undefined {
     const element = row && decodeOrUndefined(row, this.path, key)
     try {
       const entry = element?.type === 'item' ? decodeEntry(element.value) : undefined
@@ -69,12 +69,12 @@ export class DatabaseSalvage {
   }
 
   /** The sound entries in order. Any other that a row, the log or a child names is reported as lost. */
-  private async listEntries(): Promise<{ positions: Position[]; databaseId: string | undefined }> {
+  async #listEntries(): Promise<{ positions: Position[]; databaseId: string | undefined }> {
     const [entries, positions, named]: [TreePath, Position[], Set<Key>] = [this.path.child(ENTRIES), [], new Set()]
     let databaseId: string | undefined
     for await (const [key, row] of valueRowsOf(this.source, entries)) {
       named.add(key)
-      const entry = this.soundEntry(key, row)
+      const entry = this.#soundEntry(key, row)
       if (!entry) continue
       databaseId ??= entry.root ?? entry.id
       positions.push({ id: entry.id, height: entry.height })
@@ -87,31 +87,31 @@ export class DatabaseSalvage {
     return { positions: positions.sort(byPosition), databaseId }
   }
 
-  private async *entriesAt(positions: Position[]): AsyncGenerator<SealedEntry> {
+  async *#entriesAt(positions: Position[]): AsyncGenerator<SealedEntry> {
     for (const { id } of positions) {
-      const entry = this.soundEntry(idKey(id), await this.source.row(valueRow(this.path.child(ENTRIES), idKey(id))))
+      const entry = this.#soundEntry(idKey(id), await this.source.row(valueRow(this.path.child(ENTRIES), idKey(id))))
       if (entry) yield entry
     }
   }
 
-  private async *soundBookkeeping(kind: Key): AsyncGenerator<[Key, Uint8Array]> {
+  async *#soundBookkeeping(kind: Key): AsyncGenerator<[Key, Uint8Array]> {
     for await (const [key, row] of this.source.rowsUnder(bookkeepingKey(this.path, kind))) {
       const bytes = withoutChecksum(row)
       if (bytes) yield [key.slice(bookkeepingKey(this.path, '').length), bytes]
     }
   }
 
-  private async storedId(): Promise<string | undefined> {
-    for await (const [, bytes] of this.soundBookkeeping(KIND.identity))
+  async #storedId(): Promise<string | undefined> {
+    for await (const [, bytes] of this.#soundBookkeeping(KIND.identity))
       return JSON.parse(new TextDecoder().decode(bytes)) as string
     return undefined
   }
 
-  private async *waitingEntries(): AsyncGenerator<SealedEntry> {
-    for await (const [, bytes] of this.soundBookkeeping(KIND.waitingEntry)) yield decodeEntry(new Uint8Array(bytes))
+  async *#waitingEntries(): AsyncGenerator<SealedEntry> {
+    for await (const [, bytes] of this.#soundBookkeeping(KIND.waitingEntry)) yield decodeEntry(new Uint8Array(bytes))
   }
 
-  private async take(
+  async #take(
     entries: AsyncIterable<SealedEntry>,
     databaseId: string,
     now: number,
@@ -129,10 +129,10 @@ export class DatabaseSalvage {
     return taken
   }
 
-  private async copyCheckpoints(): Promise<void> {
+  async #copyCheckpoints(): Promise<void> {
     const found: [Key, Uint8Array][] = []
     for (const kind of [KIND.checkpoint, KIND.checkpointSigners])
-      for await (const bytes of this.soundBookkeeping(kind)) found.push(bytes)
+      for await (const bytes of this.#soundBookkeeping(kind)) found.push(bytes)
     await this.target.write(async (draft) => {
       const { bookkeeping } = new DatabaseDraft(draft, this.path)
       for (const [key, bytes] of found) bookkeeping.insertBytes(freshlyNamed(key), bytes)

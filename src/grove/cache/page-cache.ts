@@ -79,18 +79,18 @@ export class PageCache {
       const { bytes } = this.blocks[address >> BLOCK_BITS]!
       const header = address & (MAX_BLOCK_BYTES - 1)
       this.beforeDrop(id)
-      this.remove(id, bytes, header)
+      this.#remove(id, bytes, header)
       const size = sizeOf(lengthAt(bytes, header))
-      if (page && sizeOf(page.length) === size) return this.put(id, page, address)
+      if (page && sizeOf(page.length) === size) return this.#put(id, page, address)
       ;(this.holes[size / SIZE_STEP] ??= []).push(address)
     }
     const free =
-      page && page.length <= MAX_PAGE_BYTES ? this.allocate(sizeOf(page.length), id >= this.firstPinnedId) : undefined
-    if (free !== undefined) this.put(id, page!, free)
+      page && page.length <= MAX_PAGE_BYTES ? this.#allocate(sizeOf(page.length), id >= this.firstPinnedId) : undefined
+    if (free !== undefined) this.#put(id, page!, free)
     else this.addresses.delete(id)
   }
 
-  private put(id: number, page: Uint8Array, address: number): void {
+  #put(id: number, page: Uint8Array, address: number): void {
     const { bytes, words } = this.blocks[address >> BLOCK_BITS]!
     const header = address & (MAX_BLOCK_BYTES - 1)
     words.setUint16(header, page.length)
@@ -98,7 +98,7 @@ export class PageCache {
     words.setFloat64(header + ID, id, true)
     bytes.set(page, header + HEADER_BYTES)
     this.addresses.set(id, address)
-    this.count(id, sizeOf(page.length))
+    this.#count(id, sizeOf(page.length))
   }
 
   /** After a save: unpins all pages, and shrinks to the budget. `id` is the next that will be given out. */
@@ -106,23 +106,23 @@ export class PageCache {
     this.firstPinnedId = id
     this.pinnedBytes = 0
     while (this.allocatedBytes > this.budget) {
-      this.compact(this.blocks.length - 1, () => true)
+      this.#compact(this.blocks.length - 1, () => true)
       this.allocatedBytes -= this.blocks.pop()!.bytes.length
       this.filling = 0
     }
   }
 
-  private count(id: number, bytes: number): void {
+  #count(id: number, bytes: number): void {
     this.liveBytes += bytes
     if (id >= this.firstPinnedId) this.pinnedBytes += bytes
   }
 
-  private remove(id: number, bytes: Uint8Array, header: number): void {
+  #remove(id: number, bytes: Uint8Array, header: number): void {
     bytes[header + CHANCES] = GONE
-    this.count(id, -sizeOf(lengthAt(bytes, header)))
+    this.#count(id, -sizeOf(lengthAt(bytes, header)))
   }
 
-  private allocate(size: number, isPinned: boolean): number | undefined {
+  #allocate(size: number, isPinned: boolean): number | undefined {
     const hole = this.holes[size / SIZE_STEP]?.pop()
     if (hole !== undefined) return hole
     for (let tried = 0; ; tried++) {
@@ -143,13 +143,13 @@ export class PageCache {
       } else if (cannotMakeRoom) return undefined
       else {
         this.filling = this.lastCompacted = (this.lastCompacted + 1) % this.blocks.length
-        this.compact(this.filling, (chances) => isFull && (chances === 0 || (isPinned && tried > 0)), isFull)
+        this.#compact(this.filling, (chances) => isFull && (chances === 0 || (isPinned && tried > 0)), isFull)
       }
     }
   }
 
   /** Moves the pages of a block together. Those that are not pinned may be evicted, or lose a chance. */
-  private compact(index: number, evicts: (chances: number) => boolean, ages = false): void {
+  #compact(index: number, evicts: (chances: number) => boolean, ages = false): void {
     const block = this.blocks[index]!
     const { bytes, words } = block
     this.holes = []
@@ -161,7 +161,7 @@ export class PageCache {
       const id = words.getFloat64(header + ID, true)
       if (id < this.firstPinnedId && evicts(chances)) {
         this.beforeDrop(id)
-        this.remove(id, bytes, header)
+        this.#remove(id, bytes, header)
         this.addresses.delete(id)
         continue
       }

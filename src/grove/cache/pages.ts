@@ -48,7 +48,7 @@ export class Pages {
 
   constructor(budget: number, firstUnsavedId: number) {
     this.maxUnsavedBytes = UNSAVED_SHARE * budget
-    this.cache = new PageCache(budget, (id) => this.keepForReaders(id))
+    this.cache = new PageCache(budget, (id) => this.#keepForReaders(id))
     this.cache.pinFrom(firstUnsavedId)
   }
 
@@ -118,7 +118,7 @@ export class Pages {
     this.journalBytes = 0
   }
 
-  private keepForReaders(id: number): void {
+  #keepForReaders(id: number): void {
     if (this.readers.size === 1 && this.finished) return
     for (const reader of this.readers) {
       if (reader === this.finished || !reader.hasUnsaved(id) || reader.kept?.has(id)) continue

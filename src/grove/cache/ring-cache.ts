@@ -62,7 +62,7 @@ export class RingCache {
   /** A view, good until the next `set`. */
   get(key: Key): Uint8Array | undefined {
     const words = seek(key)
-    const slot = this.find(words, hashOfWords(sought, 0, words))
+    const slot = this.#find(words, hashOfWords(sought, 0, words))
     if (slot < 0) return undefined
     const at = this.slots[slot + 1]! + words
     return new Uint8Array(this.memory, 4 * (at + 1), this.ring[at])
@@ -73,14 +73,14 @@ export class RingCache {
     const words = seek(key)
     const length = words + 1 + (((value?.length ?? 0) + 3) >> 2)
     const fits = value !== undefined && value.length <= this.maxValueBytes && length <= this.size
-    if (fits && this.at + length > this.ring.length) this.makeRoom(length)
+    if (fits && this.at + length > this.ring.length) this.#makeRoom(length)
     const hash = hashOfWords(sought, 0, words)
-    const former = this.find(words, hash)
+    const former = this.#find(words, hash)
     if (former >= 0) this.slots[former] = 0
     if (!fits) return
 
     const { ring, at } = this
-    this.claim(hash, at)
+    this.#claim(hash, at)
     for (let i = 0; i < words; i++) ring[at + i] = sought[i]!
     ring[at + words] = value.length
     this.bytes.set(value, 4 * (at + words + 1))
@@ -96,7 +96,7 @@ export class RingCache {
     this.at = 0
   }
 
-  private makeRoom(length: number): void {
+  #makeRoom(length: number): void {
     if (this.lap === MAX_LAP) this.clear()
     const { ring, slots } = this
     if (ring.length < this.size) {
@@ -107,7 +107,7 @@ export class RingCache {
       this.slots = new Int32Array(2 * WAYS * Math.ceil(this.ring.length / WORDS_PER_SLOT / WAYS))
       for (let slot = 0; slot < slots.length; slot += 2) {
         const at = slots[slot + 1]!
-        if (slots[slot] !== 0) this.claim(hashOfWords(ring, at, 1 + ((ring[at]! + 3) >> 2)), at)
+        if (slots[slot] !== 0) this.#claim(hashOfWords(ring, at, 1 + ((ring[at]! + 3) >> 2)), at)
       }
     }
     if (this.at + length <= this.ring.length) return
@@ -115,14 +115,14 @@ export class RingCache {
     this.at = 0
   }
 
-  private bucketOf(hash: number): number {
+  #bucketOf(hash: number): number {
     return Math.floor((hash / 2 ** 31) * (this.slots.length >> 3)) * 2 * WAYS
   }
 
   /** Takes the oldest slot of a bucket. */
-  private claim(hash: number, at: number): void {
+  #claim(hash: number, at: number): void {
     const { slots } = this
-    const bucket = this.bucketOf(hash)
+    const bucket = this.#bucketOf(hash)
     let oldest = bucket
     for (let slot = bucket + 2; slot < bucket + 2 * WAYS; slot += 2) {
       const lapsLater = (slots[slot]! >> TAG_BITS) - (slots[oldest]! >> TAG_BITS)
@@ -133,9 +133,9 @@ export class RingCache {
     slots[oldest + 1] = at
   }
 
-  private find(words: number, hash: number): number {
+  #find(words: number, hash: number): number {
     const { slots, ring, lap } = this
-    const bucket = this.bucketOf(hash)
+    const bucket = this.#bucketOf(hash)
     for (let slot = bucket; slot < bucket + 2 * WAYS; slot += 2) {
       if ((slots[slot]! ^ hash) & TAG_MASK) continue
       const [written, at] = [slots[slot]! >> TAG_BITS, slots[slot + 1]!]

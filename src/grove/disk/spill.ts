@@ -72,7 +72,7 @@ export class SpillableStorage implements Storage {
     return {
       shared: false,
       snapshot: async () => overlay(await this.storage.snapshot(), true),
-      write: (changes) => this.writeInRuns(changes, (change) => [spill(change)], sync),
+      write: (changes) => this.#writeInRuns(changes, (change) => [spill(change)], sync),
       close: async () => {},
     }
   }
@@ -88,7 +88,7 @@ export class SpillableStorage implements Storage {
         [key, undefined],
         ...(committed ? [[key.subarray(1), spilledValue(row)] satisfies RowChange] : []),
       ]
-      for await (const rows of scanRows(snapshot, rowsUnder(SPILLED))) await this.writeInRuns(rows, move, sync)
+      for await (const rows of scanRows(snapshot, rowsUnder(SPILLED))) await this.#writeInRuns(rows, move, sync)
       if (committed) await this.storage.write([[COMMITTED_KEY, undefined]], { sync })
       this.mayHoldSpill = false
     } finally {
@@ -96,11 +96,7 @@ export class SpillableStorage implements Storage {
     }
   }
 
-  private async writeInRuns<R extends RowChange>(
-    rows: R[],
-    changesOf: (row: R) => RowChange[],
-    sync: boolean,
-  ): Promise<void> {
+  async #writeInRuns<R extends RowChange>(rows: R[], changesOf: (row: R) => RowChange[], sync: boolean): Promise<void> {
     for (let at = 0; at < rows.length;) {
       const run: RowChange[] = []
       for (let bytes = 0, end = Math.min(rows.length, at + RUN_ROWS); at < end && bytes < RUN_BYTES; at++) {

@@ -53,7 +53,7 @@ export class Engine {
       const hasLeftovers = await engine.read(({ version }) => storage.shared && hasJournalOrOrphans(version))
       if (!options.readOnly) await storage.prepare?.()
       // Only a restore leaves a journal in a shared storage, where every read would have to go through it.
-      if (hasLeftovers) await engine.savePages()
+      if (hasLeftovers) await engine.#savePages()
       return engine
     } catch (error) {
       await storage.close().catch(() => {})
@@ -145,7 +145,7 @@ export class Engine {
     this.checkWritable()
     return this.keepOpenFor(async () => {
       // The journal, and the pages that it has replaced, stay until a save.
-      await waitingFor([this], () => this.queueSave())
+      await waitingFor([this], () => this.#queueSave())
       await this.storage.compact?.()
     })
   }
@@ -166,25 +166,25 @@ export class Engine {
 
   close(): Promise<void> {
     refuseReentry(this.operations, 'a grove cannot be closed from inside one of its transactions')
-    return afterCallbacks([this.operations], () => (this.closing ??= this.finish()))
+    return afterCallbacks([this.operations], () => (this.closing ??= this.#finish()))
   }
 
   /** Nothing is lost if this fails, since the journal stays. */
-  private async savePages(): Promise<void> {
-    if (!this.options.readOnly) await this.queueSave().catch(() => {})
+  async #savePages(): Promise<void> {
+    if (!this.options.readOnly) await this.#queueSave().catch(() => {})
   }
 
-  private queueSave(): Promise<void> {
+  #queueSave(): Promise<void> {
     return this.queue.add(async (draft) => void (draft.storesPages = true), true)
   }
 
-  private async finish(): Promise<void> {
+  async #finish(): Promise<void> {
     if (this.operations.size > 0) await Promise.all(this.operations)
     this.closed = true
     await this.queue.idle()
     if (this.readers > 0) await new Promise<void>((resolve) => (this.lastReaderLeft = resolve))
     for (const lease of this.leases) lease.release()
-    if (!this.storage.shared) await this.savePages()
+    if (!this.storage.shared) await this.#savePages()
     this.versions.forget()
     await this.versions.reclaim().catch(() => {})
     await this.storage.close()

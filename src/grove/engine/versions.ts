@@ -59,15 +59,15 @@ export class Versions {
 
   /** The newest state, which the caller must release. */
   hold(inTurn = false): Version | Promise<Version> {
-    return this.newest?.hold() ?? this.load(inTurn)
+    return this.newest?.hold() ?? this.#load(inTurn)
   }
 
-  private async load(inTurn = false): Promise<Version> {
+  async #load(inTurn = false): Promise<Version> {
     const { generation } = this
     const snapshot = await this.storage.snapshot({ inTurn }).catch(rethrowAsGroveError)
     try {
       const version = await recover(snapshot, this.pageBytes, this.sharedPages)
-      if (!this.storage.shared && generation === this.generation) this.remember(version.hold())
+      if (!this.storage.shared && generation === this.generation) this.#remember(version.hold())
       return version
     } catch (error) {
       await snapshot.close().catch(() => {})
@@ -75,7 +75,7 @@ export class Versions {
     }
   }
 
-  private remember(version: Version | undefined): void {
+  #remember(version: Version | undefined): void {
     if (this.newest) this.newest.rows = undefined
     if (version) version.rows = this.rows
     this.newest?.release()
@@ -84,7 +84,7 @@ export class Versions {
   }
 
   forget(): void {
-    this.remember(undefined)
+    this.#remember(undefined)
     this.rows.clear()
   }
 
@@ -95,12 +95,12 @@ export class Versions {
     await this.storage.reclaim?.(latin1Bytes(JOURNAL), latin1Bytes(keyAfter(PAGES)), deletedBytes)
   }
 
-  private async savePagesOf(version: Version): Promise<Head> {
+  async #savePagesOf(version: Version): Promise<Head> {
     if (version.head.journalLength === 0 && !this.mayHaveOrphans) return version.head
     this.mayHaveOrphans = true
     version.pages.beginLoan()
     try {
-      const head = await savePages(version, (former, next, rows) => this.write(former, next, rows))
+      const head = await savePages(version, (former, next, rows) => this.#write(former, next, rows))
       this.mayHaveOrphans = false
       return head
     } catch (error) {
@@ -118,41 +118,41 @@ export class Versions {
   async commit(draft: Draft): Promise<void> {
     const { version } = draft
     if (draft.root === draft.formerRoot && draft.changes.size === 0) {
-      if (draft.storesPages) await this.savePagesOf(version).finally(() => this.forget())
+      if (draft.storesPages) await this.#savePagesOf(version).finally(() => this.forget())
       return
     }
     // Other processes could not see unsaved pages, and a deleted tree must leave nothing in the journal.
     const isLarge = draft.bytesChanged > version.pages.maxUnsavedBytes / 4
     if (this.storage.shared || draft.hasErased || draft.storesPages || isLarge) {
-      return await this.storeWithPages(draft, await this.savePagesOf(version))
+      return await this.#storeWithPages(draft, await this.#savePagesOf(version))
     }
-    return await this.storeWithRecord(draft, isSaveDue(version) ? await this.savePagesOf(version) : version.head)
+    return await this.#storeWithRecord(draft, isSaveDue(version) ? await this.#savePagesOf(version) : version.head)
   }
 
   /** Makes `head` the newest, where its rows are stored already. */
   async adopt(former: Head, head: Head, rows: Rows): Promise<void> {
-    await this.write(former, head, rows).finally(() => this.forget())
+    await this.#write(former, head, rows).finally(() => this.forget())
   }
 
-  private async storeWithPages(draft: Draft, former: Head): Promise<void> {
+  async #storeWithPages(draft: Draft, former: Head): Promise<void> {
     const hashed = hashDraft(draft)
     const { top, changes } = cutIntoPages(hashed, 0, this.pageWriter)
     const head = makeHead(hashed.stamp, hashed.rootHash, top, 0)
     const rows = changes.map(({ path, id, page }): Rows[number] => [pageRow(path, id), page])
     // A draft changes the row of a page only to erase it.
     if (draft.hasErased) for (const [key] of rows) draft.changes.delete(key)
-    if (!(await this.write(former, head, rows, draft))) return
+    if (!(await this.#write(former, head, rows, draft))) return
     const { pages } = draft.version
-    await this.advance(draft, head, top, (finished) =>
+    await this.#advance(draft, head, top, (finished) =>
       pages.addSaved(changes, this.storage.shared ? Infinity : top.nextPageId, finished),
     )
   }
 
-  private async storeWithRecord(draft: Draft, former: Head): Promise<void> {
+  async #storeWithRecord(draft: Draft, former: Head): Promise<void> {
     const hashed = hashDraft(draft)
     const record = withChecksum(describeChanges(hashed.unused, draft.root, hashed.hashes))
     const head = makeHead(hashed.stamp, hashed.rootHash, former.saved, former.journalLength + 1)
-    const writing = this.write(former, head, [[journalRow(former.journalLength), record]], draft)
+    const writing = this.#write(former, head, [[journalRow(former.journalLength), record]], draft)
     // Only memory needs the pages, so they are made while the storage's own thread is at work. If the write fails, all
     // that is in memory is forgotten.
     const { pages } = draft.version
@@ -167,22 +167,22 @@ export class Versions {
     if (!(await writing)) return
     const { top, changes: notYetAdded } = paged
     pages.journalBytes += record.length
-    await this.advance(draft, head, top, (finished) => pages.add(notYetAdded, finished))
+    await this.#advance(draft, head, top, (finished) => pages.add(notYetAdded, finished))
   }
 
   /** Makes the state that follows a stored draft. The write has succeeded, whatever happens here. */
-  private async advance(draft: Draft, head: Head, top: Top, addPages: (finished?: PageReader) => void): Promise<void> {
+  async #advance(draft: Draft, head: Head, top: Top, addPages: (finished?: PageReader) => void): Promise<void> {
     const { version } = draft
     // If this fails, the next call tries again and reports it.
     const snapshot = this.storage.shared ? undefined : await this.storage.snapshot().catch(() => undefined)
     addPages(version.isHeldOnlyBy(1 + +(version === this.newest)) ? version : undefined)
     if (!snapshot) return this.forget()
-    this.remember(new Version(snapshot, head, top, version.pages))
+    this.#remember(new Version(snapshot, head, top, version.pages))
     draft.changes.forEach((row, key) => this.rows.set(key, row))
   }
 
   /** Answers false if the write is stored although the storage failed. The newest state is then read from there. */
-  private async write(former: Head, head: Head, rows: Rows, draft?: Draft): Promise<boolean> {
+  async #write(former: Head, head: Head, rows: Rows, draft?: Draft): Promise<boolean> {
     const changes: RowChange[] = [[HEAD_KEY, head.row]]
     draft?.changes.forEach((row, key) => changes.push([latin1Bytes(key), row]))
     for (const [key, row] of rows) {
@@ -193,16 +193,16 @@ export class Versions {
       await this.storage.write(changes, { sync: this.sync, expect: [HEAD_KEY, former.row] })
       return true
     } catch (error) {
-      await this.settle(error, head)
+      await this.#settle(error, head)
       return false
     }
   }
 
   /** After a write has failed: returns if it was stored all the same, and throws if not, or if nobody can tell. */
-  private async settle(error: unknown, attempted: Head): Promise<void> {
+  async #settle(error: unknown, attempted: Head): Promise<void> {
     this.forget()
     if (error instanceof GroveError && error.code !== 'OUTCOME_UNKNOWN') throw error
-    const version = await this.load().catch(() => undefined)
+    const version = await this.#load().catch(() => undefined)
     version?.release()
     if (version?.head.row && equalBytes(version.head.row, attempted.row!)) return
     // A storage that says that it cannot tell may show the write after a power cut.

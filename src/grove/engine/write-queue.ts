@@ -34,7 +34,7 @@ export class WriteQueue {
   add<T>(apply: (draft: Draft) => Promise<T>, leadsGroup: boolean): Promise<T> {
     return new Promise((resolve, reject) => {
       this.waiting.push({ apply, leadsGroup, resolve, reject })
-      this.draining ??= runDetached(() => this.drain())
+      this.draining ??= runDetached(() => this.#drain())
     })
   }
 
@@ -42,7 +42,7 @@ export class WriteQueue {
   addAlone<T>(work: () => Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       this.waiting.push(() => work().then(resolve, reject))
-      this.draining ??= runDetached(() => this.drain())
+      this.draining ??= runDetached(() => this.#drain())
     })
   }
 
@@ -50,28 +50,28 @@ export class WriteQueue {
     await this.draining
   }
 
-  private async drain(): Promise<void> {
+  async #drain(): Promise<void> {
     while (this.next < this.waiting.length) {
       const first = this.waiting[this.next++]!
-      await (typeof first === 'function' ? first() : this.runGroup([first]))
+      await (typeof first === 'function' ? first() : this.#runGroup([first]))
       if (this.next * 2 >= this.waiting.length) [this.waiting, this.next] = [this.waiting.slice(this.next), 0]
     }
     this.draining = undefined
   }
 
-  private async runGroup(group: Write[]): Promise<void> {
+  async #runGroup(group: Write[]): Promise<void> {
     try {
-      for (const tell of await this.commitWithRetries(group)) tell()
+      for (const tell of await this.#commitWithRetries(group)) tell()
     } catch (error) {
       for (const write of group) write.reject(error)
     }
   }
 
-  private async commitWithRetries(group: Write[]): Promise<(() => void)[]> {
+  async #commitWithRetries(group: Write[]): Promise<(() => void)[]> {
     for (let attempt = 1; ; attempt++) {
       const endTurn = await this.storage.takeTurn?.()
       try {
-        return await this.commit(group)
+        return await this.#commit(group)
       } catch (error) {
         if (!isConflict(error) || attempt === MAX_ATTEMPTS) throw error
       } finally {
@@ -82,7 +82,7 @@ export class WriteQueue {
   }
 
   /** Each write applies as it would alone, and one that fails is rolled back alone. Answers with what to tell them. */
-  private async commit(group: Write[]): Promise<(() => void)[]> {
+  async #commit(group: Write[]): Promise<(() => void)[]> {
     const version = await this.versions.hold(this.storage.shared)
     const draft = new Draft(version)
     draft.beginLoan()

@@ -50,17 +50,17 @@ class ImmediateReader implements RowReader {
     const cache = this.version.rows
     const cached = cache?.get(key)
     if (cached) return use === 'keep' ? pooledCopy(cached) : cached
-    const row = this.stored(key)
+    const row = this.#stored(key)
     if (row && cache && !(use === 'scan' && cache.isFull)) cache.set(key, row)
     return row
   }
 
-  private stored(key: Key): Found {
+  #stored(key: Key): Found {
     return this.version.snapshot.getSync!(latin1Bytes(key))
   }
 
   getInWalk<T>(key: Key, now: (row: Found) => T): T {
-    return now(this.stored(key))
+    return now(this.#stored(key))
   }
 
   walk<T>(work: () => T): T {
@@ -93,19 +93,19 @@ class RoundTripReader implements RowReader {
   ) {}
 
   get(key: Key): Promise<Found> {
-    const row = this.known.get(key) ?? this.fetch(key)
+    const row = this.known.get(key) ?? this.#fetch(key)
     if (this.remembers) this.known.set(key, row)
     else this.known.delete(key)
     return row
   }
 
-  private fetch(key: Key): Promise<Found> {
-    const { keys, rows } = (this.nextTrip ??= this.planTrip())
+  #fetch(key: Key): Promise<Found> {
+    const { keys, rows } = (this.nextTrip ??= this.#planTrip())
     const index = keys.push(latin1Bytes(key)) - 1
     return rows.then((values) => values[index])
   }
 
-  private planTrip(): NonNullable<RoundTripReader['nextTrip']> {
+  #planTrip(): NonNullable<RoundTripReader['nextTrip']> {
     const keys: Uint8Array[] = []
     const rows = nextTurn().then(() => {
       this.nextTrip = undefined
@@ -142,7 +142,7 @@ class RoundTripReader implements RowReader {
 
   async expect(keys: Key[]): Promise<void> {
     if (!this.remembers && this.known.size > MAX_UNUSED_ROWS) this.known.clear()
-    for (const key of keys) if (!this.known.has(key)) this.known.set(key, this.fetch(key))
+    for (const key of keys) if (!this.known.has(key)) this.known.set(key, this.#fetch(key))
     await Promise.all(keys.map((key) => this.known.get(key)!))
   }
 

@@ -133,7 +133,7 @@ export class View {
   page(source: TreePages, link: Stored, node?: Node): StoredPage | undefined {
     const inMemory = this.pageInMemory(link)
     if (inMemory) return new StoredPage(source, inMemory)
-    const accept = (row: Found): StoredPage => this.accept(source, link, row)
+    const accept = (row: Found): StoredPage => this.#accept(source, link, row)
     const fillLater = node && ((row: Found): void => void (node.isOpen || accept(row).readTop(node)))
     return this.reader.getInWalk(pageRow(source.path, pageIdOf(link)), accept, fillLater)
   }
@@ -142,7 +142,7 @@ export class View {
     return this.version.page(link, this.borrowsPages)
   }
 
-  private accept(source: TreePages, link: Stored, row: Found): StoredPage {
+  #accept(source: TreePages, link: Stored, row: Found): StoredPage {
     const id = pageIdOf(link)
     if (!row) source.damaged(`page ${id} is missing`)
     const page = extentOf(nativeBytes(row))

@@ -1,4 +1,3 @@
-import { concatBytes } from '@noble/hashes/utils.js'
 import { latin1Bytes, sha256 } from '#platform'
 import { equalBytes, isBytes, joinBytes } from '../../../proofs/bytes.js'
 import { Reader, Writer } from '../../../proofs/codec.js'
@@ -16,7 +15,7 @@ const BLOCK_BYTES = 2 ** 20
 const HASH_BYTES = 32
 
 function chained(previous: Uint8Array, rows: Uint8Array): Uint8Array {
-  return sha256(concatBytes(previous, rows))
+  return sha256(joinBytes([previous, rows]))
 }
 
 /** Every row of a snapshot, as a stream. */

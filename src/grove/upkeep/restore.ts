@@ -1,5 +1,5 @@
-import { randomBytes } from '@noble/hashes/utils.js'
 import { latin1Bytes } from '#platform'
+import { randomBytes } from '../../../proofs/bytes.js'
 import type {
   RowChange,
   RowRange,

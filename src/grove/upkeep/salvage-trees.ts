@@ -51,42 +51,42 @@ export class TreeSalvage {
   ) {}
 
   async run(): Promise<void> {
-    await this.copyTree(TreePath.top, PLAIN_TREE, this.source.view.top)
-    await this.reportUnreached()
+    await this.#copyTree(TreePath.top, PLAIN_TREE, this.source.view.top)
+    await this.#reportUnreached()
   }
 
-  private async copyTree(path: TreePath, kind: TreeKind, tree: InnerTree | undefined): Promise<void> {
+  async #copyTree(path: TreePath, kind: TreeKind, tree: InnerTree | undefined): Promise<void> {
     this.reached.add(path.prefix)
-    const keepsShape = await this.isWhole(path, kind, tree)
+    const keepsShape = await this.#isWhole(path, kind, tree)
     let [run, bytes, unconfirmed, hasGap]: [Kept[], number, number, boolean] = [[], 0, 0, false]
     for await (const remnant of survey(this.source.view, path, tree)) {
       hasGap ||= remnant === GAP
-      const kept = remnant === GAP ? undefined : await this.judge(path, kind, remnant)
-      if (remnant !== GAP && !kept) this.reportDropped(path, remnant)
+      const kept = remnant === GAP ? undefined : await this.#judge(path, kind, remnant)
+      if (remnant !== GAP && !kept) this.#reportDropped(path, remnant)
       if (!kept) continue
       unconfirmed += +!kept.isConfirmed
       bytes += 'value' in kept ? kept.value.length : 0
       if (run.push(kept) < RUN_KEYS && bytes < RUN_BYTES) continue
-      await this.copyRun(path, kind, run, keepsShape)
+      await this.#copyRun(path, kind, run, keepsShape)
       ;[run, bytes] = [[], 0]
     }
-    if (run.length > 0) await this.copyRun(path, kind, run, keepsShape)
+    if (run.length > 0) await this.#copyRun(path, kind, run, keepsShape)
     if (unconfirmed === 0 && !hasGap) return
     const problem = `its hashes are lost in part, so a missing row would not show; rows copied without one: ${unconfirmed}`
     this.findings.add('unconfirmed', path, undefined, problem)
   }
 
   /** Whether the copy will have just the keys that the nodes have. */
-  private async isWhole(path: TreePath, kind: TreeKind, tree: InnerTree | undefined): Promise<boolean> {
+  async #isWhole(path: TreePath, kind: TreeKind, tree: InnerTree | undefined): Promise<boolean> {
     for await (const remnant of survey(this.source.view, path, tree)) {
       if (remnant === GAP) return false
-      const isKept = (await this.judge(path, kind, remnant)) !== undefined
+      const isKept = (await this.#judge(path, kind, remnant)) !== undefined
       if (isKept !== (remnant.node !== undefined)) return false
     }
     return true
   }
 
-  private reportDropped(path: TreePath, { key, node, value, isInGap }: Remnant): void {
+  #reportDropped(path: TreePath, { key, node, value, isInGap }: Remnant): void {
     if (!node && !isInGap && this.source.isNewest) {
       return this.findings.add('lost', path, key, 'its tree does not have it, so it had most likely been deleted')
     }
@@ -94,11 +94,7 @@ export class TreeSalvage {
     this.findings.add('lost', path, key, `its value is missing${this.source.isNewest ? '' : ', unless it was deleted'}`)
   }
 
-  private async judge(
-    path: TreePath,
-    within: TreeKind,
-    { key, node, value, isInGap }: Remnant,
-  ): Promise<Kept | undefined> {
+  async #judge(path: TreePath, within: TreeKind, { key, node, value, isInGap }: Remnant): Promise<Kept | undefined> {
     const height = node?.height ?? 0
     // Deleting a tree stores all pages, so even those of an earlier version name no tree that is gone.
     if (node?.cell.inner) return { key, height, isConfirmed: true, inner: node.cell.inner, hasPages: true }
@@ -107,7 +103,7 @@ export class TreeSalvage {
     if (!value || !element) return undefined
 
     if (isTree(element)) {
-      const reserved = await this.hasBookkeeping(path.child(key))
+      const reserved = await this.#hasBookkeeping(path.child(key))
       const inner = { kind: kindOfTag(value[0]!)!, flags: element.flags, reserved, root: undefined }
       return pagesDecide ? undefined : { key, height, isConfirmed: false, inner, hasPages: false }
     }
@@ -117,20 +113,20 @@ export class TreeSalvage {
     const cell = new Cell(key, value[0]!, countWithin(within, element), sumWithin(within, element))
     cell.value = value
     if (element.type === 'reference') {
-      cell.targetHash = await this.targetHash(path, key, element)
+      cell.targetHash = await this.#targetHash(path, key, element)
       return cell.targetHash && { key, height, isConfirmed: false, cell, value }
     }
     const isConfirmed = node !== undefined && equalHashes(kvHash(key, valueHash(value)), kvHashOf(node.cell))
     return isConfirmed || !pagesDecide ? { key, height, isConfirmed, cell, value } : undefined
   }
 
-  private async hasBookkeeping(path: TreePath): Promise<boolean> {
+  async #hasBookkeeping(path: TreePath): Promise<boolean> {
     return (
       (await this.source.view.version.snapshot.range({ ...rowsUnder(BOOKKEEPING + path.prefix), limit: 1 })).length > 0
     )
   }
 
-  private async targetHash(path: TreePath, key: Key, reference: ReferenceElement): Promise<Uint8Array | undefined> {
+  async #targetHash(path: TreePath, key: Key, reference: ReferenceElement): Promise<Uint8Array | undefined> {
     try {
       return bytesOfHash(valueHash((await follow(valuesOf(this.source.view), path, key, reference)).value))
     } catch (error) {
@@ -140,7 +136,7 @@ export class TreeSalvage {
   }
 
   /** Puts a run of keys that follow all earlier ones, with the trees among them empty, and then fills those. */
-  private async copyRun(path: TreePath, kind: TreeKind, run: Kept[], keepsShape: boolean): Promise<void> {
+  async #copyRun(path: TreePath, kind: TreeKind, run: Kept[], keepsShape: boolean): Promise<void> {
     await this.target.write(async (draft) => {
       await draft.change(() => {
         const edits = run.map((kept) => ({ key: kept.key, height: kept.height, cell: cellOf(draft, path, kind, kept) }))
@@ -151,12 +147,12 @@ export class TreeSalvage {
       if (!('inner' in kept)) continue
       const inside = path.child(kept.key)
       if (kept.inner.reserved) for (const { prefix } of await this.copyReserved(inside)) this.reached.add(prefix)
-      else await this.copyTree(inside, kept.inner.kind, kept.hasPages ? kept.inner : undefined)
+      else await this.#copyTree(inside, kept.inner.kind, kept.hasPages ? kept.inner : undefined)
     }
   }
 
   /** A row's key holds only a hash of its tree's path, so a tree whose own key is lost cannot be put anywhere. */
-  private async reportUnreached(): Promise<void> {
+  async #reportUnreached(): Promise<void> {
     const { snapshot } = this.source.view.version
     let unreached = 0
     for (let range = rowsUnder(VALUES), first; ([first] = await snapshot.range({ ...range, limit: 1 })), first;) {

@@ -109,30 +109,30 @@ class Pass {
       throw new GroveError('RESERVED_PATH', `${path.toString()} holds a database, and only that may write there`)
     }
     const edits: PlannedEdit[] = []
-    for (const operation of plan.operations) edits.push(this.editFor(operation, plan, tree))
+    for (const operation of plan.operations) edits.push(this.#editFor(operation, plan, tree))
     for (const [key, inside] of plan.inside) {
       if (operationAt(plan, key)) continue
       const former = findCell(tree.root, key)
-      const inner = this.filled(inside, former?.inner)
+      const inner = this.#filled(inside, former?.inner)
       edits.push({ key, cell: this.draft.treeCell(path, tree.kind, key, inner, former), operation: undefined })
     }
     if (edits.length > plan.operations.length) edits.sort(byKey)
-    return applyEdits(tree.root, edits, { met: (edit, node) => this.met(path, edit as PlannedEdit, node?.cell) })
+    return applyEdits(tree.root, edits, { met: (edit, node) => this.#met(path, edit as PlannedEdit, node?.cell) })
   }
 
-  private filled(plan: Plan, tree: InnerTree | undefined): InnerTree {
+  #filled(plan: Plan, tree: InnerTree | undefined): InnerTree {
     if (!tree)
       throw new GroveError('TREE_NOT_FOUND', `there is no tree at ${plan.path.toString()}; put one there first`)
     return { kind: tree.kind, flags: tree.flags, reserved: tree.reserved, root: this.applyTo(plan, tree) }
   }
 
-  private editFor(operation: Operation, plan: Plan, tree: InnerTree): PlannedEdit {
+  #editFor(operation: Operation, plan: Plan, tree: InnerTree): PlannedEdit {
     const { key, value } = operation
     const inside = plan.inside.size > 0 ? plan.inside.get(key) : undefined
-    if (value) return { key, cell: this.cellFor(operation, plan.path, tree.kind, inside), operation }
+    if (value) return { key, cell: this.#cellFor(operation, plan.path, tree.kind, inside), operation }
     if (!inside) return { key, cell: undefined, operation }
     const { written } = this
-    const emptied = this.filled(inside, findCell(tree.root, key)?.inner)
+    const emptied = this.#filled(inside, findCell(tree.root, key)?.inner)
     if (this.written > written) {
       throw new GroveError(
         'TREE_NOT_FOUND',
@@ -142,14 +142,14 @@ class Pass {
     return { key, cell: undefined, operation, emptied }
   }
 
-  private cellFor(operation: Operation, path: TreePath, within: TreeKind, inside: Plan | undefined): Cell {
+  #cellFor(operation: Operation, path: TreePath, within: TreeKind, inside: Plan | undefined): Cell {
     const { key, value, element = PLAIN_ITEM } = operation
     const tag = value![0]!
     const kind = kindOfTag(tag)
     this.written++
     if (kind || inside) {
       const empty = kind && { kind, flags: element.flags, reserved: false, root: undefined }
-      return this.draft.treeCell(path, within, key, inside ? this.filled(inside, empty) : empty!)
+      return this.draft.treeCell(path, within, key, inside ? this.#filled(inside, empty) : empty!)
     }
     const cell = new Cell(key, tag, countWithin(within, element), sumWithin(within, element))
     cell.value = value
@@ -158,7 +158,7 @@ class Pass {
     return cell
   }
 
-  private met(path: TreePath, { key, cell, operation, emptied }: PlannedEdit, former: Cell | undefined): void {
+  #met(path: TreePath, { key, cell, operation, emptied }: PlannedEdit, former: Cell | undefined): void {
     if (!former || !operation) return
     const tree = emptied ?? former.inner
     if (cell) {

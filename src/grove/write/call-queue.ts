@@ -20,7 +20,7 @@ export class CallQueue {
   /** Undefined while a call is running. */
   private readonly idleSince = (): number | undefined => (this.running > 0 || this.ended ? undefined : this.lastActive)
 
-  private settling(call: Promise<unknown>): Promise<void> {
+  #settling(call: Promise<unknown>): Promise<void> {
     const settled = (): void => {
       if (--this.running === 0) this.lastActive = performance.now()
     }
@@ -31,7 +31,7 @@ export class CallQueue {
   add<T>(call: () => Promise<T>): Promise<T> {
     this.checkOpen()
     const result = this.last.then(call)
-    this.last = this.settling(result)
+    this.last = this.#settling(result)
     this.beforeReads = undefined
     return result
   }
@@ -40,17 +40,17 @@ export class CallQueue {
   addRead<T>(read: () => Promise<T>): Promise<T> {
     this.checkOpen()
     const result = (this.beforeReads ??= this.last).then(read)
-    const settled = this.settling(result)
+    const settled = this.#settling(result)
     this.last = this.last.then(() => settled)
     return result
   }
 
   /** Takes calls while `callback` runs, and ends once those have run. It fails if a write failed that nobody awaited. */
   during<T>(callback: () => T | Promise<T>): Promise<T> {
-    return watchCallback(this.idleSince, () => this.run(callback))
+    return watchCallback(this.idleSince, () => this.#run(callback))
   }
 
-  private async run<T>(callback: () => T | Promise<T>): Promise<T> {
+  async #run<T>(callback: () => T | Promise<T>): Promise<T> {
     let result: T
     try {
       result = await callback()

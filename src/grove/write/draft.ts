@@ -149,7 +149,7 @@ export class Draft extends View {
       const root = disposable(tree.root)
       const cells = await this.cells(root, spans, false, 4096)
       if (cells.length === 0) break
-      this.erasePages(path, root)
+      this.#erasePages(path, root)
       for (const { key, inner } of cells) {
         this.setRow(valueRow(path, key), undefined)
         if (inner) await this.erase(path.child(key), inner)
@@ -159,11 +159,11 @@ export class Draft extends View {
     if (tree.reserved) await this.eraseRows(bookkeepingKey(path, ''))
   }
 
-  private erasePages(path: TreePath, node: Tree): void {
+  #erasePages(path: TreePath, node: Tree): void {
     if (!node?.isOpen) return
     if (isLink(node)) this.setRow(pageRow(path, pageIdOf(node)), undefined)
-    this.erasePages(path, node.left)
-    this.erasePages(path, node.right)
+    this.#erasePages(path, node.left)
+    this.#erasePages(path, node.right)
   }
 
   /** Goes by prefix and not through the trees, so it works on damaged ones too. */

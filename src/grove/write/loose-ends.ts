@@ -63,7 +63,7 @@ export class LooseEnds {
         void Promise.prototype.then.call(promise, undefined, ignore)
         this.hasFailed = true
         // This runs before whoever awaits the write goes on, but after the end of a callback that did not wait.
-        queueMicrotask(() => this.record({ error, promise, isLate: this.state !== 'running' }))
+        queueMicrotask(() => this.#record({ error, promise, isLate: this.state !== 'running' }))
         reject(error)
       }
       write.then(resolve, fail)
@@ -78,7 +78,7 @@ export class LooseEnds {
     return read
   }
 
-  private record(failure: Failure): void {
+  #record(failure: Failure): void {
     if (this.state !== 'checked') return void this.failures.push(failure)
     void nextTurn().then(() => {
       if (!failure.promise.isFollowed) warn(`a write came after its transaction: ${messageOf(failure.error)}`)

@@ -4,21 +4,17 @@ import { HttpError, isRefusal } from '../../client/http.js'
 import { MAX_WAIT_MS } from '../../client/protocol.js'
 import { GroveError } from '../../errors.js'
 import { sleep } from '../../platform/waiting.js'
+import { FIRST_RETRY_MS, backoff } from '../../watch/backoff.js'
 import { lacksOurGrants } from './fill.js'
 import { Memory, type Peer } from './peer.js'
 import { runRound } from './round.js'
 
-const FIRST_RETRY_MS = 250
-const LAST_RETRY_MS = 30_000
 /** Between the rounds of a live sync, so that neither a busy peer nor a lying one keeps it spinning. */
 const PAUSE_MS = 25
 /** Closing a grove raises no event, so a live sync looks this often. */
 const CLOSED_CHECK_MS = 250
 /** Limits get raised and waiting entries get dropped without a word, so what a sync has learnt lasts only this long. */
 const MEMORY_MS = 60 * 60_000
-
-const backoff = (failures: number): number =>
-  Math.round(Math.min(LAST_RETRY_MS, FIRST_RETRY_MS * 2 ** failures) * (0.5 + Math.random() / 2))
 
 /** A failure that no waiting mends. A database that the server lacks may come back; this replica's own does not. */
 const isFinal = (error: GroveError): boolean =>
@@ -61,9 +57,9 @@ export class LiveSync {
       while (!signal?.aborted) {
         this.woken = new AbortController()
         try {
-          await this.waitForChange(await this.round())
+          await this.#waitForChange(await this.#round())
         } catch (error) {
-          await this.recoverFrom(error)
+          await this.#recoverFrom(error)
         }
       }
     } finally {
@@ -74,7 +70,7 @@ export class LiveSync {
   }
 
   /** Answers with the server's number of entries. */
-  private async round(): Promise<number> {
+  async #round(): Promise<number> {
     const { peer } = this
     if (performance.now() > this.forgetAt) {
       peer.memory = new Memory()
@@ -84,7 +80,7 @@ export class LiveSync {
     const { total, rejection, upgrade, push } = await runRound(peer, { pushes })
     if (upgrade && !this.hasToldOfUpgrade) {
       this.hasToldOfUpgrade = true
-      if (this.onRetry) this.tell(upgrade, 0)
+      if (this.onRetry) this.#tell(upgrade, 0)
       else warn(upgrade.message)
     }
     const failure = push?.failure
@@ -95,12 +91,12 @@ export class LiveSync {
     if (failure) {
       const delay = backoff(this.pushFailures++)
       this.pushFrom = performance.now() + delay
-      this.tell(failure, delay)
+      this.#tell(failure, delay)
     } else if (push) this.pushFailures = 0
     return total
   }
 
-  private async waitForChange(total: number): Promise<void> {
+  async #waitForChange(total: number): Promise<void> {
     const { connection, direction } = this.peer
     await sleep(PAUSE_MS, this.ended.signal)
     const untilPush = this.pushFailures > 0 ? Math.max(0, Math.ceil(this.pushFrom - performance.now())) : Infinity
@@ -116,7 +112,7 @@ export class LiveSync {
   }
 
   /** Waits before the next round, or throws if there should be none. */
-  private async recoverFrom(error: unknown): Promise<void> {
+  async #recoverFrom(error: unknown): Promise<void> {
     if (!(error instanceof GroveError) || isFinal(error)) throw error
     if (error.code === 'ABORTED' && this.woken.signal.aborted) return
     // A message that was cut short on its way is malformed too.
@@ -126,11 +122,11 @@ export class LiveSync {
     // One failure is often just a gateway that ends a long wait. After two, the server may have been replaced.
     if (this.failures > 0) this.peer.memory.forgetPushes()
     const delay = backoff(this.failures++)
-    this.tell(error, delay)
+    this.#tell(error, delay)
     await sleep(delay, this.ended.signal)
   }
 
-  private tell(error: GroveError, delay: number): void {
+  #tell(error: GroveError, delay: number): void {
     const { onRetry } = this
     watchCallback('onRetry', onRetry?.(error, delay))
   }

@@ -34,7 +34,7 @@ export class Pacer {
   constructor(public size: number) {}
 
   passed(bytes: number, milliseconds: number): void {
-    if (milliseconds > SLOW_MS) return this.shrink(bytes / 2)
+    if (milliseconds > SLOW_MS) return this.#shrink(bytes / 2)
     // A chunk that was far from full says nothing about a larger one.
     if (bytes < this.size / 4 || this.passesToGrow-- > 0 || milliseconds > QUICK_MS) return
     this.size = Math.min(2 * this.size, CHUNK_BYTES, this.ceiling)
@@ -52,7 +52,7 @@ export class Pacer {
   /** After a timeout or a broken connection. Answers whether a smaller chunk is worth trying. */
   stalled(bytes: number): boolean {
     if (bytes <= SMALLEST_CHUNK) return false
-    this.shrink(bytes / 4)
+    this.#shrink(bytes / 4)
     return true
   }
 
@@ -68,7 +68,7 @@ export class Pacer {
     return bytes > this.size ? bytes * UPLOAD_MS_PER_BYTE * (this.slowness - 1) : 0
   }
 
-  private shrink(bytes: number): void {
+  #shrink(bytes: number): void {
     this.size = Math.max(SMALLEST_CHUNK, Math.min(this.size, Math.floor(bytes)))
     this.passesToGrow = PASSES_AFTER_FAILURE
   }

@@ -51,10 +51,10 @@ export class Pull {
   async run(): Promise<void> {
     const { replica, connection, memory } = this.peer
     for (let idle = 0; idle < MAX_IDLE_CHUNKS;) {
-      const { entries, more, total, checkpoints } = await this.nextChunk()
+      const { entries, more, total, checkpoints } = await this.#nextChunk()
       this.total = total
-      idle = entries.length > 0 && (await this.take(entries)) ? 0 : idle + 1
-      if (more && !(this.have.size > this.idsPerRequest && (await this.hasEverything()))) continue
+      idle = entries.length > 0 && (await this.#take(entries)) ? 0 : idle + 1
+      if (more && !(this.have.size > this.idsPerRequest && (await this.#hasEverything()))) continue
       // To name an entry in `have` is to name its ancestors, and a rejected one among them may be worth another try.
       if (!this.rejection) memory.untaken = this.untaken
       this.checkpoints = checkpoints.map((bytes) => decodeCheckpoint(bytes))
@@ -69,13 +69,13 @@ export class Pull {
   }
 
   /** A server that was not told all of `have` would go on with entries that are here. */
-  private hasEverything(): Promise<boolean> {
+  #hasEverything(): Promise<boolean> {
     return this.peer.replica.read(
       async (database) => (await database.ancestry.total()) - (await countBeyond(database, this.shared)) === this.total,
     )
   }
 
-  private async nextChunk(): Promise<Message<'pull', 'answer'>> {
+  async #nextChunk(): Promise<Message<'pull', 'answer'>> {
     const { connection, signal, memory, replica } = this.peer
     const { uploads, downloads } = memory
     for (;;) {
@@ -102,7 +102,7 @@ export class Pull {
   }
 
   /** Answers whether the chunk was progress. Its entries need not be new: another sync may have brought them first. */
-  private async take(entries: Uint8Array[]): Promise<boolean> {
+  async #take(entries: Uint8Array[]): Promise<boolean> {
     const { replica, connection, tally } = this.peer
     const chunk = entries.map(decoded)
     const { accepted, waiting, rejected } = await replica.engine.keepOpenFor(() => ingest(replica, chunk))

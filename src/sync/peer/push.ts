@@ -28,10 +28,10 @@ export class Push {
 
   async run(shared: Set<string>): Promise<void> {
     const { replica, memory, tally } = this.peer
-    await this.startFrom(shared)
+    await this.#startFrom(shared)
     if (memory.denial && (await mayWrite(this.peer))) memory.denial = undefined
     try {
-      if (!memory.denial) await this.sendAll()
+      if (!memory.denial) await this.#sendAll()
     } catch (error) {
       if (!(error instanceof GroveError)) throw error
       if (isRefusal(error, 'PERMISSION_DENIED') && !(await mayWrite(this.peer))) memory.denial = error
@@ -58,7 +58,7 @@ export class Push {
     })
   }
 
-  private async startFrom(shared: Set<string>): Promise<void> {
+  async #startFrom(shared: Set<string>): Promise<void> {
     const { waiting, tooNew } = this.peer.memory
     if (waiting.size + tooNew.size > 0) {
       await this.peer.replica.read(async (database) => {
@@ -73,28 +73,28 @@ export class Push {
     this.have = new Set([...shared, ...waiting, ...tooNew])
   }
 
-  private async sendAll(): Promise<void> {
+  async #sendAll(): Promise<void> {
     const { peer } = this
     const { replica, connection, signal, tally } = peer
     for (let more = true; more;) {
-      const chunk = await replica.read((database) => this.nextChunk(database))
+      const chunk = await replica.read((database) => this.#nextChunk(database))
       if (chunk.entries.length + chunk.checkpoints.length === 0) return
       const answer = await upload(peer, chunk, (patience) => connection.call('push', chunk, signal, patience))
       if (!answer) {
-        await this.startFrom(await findShared(peer))
+        await this.#startFrom(await findShared(peer))
         continue
       }
       const entries = chunk.entries.map(decodeEntry)
       for (const entry of entries) addTip(this.have, entry)
       this.accepted += answer.accepted
       tally.add('sent', entries.length)
-      if (answer.accepted !== entries.length || answer.rejected.length > 0) await this.noteHeldBack(entries, answer)
+      if (answer.accepted !== entries.length || answer.rejected.length > 0) await this.#noteHeldBack(entries, answer)
       more = chunk.more
     }
   }
 
   /** The answer does not say whether an entry waits or was there already, so a probe does. */
-  private async noteHeldBack(entries: SealedEntry[], { rejected }: Message<'push', 'answer'>): Promise<void> {
+  async #noteHeldBack(entries: SealedEntry[], { rejected }: Message<'push', 'answer'>): Promise<void> {
     const { connection, memory } = this.peer
     for (const { code, message } of rejected) {
       const words = `${connection.origin} rejected an entry: ${quote(message, 400)}`
@@ -112,7 +112,7 @@ export class Push {
     }
   }
 
-  private async nextChunk(database: DatabaseView): Promise<Chunk & { checkpoints: Uint8Array[] }> {
+  async #nextChunk(database: DatabaseView): Promise<Chunk & { checkpoints: Uint8Array[] }> {
     const { size, ceiling } = this.peer.memory.uploads
     const { entries, more } = await chunkBeyond(database, this.have, size)
     if (!(await serverMayRead(this.peer, database))) {
@@ -124,14 +124,14 @@ export class Push {
         `nothing was sent to ${origin}: the database is private, and ${problem}`,
       )
     }
-    const checkpoints = more ? [] : await this.newCheckpoints(database, ceiling)
+    const checkpoints = more ? [] : await this.#newCheckpoints(database, ceiling)
     // Those that do not fit beside the last entries follow in a request of their own.
     const mustFollow = entries.length > 0 && checkpoints.length > 0 && sizeOf(entries) + sizeOf(checkpoints) > size
     return mustFollow ? { entries, more: true, checkpoints: [] } : { entries, more, checkpoints }
   }
 
   /** A checkpoint lists all tips, so after a flood of those it may be too large to send. */
-  private async newCheckpoints(database: DatabaseView, room: number): Promise<Uint8Array[]> {
+  async #newCheckpoints(database: DatabaseView, room: number): Promise<Uint8Array[]> {
     const isNews = (ours: Checkpoint): boolean =>
       ours.entries > 0 &&
       this.theirs.every((theirs) => firstSignerOf(theirs) !== firstSignerOf(ours) || isNewer(ours, theirs))

@@ -1,4 +1,4 @@
-import { bytesToHex, randomBytes } from '@noble/hashes/utils.js'
+import { randomBytes, toHex } from '../../../proofs/bytes.js'
 import type { Verb } from '../../client/protocol.js'
 import { type Claim, readClaim } from '../../client/signed-request.js'
 import { GroveError } from '../../errors.js'
@@ -10,7 +10,7 @@ const MAX_NONCES = 1_000_000
 /** Makes sure that a signed request was meant for this server, now, and is taken once. */
 export class Gate {
   /** Tells this server from every other, and from itself before a restart. */
-  readonly challenge = bytesToHex(randomBytes(16))
+  readonly challenge = toHex(randomBytes(16))
   private readonly started = Date.now()
   /** The nonces of requests, by the window that their times fall in. */
   private readonly nonces = new Map<number, Set<string>>()
