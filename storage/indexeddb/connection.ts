@@ -80,7 +80,7 @@ export class Connection {
           try {
             step()
           } catch (error) {
-            reject(error as Error)
+            reject(error)
             transaction.abort()
           }
         }

@@ -80,7 +80,9 @@ class IndexedDbStorage implements Storage {
           written.before = changes.map(([key], i) => [key, before[i]!.result as Row])
           for (const [key, row] of changes) void (row ? rows.put(row, idbKey(key)) : rows.delete(idbKey(key)))
           keepRecord(history, state, written, (sizes.result as number[] | undefined) ?? [])
-          // From here on it needs this page no more, which may be frozen or closed.
+          // From here on it needs this page no more, which may be frozen or closed. So the others are told now: their
+          // reads wait for this transaction.
+          this.tabs.tell({ written: written.position })
           transaction.commit()
         }
         if (latest) then(latest, store)
@@ -90,7 +92,6 @@ class IndexedDbStorage implements Storage {
     })
     this.recent.advance(record.position, changes)
     for (const snapshot of this.snapshots) snapshot.absorb(record)
-    this.tabs.tell({ written: record.position })
   }
 
   async takeTurn(): Promise<() => Promise<void>> {

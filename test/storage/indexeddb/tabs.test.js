@@ -1,4 +1,4 @@
-/* global bundled, db, grove, IDBDatabase, indexedDB, Navigator, self, Worker */
+/* global bundled, db, grove, IDBDatabase, indexedDB, self, Worker */
 import assert from 'node:assert/strict'
 import { after, describe, test } from 'node:test'
 import { Database, Grove, createNodeHandler } from 'merkle-grove'
@@ -152,6 +152,22 @@ describe('a grove in a browser', { ...needsChromium, timeout: 240_000 }, () => {
     await session.send('Debugger.pause')
     await reaches(3)
     assert.deepEqual([...callers], ['0', '1', '2'])
+  })
+
+  test('a tab that stops as soon as it has committed is heard all the same', async (t) => {
+    const { tab } = await profile(t)
+    const [watching, writing] = [await tab(), await tab()]
+    await watching.evaluate(() => void db.watch({ kind: 'values', store: 'd' }, ({ rows }) => (self.rows = rows.length)))
+    await until(watching, () => self.rows === 0)
+    await writing.evaluate(() => {
+      const { commit } = self.IDBTransaction.prototype
+      self.IDBTransaction.prototype.commit = function () {
+        this.oncomplete = null
+        commit.call(this)
+      }
+      void db.transaction((tx) => tx.doc('d').set('k', 1))
+    })
+    await until(watching, () => self.rows === 1)
   })
 
   test('a nested call gives an error, also after an await, and a call that is merely made meanwhile waits', async (t) => {
