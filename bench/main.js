@@ -1,15 +1,17 @@
 import { writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
+import { inBrowser } from './browser.js'
 import { chart } from './chart.js'
 import { commits } from './commits.js'
 import { history } from './history.js'
 import { againstGroveDb, againstMpt, hasPeer, onPostgres } from './trees.js'
 
-const PARTS = { grovedb: againstGroveDb, mpt: againstMpt, postgres: onPostgres, commits, history }
+const PARTS = { grovedb: againstGroveDb, mpt: againstMpt, postgres: onPostgres, commits, history, browser: inBrowser }
 
-const USAGE = `npm run bench -- [PART...] [--rounds 3] [--keys 100000,1000000] [--chart FILE]
-The parts are ${Object.keys(PARTS).join(', ')}. --rounds is 1 or more, and --keys takes multiples of 1000.`
+const USAGE = `npm run bench -- [PART...] [--rounds 3] [--keys 100000,1000000] [--rows 10000,100000] [--chart FILE]
+The parts are ${Object.keys(PARTS).join(', ')}. --rounds is 1 or more.
+--keys sizes the trees, and --rows the browser's table. Both take multiples of 1000.`
 
 function refuse(problem) {
   console.error(`${problem}\n\n${USAGE}`)
@@ -20,6 +22,7 @@ function readArguments() {
   const options = {
     rounds: { type: 'string', default: '3' },
     keys: { type: 'string', default: '100000,1000000' },
+    rows: { type: 'string', default: '10000,100000' },
     chart: { type: 'string' },
     help: { type: 'boolean' },
   }
@@ -30,16 +33,21 @@ function readArguments() {
   }
 }
 
+function sizesOf(option) {
+  const sizes = values[option].split(',').map(Number)
+  if (!sizes.every((size) => size > 0 && size % 1000 === 0)) refuse(`--${option} cannot be ${values[option]}.`)
+  return sizes
+}
+
 const { values, positionals } = readArguments()
 if (values.help) {
   console.log(USAGE)
   process.exit()
 }
 const parts = positionals.length > 0 ? positionals : Object.keys(PARTS)
-const settings = { rounds: Number(values.rounds), sizes: values.keys.split(',').map(Number) }
+const settings = { rounds: Number(values.rounds), sizes: sizesOf('keys'), rowCounts: sizesOf('rows') }
 for (const name of parts) if (!Object.hasOwn(PARTS, name)) refuse(`There is no part ${name}.`)
 if (!(Number.isInteger(settings.rounds) && settings.rounds >= 1)) refuse(`--rounds cannot be ${values.rounds}.`)
-if (!settings.sizes.every((keys) => keys > 0 && keys % 1000 === 0)) refuse(`--keys cannot be ${values.keys}.`)
 if (process.env.GROVEDB_PEER && !hasPeer) refuse(`GROVEDB_PEER names ${process.env.GROVEDB_PEER}, which is missing.`)
 if (values.chart && !(hasPeer && parts.includes('grovedb'))) refuse('--chart needs the part grovedb, and its harness.')
 

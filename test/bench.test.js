@@ -16,6 +16,7 @@ test('the benchmark names what is wrong with its arguments before it does any wo
     [['--key', '5'], '--key'],
     [['--keys'], '--keys'],
     [['--keys', '1500'], '1500'],
+    [['--rows', '1000,20'], '1000,20'],
     [['--rounds', '1.5'], '1.5'],
     [['trees'], 'trees'],
     [['commits', '--chart', missing], '--chart needs'],

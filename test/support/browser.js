@@ -11,6 +11,8 @@ const executablePath = NAMES.flatMap((name) =>
   (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, name)),
 ).find(existsSync)
 
+export const hasChromium = executablePath !== undefined
+
 /** Options for a test that calls `launchChromium`. In the thorough run it fails instead of skipping. */
 export const needsChromium = { skip: !executablePath && !isThorough && MISSING }
 
@@ -21,6 +23,13 @@ export async function launchChromium(t) {
   const browser = await chromium.launch({ executablePath })
   t?.after(() => browser.close())
   return browser
+}
+
+/** A browser context whose profile is a directory, where others keep IndexedDB in memory. The caller closes it. */
+export async function launchProfile(directory) {
+  if (!executablePath) throw new Error(MISSING)
+  const { chromium } = await import('playwright-core')
+  return chromium.launchPersistentContext(directory, { executablePath })
 }
 
 /** Bundles a module's source as a minified script that puts its exports in `globalThis.bundled`. Node imports fail. */
