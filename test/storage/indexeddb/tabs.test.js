@@ -157,7 +157,9 @@ describe('a grove in a browser', { ...needsChromium, timeout: 240_000 }, () => {
   test('a tab that stops as soon as it has committed is heard all the same', async (t) => {
     const { tab } = await profile(t)
     const [watching, writing] = [await tab(), await tab()]
-    await watching.evaluate(() => void db.watch({ kind: 'values', store: 'd' }, ({ rows }) => (self.rows = rows.length)))
+    await watching.evaluate(
+      () => void db.watch({ kind: 'values', store: 'd' }, ({ rows }) => (self.rows = rows.length)),
+    )
     await until(watching, () => self.rows === 0)
     await writing.evaluate(() => {
       const { commit } = self.IDBTransaction.prototype
