@@ -80,9 +80,9 @@ class IndexedDbStorage implements Storage {
           written.before = changes.map(([key], i) => [key, before[i]!.result as Row])
           for (const [key, row] of changes) void (row ? rows.put(row, idbKey(key)) : rows.delete(idbKey(key)))
           keepRecord(history, state, written, (sizes.result as number[] | undefined) ?? [])
-          // From here on it needs this page no more, which may be frozen or closed. So the others are told now: their
-          // reads wait for this transaction.
+          // Told now, since this page may not live to see the end. The others' reads wait for this transaction.
           this.tabs.tell({ written: written.position })
+          // From here on it needs this page no more, which may be frozen or closed.
           transaction.commit()
         }
         if (latest) then(latest, store)

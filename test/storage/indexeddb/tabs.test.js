@@ -1,4 +1,4 @@
-/* global bundled, db, grove, IDBDatabase, indexedDB, self, Worker */
+/* global bundled, db, grove, IDBDatabase, IDBTransaction, indexedDB, Navigator, self, Worker */
 import assert from 'node:assert/strict'
 import { after, describe, test } from 'node:test'
 import { Database, Grove, createNodeHandler } from 'merkle-grove'
@@ -117,6 +117,35 @@ describe('a grove in a browser', { ...needsChromium, timeout: 240_000 }, () => {
     })
     assert.deepEqual(state, [1, 'item', true])
   })
+
+  for (const fate of ['stops', 'closes']) {
+    test(`the others hear of a write whose tab ${fate} before it learns that it is stored`, async (t) => {
+      const { tab, context } = await profile(t)
+      const [writer, other] = [await tab(), await tab()]
+      await other.evaluate(() => {
+        self.heard = []
+        db.subscribe(({ entries }) => self.heard.push(...entries.map(({ id }) => id)))
+        return db.tips()
+      })
+      const session = await context.newCDPSession(writer)
+      await session.send('Debugger.enable')
+      const paused = once(session, 'Debugger.paused')
+      await writer.evaluate(() => {
+        const { commit } = IDBTransaction.prototype
+        IDBTransaction.prototype.commit = function () {
+          commit.call(this)
+          // eslint-disable-next-line no-debugger
+          debugger
+        }
+        setTimeout(() => db.transaction((tx) => tx.doc('d').set('n', 1)))
+      })
+      await paused
+      await until(other, async () => (await db.doc('d').get('n')) === 1)
+      if (fate === 'closes') await writer.close()
+      await until(other, () => self.heard.length > 0)
+      assert.deepEqual(...(await other.evaluate(async () => [self.heard, await db.tips()])))
+    })
+  }
 
   test('one tab keeps the live sync, and another takes over when it stops or closes', longRun, async (t) => {
     const { tab, context, url } = await profile(t)
