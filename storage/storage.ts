@@ -1,4 +1,5 @@
 import { latin1Of } from '#platform'
+import { GroveError } from '../src/errors.js'
 
 /** Keys compare as unsigned bytes. */
 export interface RowRange {
@@ -24,6 +25,9 @@ export interface StorageSnapshot {
   range(range: RowRange): Promise<StoredRow[]>
   close(): Promise<void>
 }
+
+/** A snapshot's state is no longer kept, since others have written so much. A new snapshot will work. */
+export class SnapshotExpired extends GroveError {}
 
 export interface WriteOptions {
   /** Resolve only once the write would survive a power cut. */

@@ -1,6 +1,14 @@
 import { latin1Bytes, latin1Of } from '#platform'
 import { GroveError } from '../../src/errors.js'
-import { type Bounds, type RowRange, type StorageSnapshot, type StoredRow, boundsOf, isWithin } from '../storage.js'
+import {
+  type Bounds,
+  type RowRange,
+  SnapshotExpired,
+  type StorageSnapshot,
+  type StoredRow,
+  boundsOf,
+  isWithin,
+} from '../storage.js'
 import type { Connection } from './connection.js'
 import type { RecentRows } from './recent-rows.js'
 
@@ -34,6 +42,7 @@ export class IndexedDbSnapshot implements StorageSnapshot {
     private readonly position: number,
     private readonly recent: RecentRows,
     private readonly open: Set<IndexedDbSnapshot>,
+    private readonly inTurn?: boolean,
   ) {
     this.caughtUpTo = position
     open.add(this)
@@ -59,7 +68,8 @@ export class IndexedDbSnapshot implements StorageSnapshot {
       return () => {
         if ((since.result as WriteRecord[]).every((record) => this.absorb(record))) return finish()
         const problem = 'this page was suspended while others wrote, and the state that it was reading is gone'
-        throw new GroveError('STORAGE_FAILED', problem, { retryable: true })
+        // A conflict makes a write start again.
+        throw new SnapshotExpired(this.inTurn ? 'CONFLICT' : 'STORAGE_FAILED', problem, { retryable: true })
       }
     })
   }

@@ -47,13 +47,13 @@ class IndexedDbStorage implements Storage {
     storage?.persist?.().catch(() => {})
   }
 
-  async snapshot(): Promise<StorageSnapshot> {
+  async snapshot(options?: { inTurn?: boolean }): Promise<StorageSnapshot> {
     return this.connection.read([STATE], (transaction) => {
       const request = transaction.objectStore(STATE).get(POSITION)
       return () => {
         const position = (request.result as number | undefined) ?? 0
         this.recent.moveTo(position)
-        return new IndexedDbSnapshot(this.connection, position, this.recent, this.snapshots)
+        return new IndexedDbSnapshot(this.connection, position, this.recent, this.snapshots, options?.inTurn)
       }
     })
   }

@@ -1,4 +1,5 @@
 import { checkOptionNames } from '../../../proofs/options.js'
+import { SnapshotExpired } from '../../../storage/storage.js'
 import { type SealedEntry, validateFields } from '../../entry/fields.js'
 import { checkIds } from '../../entry/ids.js'
 import { GroveError } from '../../errors.js'
@@ -61,17 +62,19 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
     if (engine.storage.shared) await receiving
     const lease = await engine.lease()
     const isCountSound = events.receiving === receiving
-    const prepared = await prepare(lease.version, [events], (work) => engine.read(work, lease)).finally(() =>
-      lease.release(),
-    )
-    let { entries } = prepared
+    const prepared = await prepare(lease.version, [events], (work) => engine.read(work, lease))
+      .catch((error: unknown) => {
+        if (!(error instanceof SnapshotExpired)) throw error
+      })
+      .finally(() => lease.release())
+    let entries = prepared?.entries ?? []
     const store = async (draft: Draft): Promise<Received> => {
       const database = await replica.draftIn(draft)
       database.mayOutgrow = !engine.storage.shared
       // Another process has committed meanwhile. The callback runs again, this time holding the turn to write.
       const isOutdated = async (): Promise<boolean> =>
-        !isCountSound || (await database.ancestry.total()) - events.added !== prepared.foreign
-      if (engine.storage.shared && !parents && (await isOutdated())) {
+        !isCountSound || (await database.ancestry.total()) - events.added !== prepared?.foreign
+      if (!prepared || (engine.storage.shared && !parents && (await isOutdated()))) {
         entries = (await prepare(draft.version, [events, engine], (work) => work())).entries
       }
       return storeOwn(database, entries, replica.id, replica.now())

@@ -147,6 +147,49 @@ describe('a grove in a browser', { ...needsChromium, timeout: 240_000 }, () => {
     })
   }
 
+  test('transactions start again if their tab sleeps through more writes than are kept', async (t) => {
+    const { tab, context } = await profile(t)
+    const other = await tab()
+    await other.evaluate(() =>
+      db.transaction(async (tx) => {
+        for (let n = 0; n < 500; n++) await tx.doc('many').set(`${n}`, n)
+      }),
+    )
+    const sleeping = await tab()
+    await sleeping.evaluate(async () => {
+      const resumed = new Promise((resolve) => (self.resume = resolve))
+      const second = await bundled.Database.create(grove, ['second'])
+      const begun = []
+      const asleep = (work) => {
+        let begin
+        begun.push(new Promise((resolve) => (begin = resolve)))
+        return async (tx) => (begin(), await resumed, work(tx))
+      }
+      const copy = (store) => async (tx) => tx.doc('d').set('n', (await tx.doc(store).get('7')) ?? 0)
+      self.writes = [
+        db.transaction(asleep(copy('many'))),
+        second.transaction(asleep(copy('none')), { parents: await second.tips() }),
+      ]
+      await Promise.all(begun)
+      const put = async (tx) => (await tx.query({ path: ['db'] }), tx.put([], 'late', bundled.item('v')))
+      self.writes.push(grove.transaction(asleep(put)))
+      await Promise.all(begun)
+    })
+    const session = await context.newCDPSession(sleeping)
+    await session.send('Debugger.enable')
+    await session.send('Debugger.pause')
+    await other.evaluate(async () => {
+      for (let n = 0; n < 270; n++) await grove.put([], 'k', bundled.item(`${n}`))
+    })
+    await session.send('Debugger.disable')
+    const outcomes = await sleeping.evaluate(() => (self.resume(), Promise.all(self.writes.map(self.outcome))))
+    assert.deepEqual(outcomes, ['done', 'done', 'done'])
+    assert.deepEqual(await other.evaluate(async () => [await db.doc('d').get('n'), (await grove.check()).ok]), [
+      7,
+      true,
+    ])
+  })
+
   test('one tab keeps the live sync, and another takes over when it stops or closes', longRun, async (t) => {
     const { tab, context, url } = await profile(t)
     const tabs = [await tab(), await tab(), await tab()]
