@@ -7,10 +7,11 @@ import { bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils.js'
 import { Entry, generateKey, loadKey } from 'merkle-grove'
 import { signerFromSeed, verifyInBackground, verifyPortably, verifySignature } from '../../dist/src/entry/ed25519.js'
 import { isSignedBy, sign } from '../../dist/src/entry/keys.js'
-import { bundleForBrowser, launchChromium, needsChromium } from '../support/browser.js'
+import { launchChromium, needsChromium } from '../support/browser.js'
 import { fromHex, hex, utf8 } from '../support/bytes.js'
 import { failure } from '../support/databases.js'
 import { bytes } from '../support/forge.js'
+import { openTab, servePage } from '../support/pages.js'
 
 // RFC 8032, 7.1, tests 1 to 3: secret, public key, message, signature.
 const RFC = [
@@ -105,21 +106,29 @@ for (const verify of [verifySignature, verifyInBackground, verifyPortably]) {
 }
 
 test('Chromium gives the same verdicts, signatures and IDs', needsChromium, async (t) => {
-  const page = await (await launchChromium(t)).newPage()
   const source = "export * from './dist/src/entry/ed25519.js'; export { Entry } from './dist/src/entry/entry.js'"
-  await page.addScriptTag({ content: await bundleForBrowser(source) })
+  // A blank page has no WebCrypto.
+  const page = await openTab(await launchChromium(t), await servePage(t, source))
   const entry = Entry.rootBuilder()
     .setHeight(2 ** 40)
     .build({ key: await generateKey() })
   const answers = await page.evaluate(
-    ([cases, [secret, , message], entry]) => {
-      const { verifySignature, signerFromSeed, Entry } = globalThis.bundled
+    async ([cases, [secret, , message], entry]) => {
+      const { verifySignature, verifyInBackground, signerFromSeed, Entry } = globalThis.bundled
       const verdicts = cases.map((signed) => verifySignature(...signed))
-      return [verdicts, signerFromSeed(secret).sign(message), Entry.decode(entry).id]
+      const inBackground = await Promise.all(cases.map((signed) => verifyInBackground(...signed)))
+      return [
+        Boolean(crypto.subtle),
+        verdicts,
+        inBackground,
+        signerFromSeed(secret).sign(message),
+        Entry.decode(entry).id,
+      ]
     },
     [CASES.map(([, , signed]) => signed), RFC[2], entry.bytes],
   )
-  assert.deepEqual(answers, [CASES.map(([, valid]) => valid), RFC[2][3], entry.id])
+  const verdicts = CASES.map(([, valid]) => valid)
+  assert.deepEqual(answers, [true, verdicts, verdicts, RFC[2][3], entry.id])
 })
 
 test('keys and signatures are those of RFC 8032', async () => {
