@@ -9,6 +9,22 @@ const PAUSE_MS = 25
 /** Where the server cannot say when there is news, it is asked at least this often. */
 const MAX_POLL_MS = 4000
 
+/** All the tabs of a browser have six connections to an HTTP/1.1 server. A live sync takes one, and reads need some. */
+const MAX_WAITING_TABS = 3
+
+/** It fails if enough clients of this site are waiting already, and the caller then polls. */
+async function withConnection<T>(wait: () => Promise<T>): Promise<T> {
+  const locks = globalThis.isSecureContext ? (navigator as Partial<Navigator>).locks : undefined
+  if (!locks) return wait()
+  for (let slot = 0; slot < MAX_WAITING_TABS; slot++) {
+    const waited = await locks.request(`merkle-grove wait ${slot}`, { ifAvailable: true }, async (lock) =>
+      lock ? { result: await wait() } : undefined,
+    )
+    if (waited) return waited.result
+  }
+  throw new Error('no connection is free for a long poll')
+}
+
 export interface Polled {
   /** The server's newest, verified. */
   checkpoint(signal: AbortSignal): Promise<Checkpoint>
@@ -60,7 +76,7 @@ export class LongPoll {
       const milliseconds = total === checkpoint.entries ? MAX_WAIT_MS : soon
       try {
         const former: number = total
-        total = await this.server.wait(former, milliseconds, signal)
+        total = await withConnection(() => this.server.wait(former, milliseconds, signal))
         if (total !== former) quietRounds = 0
         await sleep(PAUSE_MS, signal)
       } catch {

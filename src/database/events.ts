@@ -32,7 +32,7 @@ export class Events {
   receiving = Promise.resolve()
   /** The first entry of the last run that could not be stored. */
   lastFailed: string | undefined
-  private readonly listeners = new Set<{ listener: Listener }>()
+  private readonly listeners = new Set<{ listener: Listener; onEnd?: () => void }>()
   private lastTransaction: Promise<unknown> = Promise.resolve()
   private runningTransaction: Promise<unknown> | undefined
   private follower: Follower | undefined
@@ -60,9 +60,9 @@ export class Events {
     return result
   }
 
-  subscribe(listener: Listener): () => void {
+  subscribe(listener: Listener, onEnd?: () => void): () => void {
     if (this.followed.engine.storage.shared) this.follower ??= this.#follow()
-    const subscription = { listener }
+    const subscription = { listener, onEnd }
     this.listeners.add(subscription)
     return () => {
       if (!this.listeners.delete(subscription) || this.listeners.size > 0) return
@@ -74,6 +74,7 @@ export class Events {
   #follow(): Follower {
     return new Follower(this.followed, {
       ownWritesTold: () => Promise.all([this.runningTransaction, this.receiving]),
+      ended: () => this.listeners.forEach(({ onEnd }) => onEnd?.()),
       tell: (news, nextDue) => {
         this.#tell('received', news)
         // Never later than it is, since a write of this process may have set it after the look.

@@ -27,6 +27,8 @@ export interface Audience {
   /** Settles once each write of this process that may be stored by now has been given to `skip`. */
   ownWritesTold(): Promise<unknown>
   tell(news: News, nextDue: number | undefined): void
+  /** The storage is closed, or gone. */
+  ended(): void
 }
 
 export class Follower {
@@ -97,7 +99,10 @@ export class Follower {
   }
 
   #fail(error: unknown): void {
-    if (error instanceof GroveError && error.code === 'CLOSED') return this.stop()
+    if (error instanceof GroveError && error.code === 'CLOSED') {
+      this.stop()
+      return this.audience.ended()
+    }
     if (!this.isFailing && !this.isStopped)
       warn(`could not look for the writes of other processes, and will try again: ${messageOf(error)}`)
     this.isFailing = true

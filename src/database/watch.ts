@@ -22,7 +22,8 @@ export function watch<R extends Given<Read>>(
     subscribe: (wake) =>
       replica.events.subscribe(({ stores }) => {
         if (store === undefined || stores.includes(store)) wake()
-      }),
+      }, wake),
+    isClosed: () => replica.engine.closed,
     timer: backgroundTimer,
   }
   // The listener is no part of a transaction that this is called from.

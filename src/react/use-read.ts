@@ -7,11 +7,11 @@ import { messageOf } from '../errors.js'
 import { copyRead, planRead } from '../reads/plan.js'
 import type { Read, ReadResult, ValueRead } from '../reads/read.js'
 import { fingerprint } from '../watch/fingerprint.js'
-import type { WatchOptions } from '../watch/watcher.js'
+import type { ReadError, WatchOptions } from '../watch/watcher.js'
 
 /** `rows` is empty until the first answer, and keeps the last one while there is an `error`. */
 export interface ReadState<R extends Given<Read> = Read, T = Value> extends ReadResult<R, T> {
-  error: Error | undefined
+  error: ReadError | undefined
   /** There is a read, and neither an answer to it nor an error yet. */
   loading: boolean
 }

@@ -1,13 +1,16 @@
 import { nextTurn } from '#platform'
 import { checkOptionNames } from '../../proofs/options.js'
 import { describeThrown, warnOf, watchCallback } from '../client/callbacks.js'
-import { GroveError } from '../errors.js'
+import { type ErrorCode, GroveError } from '../errors.js'
 import { backoff } from './backoff.js'
 import { fingerprint } from './fingerprint.js'
 
+/** A `GroveError`, unless a function of your own has thrown something else. */
+export type ReadError = Error & { code?: ErrorCode }
+
 export interface WatchOptions {
   /** Hears why a read failed, once until the reason changes. Watching goes on. The default is a warning. */
-  onError?: (error: Error) => unknown
+  onError?: (error: ReadError) => unknown
 }
 
 /** Where a watcher's answers come from. */
@@ -15,6 +18,8 @@ export interface Source<Answer> {
   read(signal: AbortSignal): Promise<Answer>
   /** Calls `wake` whenever the answer may have changed. Answers with the way to stop. */
   subscribe(wake: () => void): () => void
+  /** By its user, and not by an accident. */
+  isClosed?(): boolean
   /** Answers with the way to cancel it. */
   timer(callback: () => void, milliseconds: number): () => void
 }
@@ -97,7 +102,7 @@ export class Watcher<Answer> {
     const error = thrown instanceof Error ? thrown : new Error(describeThrown(thrown), { cause: thrown })
     const reason = error instanceof GroveError ? error.code : error.message
     // Closing a grove is an ordinary way to end its watchers.
-    if (reason === 'CLOSED' && this.lastAnswer !== undefined) return
+    if (this.source.isClosed?.() && this.lastAnswer !== undefined) return
     const delay = backoff(this.failures++)
     if (!LASTING.includes(reason)) this.cancelRetry = this.source.timer(() => this.#wake(), delay)
     if (reason === this.lastFailure) return

@@ -35,7 +35,7 @@ export class Engine {
   private lastReaderLeft: (() => void) | undefined
   private readonly operations = new Set<Promise<unknown>>()
   private closing: Promise<void> | undefined
-  private closed = false
+  closed = false
 
   private constructor(
     readonly storage: Storage,

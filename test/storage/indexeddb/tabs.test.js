@@ -1,7 +1,7 @@
 /* global bundled, db, grove, IDBDatabase, IDBTransaction, indexedDB, Navigator, self, Worker */
 import assert from 'node:assert/strict'
 import { after, describe, test } from 'node:test'
-import { Database, Grove, createNodeHandler } from 'merkle-grove'
+import { Database, Grove, createNodeHandler, generateKey } from 'merkle-grove'
 import { createServer } from 'node:http'
 import { once } from 'node:events'
 import { launchChromium, needsChromium } from '../../support/browser.js'
@@ -244,6 +244,36 @@ describe('a grove in a browser', { ...needsChromium, timeout: 240_000 }, () => {
     await until(watching, () => self.rows === 1)
   })
 
+  test('many tabs that watch a server leave connections free', longRun, async (t) => {
+    const { blank, url } = await profile(t)
+    const key = await generateKey()
+    const served = await Database.create(await Grove.open(), ['db'], { key })
+    await served.transaction((tx) => tx.settings.grant('*', 'read'))
+    const handle = createNodeHandler([served], { cors: [url] })
+    let [waiting, most] = [0, 0]
+    const server = createServer((request, response) => {
+      if (request.method === 'POST' && request.url.endsWith('/wait')) {
+        most = Math.max(most, ++waiting)
+        response.on('close', () => waiting--)
+      }
+      handle(request, response)
+    })
+    await once(server.listen(0, '127.0.0.1'), 'listening')
+    t.after(() => server.close().closeAllConnections())
+    const given = [`http://127.0.0.1:${server.address().port}`, { databaseId: served.id, trust: [key.publicKey] }]
+    const pages = await Promise.all(Array.from({ length: 7 }, blank))
+    const watch = (options) =>
+      void new bundled.LightClient(...options).watch(
+        { kind: 'values', store: 'd' },
+        ({ rows }) => (self.rows = rows.length),
+      )
+    for (const page of pages) await page.evaluate(watch, given)
+    for (const page of pages) await until(page, () => self.rows === 0)
+    await served.transaction((tx) => tx.doc('d').set('k', 1))
+    for (const page of pages) await until(page, () => self.rows === 1)
+    assert.ok(most >= 1 && most <= 4, `${most} long polls`)
+  })
+
   test('a nested call gives an error, also after an await, and a call that is merely made meanwhile waits', async (t) => {
     const page = await (await profile(t)).tab()
     const outcomes = await page.evaluate(async () => {
@@ -297,9 +327,16 @@ describe('a grove in a browser', { ...needsChromium, timeout: 240_000 }, () => {
     const { tab, context, url } = await profile(t)
     const failureIn = (page) => page.evaluate(() => self.outcome(db.transaction((tx) => tx.doc('d').set('k', 1))))
     const [first, deleting] = [await tab(), await tab()]
+    await first.evaluate(
+      () =>
+        new Promise((answered) =>
+          db.watch({ kind: 'tips' }, () => answered(), { onError: ({ code }) => (self.heard = code) }),
+        ),
+    )
     await deleting.evaluate(
       () => new Promise((resolve) => (indexedDB.deleteDatabase('app').onsuccess = () => resolve())),
     )
+    await until(first, () => self.heard === 'CLOSED')
     assert.match(await failureIn(first), /^CLOSED: .*"app" has been deleted/)
     const second = await tab()
     await (
