@@ -8,7 +8,8 @@ import type { Read, ReadResult, ValueRead } from '../reads/read.js'
 import { Past } from './apply/past.js'
 import { MAIN_LOG } from './bookkeeping/names.js'
 import type { Replica } from './replica.js'
-import { DatabaseDraft, type DatabaseView } from './view/database-view.js'
+import { DatabaseDraft } from './view/database-draft.js'
+import type { DatabaseView } from './view/database-view.js'
 import {
   DOCUMENT,
   type DocReader,
@@ -33,7 +34,7 @@ export class DatabaseReader {
     this.#tips = tips
   }
 
-  /** `lanes` are those that `work` reads. */
+  /** `logNames` are those that `work` reads. */
   #show<T>(logNames: string[], work: (database: DatabaseView) => Promise<T>): Promise<T> {
     const tips = this.#tips
     if (!tips) return this.#replica.read(work)

@@ -10,7 +10,8 @@ import { type ChangeEvent, Events } from './events.js'
 import type { Received } from './intake/receive.js'
 import { Outcomes, takeDueEntries } from './intake/set-aside.js'
 import { nextDueIn } from './intake/waiting-pool.js'
-import { DatabaseDraft, DatabaseView, OUTGROWN } from './view/database-view.js'
+import { DatabaseDraft, OUTGROWN } from './view/database-draft.js'
+import { DatabaseView } from './view/database-view.js'
 
 export interface OpenOptions {
   /** Signs this handle's entries, checkpoints and requests. */

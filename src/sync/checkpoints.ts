@@ -1,7 +1,8 @@
 import { MAX_CHECKPOINTS } from '../client/protocol.js'
 import { KIND, MAIN_LOG, type Name, named } from '../database/bookkeeping/names.js'
 import type { Replica } from '../database/replica.js'
-import type { DatabaseDraft, DatabaseView } from '../database/view/database-view.js'
+import type { DatabaseDraft } from '../database/view/database-draft.js'
+import type { DatabaseView } from '../database/view/database-view.js'
 import { describeState } from '../database/view/proving.js'
 import { GroveError } from '../errors.js'
 import {

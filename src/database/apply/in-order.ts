@@ -1,6 +1,6 @@
 import { type Position, byPosition } from '../../reads/layout.js'
 import { type LoadedEntry, positionIn } from '../dag/loaded-entry.js'
-import type { DatabaseDraft } from '../view/database-view.js'
+import type { DatabaseDraft } from '../view/database-draft.js'
 import { Replay } from './replay.js'
 import type { StatusChanges } from './voiding.js'
 

@@ -5,7 +5,7 @@ import { type Tree, disposable } from '../../merk/node.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
 import { type Position, byPosition, positionFrom, positionKey } from '../../reads/layout.js'
 import { type LoadedEntry, positionIn } from '../dag/loaded-entry.js'
-import type { DatabaseDraft } from '../view/database-view.js'
+import type { DatabaseDraft } from '../view/database-draft.js'
 
 /** Which entries a replay applies, and how. */
 export interface Selection {

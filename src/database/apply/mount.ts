@@ -9,7 +9,7 @@ import type { Cell } from '../../merk/node.js'
 import { findCell } from '../../merk/search.js'
 import { ENTRIES, LOG, STORES, TIPS } from '../../reads/layout.js'
 import { IDENTITY } from '../bookkeeping/names.js'
-import { DatabaseDraft } from '../view/database-view.js'
+import { DatabaseDraft } from '../view/database-draft.js'
 import { emptyTrees } from './open-tree.js'
 
 const DATABASE_TREES = { [ENTRIES]: PLAIN_TREE, [LOG]: PROVABLE_COUNT_TREE, [STORES]: PLAIN_TREE, [TIPS]: PLAIN_TREE }

@@ -5,7 +5,7 @@ import { LOG, type Position, STORES, byPosition, textOfKey } from '../../reads/l
 import { KIND, MAIN_LOG } from '../bookkeeping/names.js'
 import { type LoadedEntry, positionIn } from '../dag/loaded-entry.js'
 import type { VectorClock } from '../dag/vector-clock.js'
-import type { DatabaseDraft } from '../view/database-view.js'
+import type { DatabaseDraft } from '../view/database-draft.js'
 import type { Selection } from './log-tail.js'
 import { OpenTree } from './open-tree.js'
 import { Replay } from './replay.js'

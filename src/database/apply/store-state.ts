@@ -11,7 +11,7 @@ import { disposable } from '../../merk/node.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
 import { indexKey, sortableField } from '../../reads/index-keys.js'
 import { INDEX, LOG, STATE, TIPS, indexRow, readStateRow, stateRow, textOfKey } from '../../reads/layout.js'
-import type { DatabaseDraft } from '../view/database-view.js'
+import type { DatabaseDraft } from '../view/database-draft.js'
 import type { OpenTree, RowEdit, UndoLog } from './open-tree.js'
 
 export const STORE_TREES = { [INDEX]: PLAIN_TREE, [LOG]: PROVABLE_COUNT_TREE, [STATE]: PLAIN_TREE, [TIPS]: PLAIN_TREE }

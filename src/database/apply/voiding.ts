@@ -4,7 +4,7 @@ import { type Position, byPosition } from '../../reads/layout.js'
 import { MAIN_LOG, voidMark } from '../bookkeeping/names.js'
 import { type LoadedEntry, payloadOf, positionIn } from '../dag/loaded-entry.js'
 import type { VectorClock } from '../dag/vector-clock.js'
-import type { DatabaseDraft } from '../view/database-view.js'
+import type { DatabaseDraft } from '../view/database-draft.js'
 
 // A revocation can arrive after entries that its key made meanwhile. Replicas must agree whatever the order of arrival,
 // so those entries stay accepted but become void: they keep their places in the logs, and their changes do not apply.

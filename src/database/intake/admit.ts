@@ -9,7 +9,7 @@ import { judge, recordVerdict } from '../access/verdict.js'
 import type { StoreTips } from '../dag/ancestry.js'
 import type { LoadedEntry } from '../dag/loaded-entry.js'
 import type { Place } from '../dag/rows.js'
-import type { DatabaseDraft } from '../view/database-view.js'
+import type { DatabaseDraft } from '../view/database-draft.js'
 
 // Whether an entry is accepted depends on it and its ancestors alone, so that all replicas agree.
 

@@ -3,7 +3,7 @@ import { type ErrorCode, GroveError, messageOf } from '../../errors.js'
 import { byPosition } from '../../reads/layout.js'
 import { StatusChanges } from '../apply/voiding.js'
 import type { LoadedEntry } from '../dag/loaded-entry.js'
-import type { DatabaseDraft } from '../view/database-view.js'
+import type { DatabaseDraft } from '../view/database-draft.js'
 import { type Received, type Refused, loadFromPool, poolIsFull, receive } from './receive.js'
 import { type Failure, WaitingPool } from './waiting-pool.js'
 

@@ -9,7 +9,7 @@ import { refuseReentry, waitingFor } from '../../grove/write/reentry.js'
 import { checkAlone } from '../intake/admit.js'
 import { type Received, receive } from '../intake/receive.js'
 import type { Replica } from '../replica.js'
-import { type DatabaseDraft, OUTGROWN } from '../view/database-view.js'
+import { type DatabaseDraft, OUTGROWN } from '../view/database-draft.js'
 import { Staging } from './staging.js'
 import { type DatabaseTransaction, runCallback } from './transaction.js'
 

@@ -12,7 +12,7 @@ import { mount } from '../apply/mount.js'
 import type { LoadedEntry } from '../dag/loaded-entry.js'
 import { checkAlone } from '../intake/admit.js'
 import { receive } from '../intake/receive.js'
-import type { DatabaseDraft } from '../view/database-view.js'
+import type { DatabaseDraft } from '../view/database-draft.js'
 
 function cannotRebuild(path: TreePath, problem: string): never {
   throw new GroveError(

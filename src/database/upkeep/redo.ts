@@ -15,7 +15,7 @@ import { MAX_WITHDRAWN, isWithdrawn, withdrawalOf } from '../intake/withdrawal.j
 import type { Replica } from '../replica.js'
 import { storeOwn } from '../transaction/commit.js'
 import { Staging } from '../transaction/staging.js'
-import type { DatabaseDraft } from '../view/database-view.js'
+import type { DatabaseDraft } from '../view/database-draft.js'
 import { rebuildFrom, storedEntries } from './rebuild.js'
 
 export interface RedoOptions {

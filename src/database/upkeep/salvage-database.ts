@@ -15,7 +15,7 @@ import { mount } from '../apply/mount.js'
 import { KIND, freshlyNamed } from '../bookkeeping/names.js'
 import { checkAlone } from '../intake/admit.js'
 import { receive } from '../intake/receive.js'
-import { DatabaseDraft } from '../view/database-view.js'
+import { DatabaseDraft } from '../view/database-draft.js'
 import { treesOf } from './rebuild.js'
 
 const RUN_ENTRIES = 500
