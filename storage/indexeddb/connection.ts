@@ -76,16 +76,17 @@ export class Connection {
     try {
       const transaction = this.database.transaction(stores, durability ? 'readwrite' : 'readonly', { durability })
       await new Promise((resolve, reject) => {
+        let thrown: Error | undefined
         const guarded = (step: () => void): void => {
           try {
             step()
           } catch (error) {
-            reject(error)
+            thrown = error as Error
             transaction.abort()
           }
         }
         transaction.oncomplete = resolve
-        transaction.onabort = () => reject(transaction.error ?? new Error('the browser aborted it'))
+        transaction.onabort = () => reject(thrown ?? transaction.error ?? new Error('the browser aborted it'))
         guarded(() => (finish = start(transaction, (request, step) => (request.onsuccess = () => guarded(step)))))
       })
     } catch (error) {

@@ -1,4 +1,4 @@
-/* global bundled, db, grove, IDBDatabase, IDBTransaction, indexedDB, Navigator, self, Worker */
+/* global bundled, db, grove, IDBDatabase, IDBTransaction, indexedDB, self, Worker */
 import assert from 'node:assert/strict'
 import { after, describe, test } from 'node:test'
 import { Database, Grove, createNodeHandler, generateKey } from 'merkle-grove'
