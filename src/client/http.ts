@@ -132,10 +132,12 @@ export async function exchange(url: URL, outgoing: Outgoing, options: NetworkOpt
 
 async function send(url: URL, outgoing: Outgoing, options: TransportOptions, signal: AbortSignal): Promise<Response> {
   signal.throwIfAborted()
-  const { headers: given = {}, fetch = globalThis.fetch } = options
+  const { headers: given = {}, fetch: own } = options
   const headers = { ...checkHeaders(typeof given === 'function' ? await given() : given), ...outgoing.headers }
   signal.throwIfAborted()
-  return fetch(url.href, { ...outgoing, headers, redirect: 'error', signal })
+  const init = { ...outgoing, headers, redirect: 'error', signal } as const
+  // Programs that wrap the global `fetch` have always been given a URL.
+  return own ? own(url.href, init) : fetch(url, init)
 }
 
 async function bodyOf(url: URL, response: Response, onChunk: () => void): Promise<Uint8Array> {

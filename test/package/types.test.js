@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { spawnSync } from 'node:child_process'
-import { readdirSync, writeFileSync } from 'node:fs'
+import { readdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'node:test'
 import { fileURLToPath } from 'node:url'
@@ -17,6 +17,9 @@ declare const verify: typeof import('merkle-grove').verify
 declare const trustedRoot: Uint8Array
 declare const first: import('merkle-grove').PathQuery
 declare function fetchProof(query: import('merkle-grove').PathQuery): Promise<Uint8Array>
+declare const databaseId: string
+declare function showError(error: unknown): void
+declare function render(rows: import('merkle-grove').ValueRow[]): void
 declare function show(rows: import('merkle-grove').Row[]): void
 `
 
@@ -39,6 +42,7 @@ test('every snippet of the manual, and every consumer, compiles in strict TypeSc
   assert.deepEqual(new Set(snippets.map(({ language }) => language)), new Set(['js', 'ts']))
 
   const folder = folderWithPackage()
+  symlinkSync(join(PROJECT, 'node_modules/fastify'), join(folder, 'node_modules/fastify'), 'junction')
   const write = (name, text) => writeFileSync(join(folder, name), text)
   write('package.json', JSON.stringify({ type: 'module' }))
   write('tsconfig.json', JSON.stringify({ compilerOptions }))

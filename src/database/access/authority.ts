@@ -61,8 +61,10 @@ export class Authority {
     yield* grant.endedBy ?? []
     const count = (await this.bookkeeping.get(keyRow(grant.publicKey)))?.revocations ?? 0
     for (let n = grant.revocationsBefore ?? 0; n < count; n++) {
-      const { by, weakest } = await this.bookkeeping.need(revocationRow(grant.publicKey, n))
-      if (strengthOf(grant) > weakest && (await this.ancestry.clockOfIds([by.id])).covers(grant.madeBy)) yield by
+      const row = revocationRow(grant.publicKey, n)
+      const { by, weakest } = (await this.bookkeeping.get(row)) ?? this.bookkeeping.missing()
+      const mayEndIt = strengthOf(grant) > weakest && by.height > grant.madeBy.height && this.#sees(by)
+      if (mayEndIt && (await this.ancestry.clockOfIds([by.id])).covers(grant.madeBy)) yield by
     }
   }
 

@@ -87,7 +87,8 @@ export class LiveSync {
     if (failure && (isFinal(failure) || failure.code === 'ABORTED')) throw failure
     if (rejection) throw rejection
     this.hasWorked = true
-    this.failures = 0
+    // If the server has just gone, the next pull fails too, and is not the first failure.
+    this.failures = +(failure?.code === 'NETWORK_FAILED')
     if (failure) {
       const delay = backoff(this.pushFailures++)
       this.pushFrom = performance.now() + delay

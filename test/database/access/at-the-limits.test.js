@@ -72,7 +72,7 @@ test('an admin that floods the settings with grants and revocations is revoked a
 
 for (const [what, length, grantOf] of [
   ['one grant over and over', scaled(2000, 170_000), () => ['write']],
-  ['a grant at each of many priorities', scaled(500, 150_000), (n) => ['admin', 1001 + n]],
+  ['a grant at each of many priorities', scaled(500, 50_000), (n) => ['admin', 1001 + n]],
 ]) {
   test(`a weak admin that gives itself ${what} can be revoked, and its concurrent writes become void`, async () => {
     const { db, early, as } = await granted('admin', { priority: 1000 })

@@ -30,6 +30,7 @@ const SOURCE = `
   import { Buffer } from 'buffer/'
   import { indexedDbStorage } from './dist/storage/indexeddb/storage.js'
   import { storageSuite } from './test/storage/suite.js'
+  Buffer.prototype.equals = function (other) { return Buffer.compare(this, other) === 0 }
   Object.assign(globalThis, { Buffer, cases: [] })
   storageSuite(() => indexedDbStorage(crypto.randomUUID()))`
 

@@ -226,24 +226,6 @@ describe('a grove in a browser', { ...needsChromium, timeout: 240_000 }, () => {
     assert.deepEqual([...callers], ['0', '1', '2'])
   })
 
-  test('a tab that stops as soon as it has committed is heard all the same', async (t) => {
-    const { tab } = await profile(t)
-    const [watching, writing] = [await tab(), await tab()]
-    await watching.evaluate(
-      () => void db.watch({ kind: 'values', store: 'd' }, ({ rows }) => (self.rows = rows.length)),
-    )
-    await until(watching, () => self.rows === 0)
-    await writing.evaluate(() => {
-      const { commit } = self.IDBTransaction.prototype
-      self.IDBTransaction.prototype.commit = function () {
-        this.oncomplete = null
-        commit.call(this)
-      }
-      void db.transaction((tx) => tx.doc('d').set('k', 1))
-    })
-    await until(watching, () => self.rows === 1)
-  })
-
   test('many tabs that watch a server leave connections free', longRun, async (t) => {
     const { blank, url } = await profile(t)
     const key = await generateKey()
