@@ -23,13 +23,13 @@ class MemoryStorage implements Storage {
   private rows: Treap
   private isClosed = false
 
-  #openRows(): Treap {
+  private openRows(): Treap {
     if (!this.isClosed) return this.rows
     throw new GroveError('CLOSED', 'the memory store is closed')
   }
 
   async snapshot(): Promise<StorageSnapshot> {
-    let open: { rows: Treap } | undefined = { rows: this.#openRows() }
+    let open: { rows: Treap } | undefined = { rows: this.openRows() }
     const shown = (): Treap => {
       if (open && !this.isClosed) return open.rows
       throw new GroveError('CLOSED', 'the snapshot of the memory store is closed')
@@ -48,7 +48,7 @@ class MemoryStorage implements Storage {
   }
 
   async write(changes: RowChange[], { expect }: WriteOptions): Promise<void> {
-    let rows = this.#openRows()
+    let rows = this.openRows()
     if (expect && !isSameRow(find(rows, latin1Of(expect[0])), expect[1]))
       throw new GroveError('CONFLICT', 'the memory store changed since it was read')
     for (const [key, row] of changes)

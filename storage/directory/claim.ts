@@ -29,7 +29,7 @@ export class Claim {
     const fd = openSync(join(directory, MARKER_FILE), readOnly ? 'r' : constants.O_RDWR | constants.O_CREAT)
     const claim = new Claim(directory, readOnly, fd, lockFile(fd, directory, readOnly))
     try {
-      if (claim.#isUnmade()) await claim.#make(firstMade ?? directory)
+      if (claim.isUnmade()) await claim.make(firstMade ?? directory)
       const format = claim.readFormat()
       if (format === 1) claim.unlockFormat1 = lockAgainstFormat1(directory)
       return { claim, format }
@@ -40,13 +40,13 @@ export class Claim {
   }
 
   /** Whether the marker is still empty, as a kill during `make` leaves it, and nothing was ever written. */
-  #isUnmade(): boolean {
+  private isUnmade(): boolean {
     if (readMarker(this.markerFd) !== '') return false
     const others = namesIn(this.directory).filter((name) => name !== MARKER_FILE)
     return others.every((name) => name === PROGRESS_FILE && !hasProgressed(this.directory))
   }
 
-  async #make(firstMade: string): Promise<void> {
+  private async make(firstMade: string): Promise<void> {
     if (this.readOnly) throw noGrove(this.directory)
     // A write cannot outlast a power cut that the name of its directory does not.
     for (let made = this.directory; made.length >= firstMade.length; made = dirname(made)) {

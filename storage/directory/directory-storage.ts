@@ -63,58 +63,58 @@ export class DirectoryStorage implements Storage {
   }
 
   async snapshot(): Promise<StorageSnapshot> {
-    this.#checkOpen()
+    this.checkOpen()
     return this.store.snapshot()
   }
 
   async write(changes: RowChange[], options: WriteOptions): Promise<void> {
-    this.#checkWritable()
-    await this.writeTurns.run(() => this.#append(changes, options)).catch(this.#failed('write to'))
+    this.checkWritable()
+    await this.writeTurns.run(() => this.append(changes, options)).catch(this.failed('write to'))
   }
 
-  async #append(changes: RowChange[], { sync, expect }: WriteOptions): Promise<void> {
+  private async append(changes: RowChange[], { sync, expect }: WriteOptions): Promise<void> {
     const { store } = this
     for (const [key] of changes) refuseReservedKey(key)
-    if (expect) this.#checkRow(expect)
+    if (expect) this.checkRow(expect)
     if (store.damage) await store.verifyTables()
-    this.#checkFilesInUse(sync)
-    const wal = this.wal ?? (await this.#openWal())
+    this.checkFilesInUse(sync)
+    const wal = this.wal ?? (await this.openWal())
     if (store.layers.memtables[0]!.bytes >= MEMTABLE_BYTES) {
       // This waits for the checkpoint before, or tries it again and says why it fails.
       await store.checkpoint(wal)
-      await this.#freeze()
+      await this.freeze()
       store.checkpoint(wal).catch(() => {})
     }
     const record = this.encoder.encode(this.found.progress.directoryId, store.position + 1, changes)
     await wal.append(record, sync)
     store.add(record.subarray(HEADER_BYTES))
-    this.#tidyLater()
-    if (store.position === 1) await this.#firstCheckpoint(wal)
+    this.tidyLater()
+    if (store.position === 1) await this.firstCheckpoint(wal)
     await pauseIfBusy()
   }
 
   /** So that a place where LevelDB cannot work shows with the first write, and not with the one that fills the memory. */
-  async #firstCheckpoint(wal: WalWriter): Promise<void> {
-    await this.#freeze()
+  private async firstCheckpoint(wal: WalWriter): Promise<void> {
+    await this.freeze()
       .then(() => this.store.checkpoint(wal))
       .catch(this.warn)
   }
 
   /** A write to a file that has been removed or replaced would be acknowledged, and lost. */
-  #checkFilesInUse(always: boolean): void {
+  private checkFilesInUse(always: boolean): void {
     if (!always && performance.now() - this.lastLook < LOOK_INTERVAL_MS) return
     this.claim.checkHeld()
     this.wal?.checkIntact()
     this.lastLook = performance.now()
   }
 
-  #checkRow([key, expected]: RowChange): void {
+  private checkRow([key, expected]: RowChange): void {
     const found = getFrom(this.store.layers, key, this.store.position)
     if (found && expected ? compareKeys(found, expected) === 0 : found === expected) return
     throw new GroveError('CONFLICT', `${this.claim.directory} changed since it was read`)
   }
 
-  async #openWal(): Promise<WalWriter> {
+  private async openWal(): Promise<WalWriter> {
     const { claim, found } = this
     this.mayChangeFiles = true
     if (found.inheritance) {
@@ -129,44 +129,44 @@ export class DirectoryStorage implements Storage {
   }
 
   /** Call it within a turn to write, so that a segment of the WAL ends where a memtable does. */
-  async #freeze(): Promise<WalWriter> {
+  private async freeze(): Promise<WalWriter> {
     this.claim.checkHeld()
-    const wal = this.wal ?? (await this.#openWal())
+    const wal = this.wal ?? (await this.openWal())
     await wal.endSegment()
     this.store.freeze()
     return wal
   }
 
-  async #checkpoint(): Promise<void> {
-    await this.store.checkpoint(await this.writeTurns.run(() => this.#freeze()))
+  private async checkpoint(): Promise<void> {
+    await this.store.checkpoint(await this.writeTurns.run(() => this.freeze()))
   }
 
-  async #compactRange(range: KeyRange): Promise<void> {
+  private async compactRange(range: KeyRange): Promise<void> {
     await this.store.verifyTables(range)
-    await this.#checkpoint()
+    await this.checkpoint()
     await this.store.compact(range)
   }
 
   async compact(): Promise<void> {
-    this.#checkWritable()
-    await this.upkeepTurns.run(() => this.#compactRange(EVERY_ROW)).catch(this.#failed('compact'))
+    this.checkWritable()
+    await this.upkeepTurns.run(() => this.compactRange(EVERY_ROW)).catch(this.failed('compact'))
   }
 
   async reclaim(low: Uint8Array, high: Uint8Array, deletedBytes: number): Promise<void> {
-    this.#checkWritable()
+    this.checkWritable()
     const reclaim = async (): Promise<void> => {
       const isWorthIt = bytesWithin(this.store.layers, { low, high }) <= MAX_REWRITTEN_PER_DELETED * deletedBytes
-      if (isWorthIt) await this.#compactRange({ low, high })
+      if (isWorthIt) await this.compactRange({ low, high })
     }
-    await this.upkeepTurns.run(reclaim).catch(this.#failed('compact'))
+    await this.upkeepTurns.run(reclaim).catch(this.failed('compact'))
   }
 
-  #tidyLater(): void {
+  private tidyLater(): void {
     if (this.tidyTimer || this.closing) return
     const tidy = async (): Promise<void> => {
       this.tidyTimer = undefined
       // Under heavy writes LevelDB compacts by itself. After a compaction there may be more to do.
-      if (this.store.hasFrozen || (await this.#tidy())) this.#tidyLater()
+      if (this.store.hasFrozen || (await this.tidy())) this.tidyLater()
     }
     this.tidyTimer = setTimeout(
       () => void this.upkeepTurns.run(tidy).catch((error: unknown) => this.store.noteFailure(error)),
@@ -175,37 +175,37 @@ export class DirectoryStorage implements Storage {
   }
 
   /** Gives back the room of the worst stretch of garbage. Answers whether there was one. */
-  async #tidy(): Promise<boolean> {
+  private async tidy(): Promise<boolean> {
     await this.store.followCompactions()
     const start = performance.now()
     const { layers } = this.store
     layers.tables.hold()
     const range = await findGarbage(layers).finally(() => layers.tables.release())
     this.tidyDelay = Math.max(TIDY_DELAY_MS, (performance.now() - start) / TIDY_SHARE)
-    if (range) await this.#compactRange(range)
+    if (range) await this.compactRange(range)
     return range !== undefined
   }
 
   async verify(): Promise<void> {
-    this.#checkOpen()
+    this.checkOpen()
     const verify = async (): Promise<void> => {
       // A checkpoint drops segments, and a failed write takes its record back, but neither within this one step.
       readContents(this.claim.directory, this.claim.readFormat()).tables.release()
       await this.store.verifyTables()
     }
-    await verify().catch(this.#failed('check'))
+    await verify().catch(this.failed('check'))
   }
 
-  #checkOpen(): void {
+  private checkOpen(): void {
     if (this.closing) throw new GroveError('CLOSED', `${this.claim.directory} is closed`)
   }
 
-  #checkWritable(): void {
-    this.#checkOpen()
+  private checkWritable(): void {
+    this.checkOpen()
     if (this.claim.readOnly) throw new GroveError('READ_ONLY', `${this.claim.directory} was opened read-only`)
   }
 
-  #failed(verb: string): (error: unknown) => never {
+  private failed(verb: string): (error: unknown) => never {
     return (error) => {
       throw failure(`${verb} ${this.claim.directory}`, error)
     }
@@ -217,20 +217,20 @@ export class DirectoryStorage implements Storage {
   }
 
   close(): Promise<void> {
-    return (this.closing ??= this.#finish())
+    return (this.closing ??= this.finish())
   }
 
-  async #finish(): Promise<void> {
+  private async finish(): Promise<void> {
     clearTimeout(this.tidyTimer)
     await this.writeTurns.idle()
     await this.upkeepTurns.idle()
-    if (this.mayChangeFiles) await this.#settle().catch((error: unknown) => isCorrupt(error) && this.warn(error))
+    if (this.mayChangeFiles) await this.settle().catch((error: unknown) => isCorrupt(error) && this.warn(error))
     await this.store.close()
     await this.wal?.close()
     this.claim.release()
   }
 
-  #hasWholeWal(): boolean {
+  private hasWholeWal(): boolean {
     try {
       const { tables, position } = readContents(this.claim.directory, 2)
       tables.release()
@@ -241,16 +241,16 @@ export class DirectoryStorage implements Storage {
   }
 
   /** Before closing: a checkpoint, unless the WAL is small and whole, and then the compactions that are worth it. */
-  async #settle(): Promise<void> {
+  private async settle(): Promise<void> {
     const { store } = this
     const walBytes = store.layers.memtables.reduce((sum, { bytes }) => sum + bytes, 0)
     const isWalWorthKeeping = !store.isLevelOpen && walBytes < KEPT_WAL_SHARE * store.layers.tables.bytes
     const isDue = store.position > store.checkpointed && !this.found.inheritance
     const formerBytes = store.layers.tables.bytes
-    if (isDue && !(isWalWorthKeeping && this.#hasWholeWal())) await this.#checkpoint()
+    if (isDue && !(isWalWorthKeeping && this.hasWholeWal())) await this.checkpoint()
     const { bytes, all } = store.layers.tables
     const isSmallAndDoubled = bytes <= SMALL_GROVE_BYTES && bytes > 2 * formerBytes
     if (all.length > 1 && isSmallAndDoubled) await store.compact(EVERY_ROW)
-    for (let n = 0; n < MAX_TIDYINGS_ON_CLOSING && (await this.#tidy()); n++);
+    for (let n = 0; n < MAX_TIDYINGS_ON_CLOSING && (await this.tidy()); n++);
   }
 }

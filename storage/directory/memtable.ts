@@ -42,12 +42,12 @@ export class Memtable {
     for (let at = rows.byteOffset; at < rows.byteOffset + rows.length; at = rowEnd(block, at)) {
       const [start, end] = [keyStart(at), keyEnd(block, at)]
       const hash = hashOf(block, start, end)
-      const slot = this.#slotOf(hash, block, start, end)
+      const slot = this.slotOf(hash, block, start, end)
       let key = this.slots[slot]!
       if (key === NONE) {
         key = this.slots[slot] = this.hashes.push(hash) - 1
         this.newest.push(NONE)
-        if (2 * this.hashes.length > this.slots.length) this.#growSlots()
+        if (2 * this.hashes.length > this.slots.length) this.growSlots()
       }
       this.olderOf.push(this.newest[key]!)
       this.blockOf.push(this.blocks.length - 1)
@@ -58,17 +58,17 @@ export class Memtable {
   }
 
   /** The slot of the key `bytes[start..end)`, or the free one that it would take. */
-  #slotOf(hash: number, bytes: Uint8Array, start: number, end: number): number {
+  private slotOf(hash: number, bytes: Uint8Array, start: number, end: number): number {
     const mask = this.slots.length - 1
     for (let slot = hash & mask; ; slot = (slot + 1) & mask) {
       const key = this.slots[slot]!
       if (key === NONE) return slot
       if (this.hashes[key] !== hash) continue
-      if (compareKey(bytes, start, end, this.#keyOf(this.newest[key]!)) === 0) return slot
+      if (compareKey(bytes, start, end, this.keyOf(this.newest[key]!)) === 0) return slot
     }
   }
 
-  #growSlots(): void {
+  private growSlots(): void {
     const slots = (this.slots = new Int32Array(4 * this.slots.length).fill(NONE))
     this.hashes.forEach((hash, key) => {
       let slot = hash & (slots.length - 1)
@@ -77,12 +77,12 @@ export class Memtable {
     })
   }
 
-  #keyOf(row: number): Uint8Array {
+  private keyOf(row: number): Uint8Array {
     const [block, at] = [this.blocks[this.blockOf[row]!]!, this.placeOf[row]!]
     return viewOf(block, keyStart(at), keyEnd(block, at))
   }
 
-  #keyTextOf(row: number): KeyText {
+  private keyTextOf(row: number): KeyText {
     const [block, at] = [this.blocks[this.blockOf[row]!]!, this.placeOf[row]!]
     return block.toString('latin1', keyStart(at), keyEnd(block, at))
   }
@@ -96,7 +96,7 @@ export class Memtable {
   /** The number of the last row that was written under a key up to a position. */
   find(key: Uint8Array, position: number): number | undefined {
     if (this.bytes === 0) return undefined
-    const found = this.slots[this.#slotOf(hashOf(key, 0, key.length), key, 0, key.length)]!
+    const found = this.slots[this.slotOf(hashOf(key, 0, key.length), key, 0, key.length)]!
     let row = found === NONE ? NONE : this.newest[found]!
     while (row !== NONE && this.positionOf[row]! > position) row = this.olderOf[row]!
     return row === NONE ? undefined : row
@@ -104,17 +104,17 @@ export class Memtable {
 
   /** The newest version of each key, in no particular order. */
   *newestRows(): Generator<[key: Uint8Array, stored: Uint8Array | undefined]> {
-    for (const row of this.newest) yield [this.#keyOf(row), this.stored(row)]
+    for (const row of this.newest) yield [this.keyOf(row), this.stored(row)]
   }
 
   /** The last version of each key up to a position, in key order. */
   *versions(bounds: Bounds, position: number): Generator<RowVersion> {
     const { low, high, reverse } = bounds
-    this.#groupNewKeys()
+    this.groupNewKeys()
     const [least, most] = [low ? low.charCodeAt(0) : NONE, high ? high.charCodeAt(0) : 255]
     const firstBytes = [...this.groups.keys()].filter((byte) => byte >= least && byte <= most)
     for (const byte of firstBytes.sort((a, b) => (reverse ? b - a : a - b))) {
-      const keys = this.#sortedGroup(byte)
+      const keys = this.sortedGroup(byte)
       let at = reverse
         ? firstWhere(keys.length, (place) => high !== undefined && keys[place]! >= high) - 1
         : firstWhere(keys.length, (place) => keys[place]! >= low)
@@ -126,20 +126,20 @@ export class Memtable {
     }
   }
 
-  #groupNewKeys(): void {
+  private groupNewKeys(): void {
     for (; this.grouped < this.newest.length; this.grouped++) {
       const row = this.newest[this.grouped]!
-      const byte = this.#keyOf(row)[0] ?? NONE
+      const byte = this.keyOf(row)[0] ?? NONE
       if (!this.groups.has(byte)) this.groups.set(byte, { sorted: [], unsorted: [] })
       this.groups.get(byte)!.unsorted.push(row)
     }
   }
 
   /** The array is replaced and never changed, so a range that is under way can go on with it. */
-  #sortedGroup(byte: number): KeyText[] {
+  private sortedGroup(byte: number): KeyText[] {
     const group = this.groups.get(byte)!
     if (group.unsorted.length > 0) {
-      group.sorted = group.sorted.concat(group.unsorted.splice(0).map((row) => this.#keyTextOf(row))).sort()
+      group.sorted = group.sorted.concat(group.unsorted.splice(0).map((row) => this.keyTextOf(row))).sort()
     }
     return group.sorted
   }

@@ -95,7 +95,7 @@ class Remains {
     this.onDamage(problem)
   }
 
-  #attempt<T>(read: () => T, onDamage = this.onDamage): T | undefined {
+  private attempt<T>(read: () => T, onDamage = this.onDamage): T | undefined {
     try {
       return read()
     } catch (error) {
@@ -112,8 +112,8 @@ class Remains {
     if (format === undefined)
       onDamage(`${join(directory, MARKER_FILE)} is ${marker === undefined ? 'missing' : 'damaged'}`)
 
-    const manifest = this.#manifest()
-    const runs = runsOf(this.#tables(manifest))
+    const manifest = this.manifest()
+    const runs = runsOf(this.tables(manifest))
     const checkpoint = readPosition(new Tables(directory, runs, LAST_TABLE_SEQUENCE, onTableDamage))
     const segments = segmentsAmong(directory, names)
     const hasOurFiles = segments.length > 0 || names.includes(PROGRESS_FILE)
@@ -129,7 +129,7 @@ class Remains {
       return { memtable, tables: new Tables(directory, runs, LAST_TABLE_SEQUENCE, onTableDamage), reachesEnd }
     }
 
-    let progress: Progress | undefined = this.#attempt(() => readProgress(directory))
+    let progress: Progress | undefined = this.attempt(() => readProgress(directory))
     if (progress && checkpoint && progress.directoryId !== checkpoint.directoryId) {
       onDamage(`${join(directory, PROGRESS_FILE)} belongs to another grove`)
       progress = undefined
@@ -146,7 +146,7 @@ class Remains {
     }
   }
 
-  #manifest(): Manifest | undefined {
+  private manifest(): Manifest | undefined {
     const { directory, names } = this
     if (!names.some((name) => name === CURRENT_FILE || isTableName(name))) return NO_MANIFEST
     const newest = names
@@ -154,13 +154,13 @@ class Remains {
       .sort()
       .at(-1)
     return (
-      this.#attempt(() => readCurrentManifest(directory)) ??
-      (newest === undefined ? undefined : this.#attempt(() => readManifest(join(directory, newest))))
+      this.attempt(() => readCurrentManifest(directory)) ??
+      (newest === undefined ? undefined : this.attempt(() => readManifest(join(directory, newest))))
     )
   }
 
   /** Also those that the manifest does not list, since it may have lost its end. Sequence numbers say what is newest. */
-  #tables(manifest: Manifest | undefined): OpenTable[] {
+  private tables(manifest: Manifest | undefined): OpenTable[] {
     const listed = new Set(manifest?.tables.map(({ number }) => number))
     const numbers = new Set([...listed, ...this.names.filter(isTableName).map((name) => parseInt(name))])
     return [...numbers].flatMap((number) => {
@@ -173,7 +173,7 @@ class Remains {
         const smallest = bytesOf(table.versionsOfBlock(0)[0]?.key ?? '')
         return [{ number, level: 0, table, smallest, largest: table.index.limit(table.index.length - 1) }]
       }
-      return this.#attempt(open, this.onTableDamage) ?? []
+      return this.attempt(open, this.onTableDamage) ?? []
     })
   }
 }

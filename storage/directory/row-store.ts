@@ -76,13 +76,13 @@ export class RowStore {
     return this.levelTurns.run(async () => {
       if (!this.hasFrozen) return
       const [frozen, position] = [this.layers.memtables.slice(1), this.frozenPosition]
-      await this.#withLevel(async (level) => {
+      await this.withLevel(async (level) => {
         // LevelDB may store a part of the checkpoint alone, so the WAL must outlast a power cut to supply the rest.
         await wal.syncSegments({ isCheckpoint: true })
         for (const memtable of frozen.toReversed()) await level.write(memtable.newestRows())
         await level.write([positionRow(this.progress, position)])
         await level.flush()
-        this.#reopenTables(position, frozen)
+        this.reopenTables(position, frozen)
       })
       await wal.dropUpTo(position)
     })
@@ -91,16 +91,16 @@ export class RowStore {
   /** Rewrites the tables of a range without their deleted and overwritten rows. Checkpoints go on meanwhile. */
   async compact(range: KeyRange): Promise<void> {
     const level = await this.levelTurns.run(() =>
-      this.#withLevel(async (level) => {
-        this.#reopenTables()
-        await level.write(this.#rowsThatTouch(range))
+      this.withLevel(async (level) => {
+        this.reopenTables()
+        await level.write(this.rowsThatTouch(range))
         return level
       }),
     )
     try {
       await level.compact(range.low, range.high)
     } catch (error) {
-      await this.levelTurns.run(async () => this.level === level && this.#closeLevel())
+      await this.levelTurns.run(async () => this.level === level && this.closeLevel())
       throw error
     }
     await this.followCompactions()
@@ -110,7 +110,7 @@ export class RowStore {
    * LevelDB rewrites a table of its lowest level only when a newer row falls into it. So the first key of each table in
    * the range is written again, with the value that it has.
    */
-  *#rowsThatTouch({ low, high }: KeyRange): Generator<RowChange> {
+  private *rowsThatTouch({ low, high }: KeyRange): Generator<RowChange> {
     const { tables } = this.layers
     const isWithin = (key: Uint8Array): boolean => compareKeys(key, low) >= 0 && compareKeys(key, high) <= 0
     for (const key of [low, ...tables.all.map(({ smallest }) => smallest).filter(isWithin)]) {
@@ -121,11 +121,11 @@ export class RowStore {
 
   /** Lets go of the files that LevelDB's compactions have replaced, which take room for as long as they are open. */
   followCompactions(): Promise<void> {
-    return this.levelTurns.run(async () => this.level && this.#reopenTables())
+    return this.levelTurns.run(async () => this.level && this.reopenTables())
   }
 
   /** `stored` are memtables that the tables must hold by now, with all writes up to `position`. */
-  #reopenTables(position = 0, stored: readonly Memtable[] = []): void {
+  private reopenTables(position = 0, stored: readonly Memtable[] = []): void {
     const former = this.layers
     const { tables, position: reached } = openTables(this.directory, this.progress, former.tables)
     if (reached < Math.max(position, this.checkpointed)) {
@@ -138,13 +138,13 @@ export class RowStore {
     former.tables.release()
   }
 
-  async #withLevel<T>(work: (level: TableWriter) => Promise<T>): Promise<T> {
+  private async withLevel<T>(work: (level: TableWriter) => Promise<T>): Promise<T> {
     try {
       if (!this.level) await this.verifyTables()
       return await work((this.level ??= await TableWriter.open(this.directory)))
     } catch (error) {
       // LevelDB takes no more writes after most failures, until it is opened again.
-      await this.#closeLevel()
+      await this.closeLevel()
       throw error
     }
   }
@@ -165,17 +165,17 @@ export class RowStore {
   noteFailure(error: unknown): void {
     if (!isCorrupt(error)) return
     this.damage = error
-    void this.levelTurns.run(() => this.#closeLevel())
+    void this.levelTurns.run(() => this.closeLevel())
   }
 
-  async #closeLevel(): Promise<void> {
+  private async closeLevel(): Promise<void> {
     const { level } = this
     this.level = undefined
     await level?.close().catch(() => {})
   }
 
   async close(): Promise<void> {
-    await this.levelTurns.run(() => this.#closeLevel())
+    await this.levelTurns.run(() => this.closeLevel())
     for (const snapshot of this.snapshots) await snapshot.close()
     this.layers.tables.release()
   }

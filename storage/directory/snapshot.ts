@@ -53,21 +53,21 @@ export class DirectorySnapshot implements StorageSnapshot {
     this.layers = layers
   }
 
-  #openLayers(): Layers {
+  private openLayers(): Layers {
     if (this.layers) return this.layers
     throw new GroveError('CLOSED', `the snapshot of ${this.directory} is closed`)
   }
 
-  #failed(error: unknown): GroveError {
+  private failed(error: unknown): GroveError {
     this.owner.failed?.(error)
     return failure(`read ${this.directory}`, error)
   }
 
   getSync(key: Uint8Array): Uint8Array | undefined {
     try {
-      return getFrom(this.#openLayers(), key, this.position)
+      return getFrom(this.openLayers(), key, this.position)
     } catch (error) {
-      throw this.#failed(error)
+      throw this.failed(error)
     }
   }
 
@@ -76,7 +76,7 @@ export class DirectorySnapshot implements StorageSnapshot {
   }
 
   async range(range: RowRange): Promise<StoredRow[]> {
-    const { memtables, tables } = this.#openLayers()
+    const { memtables, tables } = this.openLayers()
     const { limit = Infinity } = range
     const bounds = boundsOf(range)
     const rows: StoredRow[] = []
@@ -98,7 +98,7 @@ export class DirectorySnapshot implements StorageSnapshot {
       }
       return rows
     } catch (error) {
-      throw this.#failed(error)
+      throw this.failed(error)
     } finally {
       tables.release()
     }

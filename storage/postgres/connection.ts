@@ -64,7 +64,7 @@ export class Connection {
   query(text: string, values?: Parameter[]): Promise<Rows> {
     // It would run outside the transaction, and perhaps after the pool has lent the client again.
     if (this.rollingBack) return Promise.reject(hasEnded())
-    const rows = this.last.then(() => this.#send(text, values))
+    const rows = this.last.then(() => this.send(text, values))
     this.last = rows.then(
       () => {},
       () => {},
@@ -72,7 +72,7 @@ export class Connection {
     return rows
   }
 
-  async #send(text: string, values?: Parameter[]): Promise<Rows> {
+  private async send(text: string, values?: Parameter[]): Promise<Rows> {
     if (this.endedBy) throw this.endedBy
     try {
       const answer = this.client.query({ text, values, rowMode: 'array', types: AS_TEXT })

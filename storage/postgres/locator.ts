@@ -38,8 +38,8 @@ export class Locator {
   /** Creates nothing. While there are no tables it answers with undefined, and looks again at the next call. */
   async find(): Promise<Place | undefined> {
     if (this.place) return this.place
-    const place = await this.#choose()
-    return place && this.#settle(place)
+    const place = await this.choose()
+    return place && this.settle(place)
   }
 
   /** Answers with undefined if there are no tables and the server is read-only. */
@@ -61,21 +61,21 @@ export class Locator {
       const message = `${problem}; ${advice}, or name another with the option \`schema\``
       throw new GroveError('STORAGE_FAILED', message, { cause })
     })
-    return this.#settle(place)
+    return this.settle(place)
   }
 
-  async #choose(): Promise<Place | undefined> {
+  private async choose(): Promise<Place | undefined> {
     if (this.path.length === 0) {
       const rows = await this.connections.ask('SELECT unnest(current_schemas(false))::text')
       if (this.path.length === 0) this.path = rows.map(([schema]) => schema!)
     }
-    const candidates = await this.#candidates()
+    const candidates = await this.candidates()
     const own = candidates.find(({ place }) => place.schema === this.path[0])
     const others = candidates.filter((candidate) => candidate !== own)
-    if (own && (!own.isMarked || others.length === 0 || (await this.#isListed(own.place)))) return own.place
+    if (own && (!own.isMarked || others.length === 0 || (await this.isListed(own.place)))) return own.place
     for (const { place, isMarked, isReadable } of others) {
-      if (isReadable && (await this.#hasRows(place))) {
-        if (isMarked) throw new GroveError('INVALID_ARGUMENT', `it ${this.#misplaced(place)}`)
+      if (isReadable && (await this.hasRows(place))) {
+        if (isMarked) throw new GroveError('INVALID_ARGUMENT', `it ${this.misplaced(place)}`)
         return place
       }
       // An earlier release stopped at these tables, so nobody relies on a grove beyond them.
@@ -85,7 +85,7 @@ export class Locator {
   }
 
   /** In the order of the path. The catalog is read, because `to_regclass` fails on a schema that is closed to the role. */
-  async #candidates(): Promise<Candidate[]> {
+  private async candidates(): Promise<Candidate[]> {
     const found = await this.connections.ask(`
       SELECT nspname::text, obj_description(groves.oid, 'pg_class'), has_table_privilege(rows.oid, 'SELECT')::text
       FROM unnest(ARRAY[${this.path.map(textLiteral).join()}]::text[]) WITH ORDINALITY AS path (name, place)
@@ -100,30 +100,30 @@ export class Locator {
     }))
   }
 
-  #isListed({ tables, sqlId }: Place): Promise<boolean> {
-    return this.#findsAny(`${tables.groves} WHERE id = ${sqlId}`)
+  private isListed({ tables, sqlId }: Place): Promise<boolean> {
+    return this.findsAny(`${tables.groves} WHERE id = ${sqlId}`)
   }
 
-  #hasRows({ tables, sqlId, end }: Place): Promise<boolean> {
-    return this.#findsAny(`${tables.rows} WHERE key >= ${sqlId} AND key < ${literal(end)} ORDER BY key`)
+  private hasRows({ tables, sqlId, end }: Place): Promise<boolean> {
+    return this.findsAny(`${tables.rows} WHERE key >= ${sqlId} AND key < ${literal(end)} ORDER BY key`)
   }
 
-  async #findsAny(from: string): Promise<boolean> {
+  private async findsAny(from: string): Promise<boolean> {
     return (await this.connections.ask(`SELECT '' FROM ${from} LIMIT 1`)).length > 0
   }
 
-  async #settle(place: Place): Promise<Place> {
+  private async settle(place: Place): Promise<Place> {
     const others = await this.connections.ask(`SELECT version::text, stamp::text FROM ${place.tables.groves}
       WHERE id = ${place.sqlId} AND name <> ${literal(place.name)}`)
     if (others.length > 0) throw new GroveError('INVALID_ARGUMENT', 'another grove has the ID of this name')
     if (!this.place && place.schema !== this.path[0]) {
       const grove = `the PostgreSQL grove ${JSON.stringify(this.name)}`
-      process.emitWarning(`${grove} is used as before, but ${this.#misplaced(place)}`, 'GroveWarning')
+      process.emitWarning(`${grove} is used as before, but ${this.misplaced(place)}`, 'GroveWarning')
     }
     return (this.place ??= place)
   }
 
-  #misplaced({ schema }: Place): string {
+  private misplaced({ schema }: Place): string {
     const [first, further] = [JSON.stringify(this.path[0]), JSON.stringify(schema)]
     return (
       `lies in the schema ${further}, while search_path begins with ${first}. To use that grove, give ` +

@@ -58,7 +58,7 @@ export class Connections {
   async start(text: string): Promise<[Connection, Rows]> {
     // After a restart of the server, every idle connection may be dead without the pool knowing.
     for (let retries = this.pool.options.max; ; retries--) {
-      const connection = await this.#borrow()
+      const connection = await this.borrow()
       try {
         return [connection, await connection.query(text)]
       } catch (error) {
@@ -95,12 +95,12 @@ export class Connections {
     )
   }
 
-  async #borrow(): Promise<Connection> {
-    this.#checkOpen()
+  private async borrow(): Promise<Connection> {
+    this.checkOpen()
     const coming = this.pool.connect()
     try {
       const client = await within(this.timeout, 'the pool gave no connection', coming)
-      this.#checkOpen()
+      this.checkOpen()
       const connection = new Connection(client, this.timeout + ANSWER_GRACE)
       this.lent.add(connection)
       void connection.ended.then(() => this.lent.delete(connection))
@@ -111,7 +111,7 @@ export class Connections {
     }
   }
 
-  #checkOpen(): void {
+  private checkOpen(): void {
     if (this.closed) throw new GroveError('CLOSED', 'the storage is closed')
   }
 

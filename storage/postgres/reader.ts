@@ -56,20 +56,20 @@ export class Reader {
     if (keys.length === 1 && this.known && Buffer.compare(keys[0]!, this.known[0]) === 0) {
       return [this.known[1]?.slice()]
     }
-    const trip = (this.gathering ??= this.#gather())
+    const trip = (this.gathering ??= this.gather())
     const start = trip.keys.length
     for (const key of keys) trip.keys.push(key)
     const end = trip.keys.length
     return (await trip.values).slice(start, end)
   }
 
-  #gather(): NonNullable<Reader['gathering']> {
+  private gather(): NonNullable<Reader['gathering']> {
     const keys: Uint8Array[] = []
     const values = this.lastFetch
       .then(() => new Promise((resolve) => setImmediate(resolve)))
       .then(() => {
         this.gathering = undefined
-        return this.#fetch(keys)
+        return this.fetch(keys)
       })
     this.lastFetch = values.then(
       () => {},
@@ -78,7 +78,7 @@ export class Reader {
     return { keys, values }
   }
 
-  async #fetch(keys: Uint8Array[]): Promise<Found[]> {
+  private async fetch(keys: Uint8Array[]): Promise<Found[]> {
     const { place, turn } = this
     const text = `
       SELECT (SELECT encode(value, 'base64') FROM ${place.tables.rows} WHERE key = asked.key)
@@ -87,8 +87,8 @@ export class Reader {
     const values: Found[] = []
     while (values.length < keys.length) {
       const asked = byteaArray(keys.slice(values.length, values.length + KEYS_PER_STATEMENT), place.id)
-      const rows = await this.#query(text, [asked])
-      if (turn) this.#checkStamp(rows[0]![1])
+      const rows = await this.query(text, [asked])
+      if (turn) this.checkStamp(rows[0]![1])
       for (const [value] of rows) values.push(typeof value === 'string' ? fromBase64(value) : undefined)
     }
     return values
@@ -102,7 +102,7 @@ export class Reader {
     const high = bound ? place.rowKey(bound) : place.end
     const order = `ORDER BY key ${reverse ? 'DESC' : 'ASC'}`
     // octet_length does not fetch a large value, so those past the bound cost nothing.
-    const rows = await this.#query(
+    const rows = await this.query(
       `SELECT encode(substr(key, ${place.id.length + 1}), 'base64'), encode(value, 'base64') FROM (
          SELECT key, value, sum(octet_length(key) + octet_length(value))
            OVER (${order} ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS bytes_before
@@ -113,16 +113,16 @@ export class Reader {
        ${turn ? `SELECT ${place.sqlStamp}` : ''}`,
     )
     // Stamps never repeat, so one that is unchanged after the read was unchanged during it.
-    if (turn) this.#checkStamp(rows.pop()![0])
+    if (turn) this.checkStamp(rows.pop()![0])
     return rows.map(([key, value]) => [fromBase64(key!), fromBase64(value!)])
   }
 
-  #query(text: string, values?: Parameter[]): Promise<Rows> {
+  private query(text: string, values?: Parameter[]): Promise<Rows> {
     if (this.turn?.isOver) throw new GroveError('CONFLICT', 'the turn to write has ended')
     return this.connection.query(text, values)
   }
 
-  #checkStamp(stamp: string | null | undefined): void {
+  private checkStamp(stamp: string | null | undefined): void {
     if (stamp !== this.stamp) throw new GroveError('CONFLICT', 'it changed while it was read')
   }
 }

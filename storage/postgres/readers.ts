@@ -31,7 +31,7 @@ export class Readers {
       const reader = this.lastOpening.then(() => {
         const { holders } = this.waiting!
         this.waiting = undefined
-        return this.#open(place, holders)
+        return this.open(place, holders)
       })
       this.lastOpening = reader.catch(() => {})
       this.waiting = { holders: 0, reader }
@@ -47,19 +47,19 @@ export class Readers {
     return readerOn(connection, place, firstKey, await connection.query(firstRead(place, firstKey)), turn)
   }
 
-  async #open(place: Place, holders: number): Promise<Reader> {
+  private async open(place: Place, holders: number): Promise<Reader> {
     const { connections, newest } = this
     const { snapshots } = connections.budget
     if (!(await snapshots.take(snapshots.isWanted ? YIELD_TIME : 0))) {
-      if (newest?.hold(0) && (await this.#isCurrent(place, newest)) && newest.hold(holders)) return newest
+      if (newest?.hold(0) && (await this.isCurrent(place, newest)) && newest.hold(holders)) return newest
       if (!(await snapshots.take(connections.timeout))) throw connections.exhausted()
     }
-    this.newest = await this.#begin(place)
+    this.newest = await this.begin(place)
     this.newest.hold(holders)
     return this.newest
   }
 
-  async #isCurrent(place: Place, reader: Reader): Promise<boolean> {
+  private async isCurrent(place: Place, reader: Reader): Promise<boolean> {
     const text = `SELECT ${place.sqlStamp}`
     // The turn may have the pool's last connection, and its callback be waiting for this answer.
     const ofTurn = this.currentTurn()?.connection
@@ -68,7 +68,7 @@ export class Readers {
   }
 
   /** It is the SELECT, not BEGIN, that fixes what the transaction sees. */
-  async #begin(place: Place): Promise<Reader> {
+  private async begin(place: Place): Promise<Reader> {
     const { connections, firstKey } = this
     const text = `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; ${firstRead(place, firstKey)}`
     const [connection, rows] = await connections.startHolding(connections.budget.snapshots, text)

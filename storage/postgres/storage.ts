@@ -34,7 +34,7 @@ export class PostgresStorage implements Storage {
 
   async open(): Promise<this> {
     try {
-      await this.#call('open', () => this.locator.find())
+      await this.call('open', () => this.locator.find())
       return this
     } catch (error) {
       await this.close()
@@ -44,23 +44,23 @@ export class PostgresStorage implements Storage {
 
   /** On a standby it does nothing, and it is the writes that fail. */
   async prepare(): Promise<void> {
-    await this.#call('open', () => this.locator.findOrCreate())
+    await this.call('open', () => this.locator.findOrCreate())
   }
 
   snapshot(options?: { inTurn?: boolean }): Promise<StorageSnapshot> {
-    return this.#call('read', async () => {
-      if (options?.inTurn && this.turn) return this.#snapshotOn(await this.readers.inTurn(this.turn))
+    return this.call('read', async () => {
+      if (options?.inTurn && this.turn) return this.snapshotOn(await this.readers.inTurn(this.turn))
       const place = await this.locator.find()
-      return this.#snapshotOn(place && (await this.readers.hold(place)))
+      return this.snapshotOn(place && (await this.readers.hold(place)))
     })
   }
 
   /** Without a reader there are no tables yet, and so no rows. */
-  #snapshotOn(reader: Reader | undefined): StorageSnapshot {
+  private snapshotOn(reader: Reader | undefined): StorageSnapshot {
     let isFirstRead = true
     let closing: Promise<void> | undefined
     const read = <T>(work: () => Promise<T>): Promise<T> =>
-      this.#call('read', async () => {
+      this.call('read', async () => {
         if (closing) throw new GroveError('CLOSED', 'the snapshot is closed')
         return work()
       })
@@ -77,34 +77,34 @@ export class PostgresStorage implements Storage {
   }
 
   takeTurn(): Promise<() => Promise<void>> {
-    return this.#call('take a turn to write to', async () => {
-      const turn = await waitForTurn(this.connections, await this.#placeToWrite())
+    return this.call('take a turn to write to', async () => {
+      const turn = await waitForTurn(this.connections, await this.placeToWrite())
       this.turn = turn
       return async () => {
-        if (this.turn === turn) await this.#endTurn()?.rollBack()
+        if (this.turn === turn) await this.endTurn()?.rollBack()
       }
     })
   }
 
   /** Answers with the turn's transaction, which the caller must end. */
-  #endTurn(): Connection | undefined {
+  private endTurn(): Connection | undefined {
     const { turn } = this
     this.turn = undefined
     if (turn) turn.isOver = true
     return turn?.connection
   }
 
-  async #placeToWrite(): Promise<Place> {
+  private async placeToWrite(): Promise<Place> {
     const place = await this.locator.findOrCreate()
     if (!place) throw readOnly()
     return place
   }
 
   write(changes: RowChange[], options: WriteOptions): Promise<void> {
-    return this.#call('write to', async () => {
+    return this.call('write to', async () => {
       checkKeys(changes)
-      const place = await this.#placeToWrite()
-      const connection = await this.#transaction()
+      const place = await this.placeToWrite()
+      const connection = await this.transaction()
       const receipt = await stage(connection, place, changes, options).catch(async (error: unknown) => {
         await connection.rollBack()
         throw error
@@ -126,16 +126,16 @@ export class PostgresStorage implements Storage {
     })
   }
 
-  async #transaction(): Promise<Connection> {
+  private async transaction(): Promise<Connection> {
     const { connections } = this
-    const ofTurn = this.#endTurn()
+    const ofTurn = this.endTurn()
     if (ofTurn?.isOpen) return ofTurn
     const [connection] = await connections.start(beginWriting(connections.timeout))
     return connection
   }
 
   /** Closing waits for `work`, and whatever that throws becomes a GroveError that names the grove. */
-  async #call<T>(verb: string, work: () => Promise<T>): Promise<T> {
+  private async call<T>(verb: string, work: () => Promise<T>): Promise<T> {
     if (this.closing) throw new GroveError('CLOSED', `${this.label} is closed`)
     const running = work()
     this.calls.add(running)

@@ -79,13 +79,12 @@ test('it restores to its roots, values, grants, and void, waiting and rejected e
     new Set([
       {
         id: IDS.setAside,
-        since: MADE_AT,
         reason: 'failed',
         until: RETRY_AT,
         code: 'STORAGE_FAILED',
         message: 'no room',
       },
-      { id: IDS.child, since: MADE_AT, reason: 'parent', parent: IDS.setAside },
+      { id: IDS.child, reason: 'parent', parent: IDS.setAside },
     ]),
   )
   const { rejected, waiting } = await db.ingest([

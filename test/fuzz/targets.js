@@ -133,6 +133,12 @@ export const TARGETS = {
   async message(mutator) {
     const { db } = await sampleDatabase({ key })
     const calls = await recordCalls(db, api.createHandler([db]))
+    // A sync fills only a server that lacks its grant.
+    calls.push({
+      verb: 'fill',
+      request: encodeMessage('fill', 'request', { ids: [db.id], entries: [(await db.entry(db.id)).bytes] }),
+      answer: encodeMessage('fill', 'answer', { known: [true], accepted: 1 }),
+    })
     assert.deepEqual(new Set(calls.map(({ verb }) => verb)), new Set(VERBS))
     return {
       seeds: calls.flatMap((call) =>

@@ -13,7 +13,7 @@ import type { Replica } from '../replica.js'
 import { DatabaseDraft } from '../view/database-draft.js'
 import type { DatabaseView } from '../view/database-view.js'
 import { checkAlone } from './admit.js'
-import { MAX_RUN_ENTRIES, type Refused, tryOut } from './receive.js'
+import { RUN_ENTRIES, type Refused, tryOut } from './receive.js'
 import { Outcomes, takeRun } from './set-aside.js'
 
 export type Entries = Iterable<Entry | Uint8Array> | AsyncIterable<Entry | Uint8Array>
@@ -102,7 +102,7 @@ function cutIntoRuns(sorted: SealedEntry[], last: Position | undefined): SealedE
   const runs: SealedEntry[][] = [[]]
   let bytes = 0
   for (const entry of sorted) {
-    const isFull = runs.at(-1)!.length >= MAX_RUN_ENTRIES || bytes >= RUN_BYTES
+    const isFull = runs.at(-1)!.length >= RUN_ENTRIES || bytes >= RUN_BYTES
     if (isFull && !(last && byPosition(entry, last) < 0)) {
       runs.push([])
       bytes = 0

@@ -10,7 +10,7 @@ import { admit, checkAlone } from './admit.js'
 import { type Awaited, MAX_WAITING_BYTES, MAX_WAITING_ENTRIES, type Refusal, WaitingPool } from './waiting-pool.js'
 import { isWithdrawn, recordWithdrawals } from './withdrawal.js'
 
-export const MAX_RUN_ENTRIES = 500
+export const RUN_ENTRIES = 500
 
 export interface Refused {
   id: string
@@ -108,7 +108,7 @@ class Intake {
     for (const { id, error } of refused) await this.#reject(id, error)
     for (const [n, loaded] of this.queue.entries()) {
       // An ingest cuts its entries into short runs, unless they are late. The pool can add many more.
-      if (n >= MAX_RUN_ENTRIES) database.countWork()
+      if (n >= RUN_ENTRIES) database.countWork()
       await this.#consider(loaded)
       await this.#pace()
     }

@@ -9,7 +9,7 @@ import { type WaitingPool, waitingBytes } from './waiting-pool.js'
 // it would overwrite all that had been written since. So its signer withdraws it, with an empty entry that says so.
 
 const PREFIX = 'withdraws '
-export const MAX_WITHDRAWN = 1000
+export const IDS_PER_WITHDRAWAL = 1000
 
 const markOf = (id: string, signer = ''): Name<true> => named(KIND.withdrawn + id + signer)
 
@@ -26,7 +26,7 @@ export async function recordWithdrawals(
   { metadata, signer }: SealedEntry,
 ): Promise<void> {
   if (!metadata || latin1Of(metadata.subarray(0, PREFIX.length)) !== PREFIX) return
-  for (const id of latin1Of(metadata.subarray(PREFIX.length, PREFIX.length + 64 * MAX_WITHDRAWN)).match(
+  for (const id of latin1Of(metadata.subarray(PREFIX.length, PREFIX.length + 64 * IDS_PER_WITHDRAWAL)).match(
     /[\da-f]{64}/g,
   ) ?? []) {
     ;(await bookkeeping.edit(markOf(id, signer))).set(true)

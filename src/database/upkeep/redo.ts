@@ -11,7 +11,7 @@ import { MAIN_LOG } from '../bookkeeping/names.js'
 import { type LoadedEntry, positionIn } from '../dag/loaded-entry.js'
 import type { Received } from '../intake/receive.js'
 import { type Awaited, WaitingPool, waitingBytes, waitingIn } from '../intake/waiting-pool.js'
-import { MAX_WITHDRAWN, isWithdrawn, withdrawalOf } from '../intake/withdrawal.js'
+import { IDS_PER_WITHDRAWAL, isWithdrawn, withdrawalOf } from '../intake/withdrawal.js'
 import type { Replica } from '../replica.js'
 import { storeOwn } from '../transaction/commit.js'
 import { Staging } from '../transaction/staging.js'
@@ -110,8 +110,8 @@ async function redoIn(
   }
   for (const signer of signers.keys()) {
     const own = toRedo.filter(({ entry }) => entry.signer === signer)
-    for (let start = 0; start < own.length; start += MAX_WITHDRAWN) {
-      const metadata = withdrawalOf(own.slice(start, start + MAX_WITHDRAWN).map(({ entry }) => entry.id))
+    for (let start = 0; start < own.length; start += IDS_PER_WITHDRAWAL) {
+      const metadata = withdrawalOf(own.slice(start, start + IDS_PER_WITHDRAWAL).map(({ entry }) => entry.id))
       await commit({ entry: { ...own[0]!.entry, metadata }, payloads: new Map() })
     }
   }

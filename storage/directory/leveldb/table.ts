@@ -61,45 +61,45 @@ export class Table {
   }
 
   private get layout(): Layout {
-    return (this.knownLayout ??= this.#tolerating(() => this.#readLayout()) ?? {
+    return (this.knownLayout ??= this.tolerating(() => this.readLayout()) ?? {
       index: BlockIndex.search(readNeeded(this.file)),
       filters: undefined,
     })
   }
 
-  #readLayout(): Layout {
+  private readLayout(): Layout {
     const footer = Buffer.alloc(FOOTER_BYTES)
     if (this.size >= FOOTER_BYTES) readAt(this.fd, footer, FOOTER_BYTES, this.size - FOOTER_BYTES)
     if (!footer.subarray(-MAGIC.length).equals(MAGIC)) throw damagedFile(this.file, 'is damaged at its end')
     const placeAt = (cursor: Cursor): BlockPlace => ({ offset: cursor.varint(), size: cursor.varint() })
     try {
       const places = new Cursor(footer)
-      const [meta, index] = [this.#read(placeAt(places)), this.#read(placeAt(places))]
+      const [meta, index] = [this.read(placeAt(places)), this.read(placeAt(places))]
       // The only entry there is the place of the filters.
       const entries = new Entries(meta)
-      const filters = entries.next() ? this.#read(placeAt(new Cursor(meta, entries.valueAt))) : undefined
+      const filters = entries.next() ? this.read(placeAt(new Cursor(meta, entries.valueAt))) : undefined
       return { index: BlockIndex.parse(index), filters }
     } catch (error) {
       throw error instanceof RangeError ? damagedFile(this.file, `is damaged at its end (${messageOf(error)})`) : error
     }
   }
 
-  #readChecked({ offset, size }: BlockPlace, into?: Buffer): Buffer {
+  private readChecked({ offset, size }: BlockPlace, into?: Buffer): Buffer {
     const length = size + BLOCK_TRAILER_BYTES
     const bytes = offset + length <= this.size ? (into ?? Buffer.allocUnsafeSlow(length)) : undefined
     if (bytes && readAt(this.fd, bytes, length, offset) === length && isSoundBlock(bytes, size)) return bytes
     throw damagedFile(this.file, `is damaged in the block at byte ${offset}`)
   }
 
-  #read(place: BlockPlace, into?: Buffer): Buffer {
-    return contentsOf(this.#readChecked(place, into), place.size)
+  private read(place: BlockPlace, into?: Buffer): Buffer {
+    return contentsOf(this.readChecked(place, into), place.size)
   }
 
-  #dataBlock(n: number, into?: Buffer): Buffer | undefined {
-    return this.#tolerating(() => this.#read(this.index.place(n), into))
+  private dataBlock(n: number, into?: Buffer): Buffer | undefined {
+    return this.tolerating(() => this.read(this.index.place(n), into))
   }
 
-  #tolerating<T>(read: () => T): T | undefined {
+  private tolerating<T>(read: () => T): T | undefined {
     try {
       return read()
     } catch (error) {
@@ -109,7 +109,7 @@ export class Table {
     }
   }
 
-  #bufferFor({ size }: BlockPlace): Buffer | undefined {
+  private bufferFor({ size }: BlockPlace): Buffer | undefined {
     this.kept = undefined
     if (size + BLOCK_TRAILER_BYTES > KEPT_BLOCK_BYTES) return undefined
     return (this.buffer ??= Buffer.allocUnsafeSlow(KEPT_BLOCK_BYTES))
@@ -123,14 +123,14 @@ export class Table {
     if (this.kept?.n === n) return findIn(this.kept.block, key)
     const place = index.place(n)
     if (filters && !mayHold(filters, place.offset, bloomHash)) return undefined
-    const buffer = this.#bufferFor(place)
-    const block = this.#dataBlock(n, buffer)
+    const buffer = this.bufferFor(place)
+    const block = this.dataBlock(n, buffer)
     if (block && buffer) this.kept = { n, block }
     return block && findIn(block, key)
   }
 
   versionsOfBlock(n: number): RowVersion[] {
-    const block = this.#dataBlock(n)
+    const block = this.dataBlock(n)
     return block ? versionsIn(block) : []
   }
 
@@ -150,7 +150,7 @@ export class Table {
     this.knownLayout = undefined
     for (let n = 0; n < this.index.length; n++) {
       const place = this.index.place(n)
-      this.#tolerating(() => this.#readChecked(place, this.#bufferFor(place)))
+      this.tolerating(() => this.readChecked(place, this.bufferFor(place)))
       if (n % 64 === 0) await pauseIfBusy()
     }
   }

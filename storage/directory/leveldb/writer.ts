@@ -38,7 +38,7 @@ export class TableWriter {
     private readonly level: ClassicLevel<Uint8Array, Uint8Array>,
     private readonly directory: string,
   ) {
-    this.batch = this.#newBatch()
+    this.batch = this.newBatch()
   }
 
   /** The caller has checked the tables, and has everything else in the write-ahead log. */
@@ -66,7 +66,7 @@ export class TableWriter {
     return new TableWriter(level, directory)
   }
 
-  #newBatch(): NativeBatch {
+  private newBatch(): NativeBatch {
     return (this.level as unknown as { _chainedBatch(): NativeBatch })._chainedBatch()
   }
 
@@ -78,16 +78,16 @@ export class TableWriter {
       else this.batch._del(key)
       bytes += key.length + (value?.length ?? 0)
       if (bytes < BATCH_BYTES) continue
-      await this.#send(bytes)
+      await this.send(bytes)
       bytes = 0
     }
-    await this.#send(bytes)
+    await this.send(bytes)
   }
 
-  async #send(bytes: number): Promise<void> {
+  private async send(bytes: number): Promise<void> {
     await this.batch._write({ sync: false })
     // A native batch never gives its memory back.
-    if (bytes > 4 * BATCH_BYTES) this.batch = this.#newBatch()
+    if (bytes > 4 * BATCH_BYTES) this.batch = this.newBatch()
     else this.batch._clear()
   }
 
@@ -97,7 +97,7 @@ export class TableWriter {
     const logs = readdirSync(this.directory).filter(isLogName)
     // Only a compaction asks for a flush, and it then waits for any other that is running, which may take seconds.
     // LevelDB deletes its log as soon as the tables are safe, so that is the moment to go on.
-    const compacting = flushTurns.run(() => this.#compactRange(BEFORE_ALL, BEFORE_ALL)).then(() => true)
+    const compacting = flushTurns.run(() => this.compactRange(BEFORE_ALL, BEFORE_ALL)).then(() => true)
     this.flushing = compacting.catch(() => {})
     const isFlushed = (): boolean => !readdirSync(this.directory).some((name) => logs.includes(name))
     while (!(await Promise.race([compacting, sleep(POLL_MS, false)])) && !(logs.length > 0 && isFlushed()));
@@ -105,10 +105,10 @@ export class TableWriter {
 
   /** Merges the tables from `low` to `high` into the lowest level that has any. */
   compact(low: Uint8Array, high: Uint8Array): Promise<void> {
-    return compactionTurns.run(() => this.#compactRange(low, high))
+    return compactionTurns.run(() => this.compactRange(low, high))
   }
 
-  async #compactRange(low: Uint8Array, high: Uint8Array): Promise<void> {
+  private async compactRange(low: Uint8Array, high: Uint8Array): Promise<void> {
     await this.level.compactRange(low, high)
     // That call reports no failure, but LevelDB refuses every write after one.
     await this.level.del(UNUSED_KEY)

@@ -32,7 +32,7 @@ export class RecordEncoder {
     if (size > MAX_WRITE_BYTES) {
       throw new GroveError('LIMIT_EXCEEDED', `one write has ${size} bytes; the limit is ${MAX_WRITE_BYTES}`)
     }
-    const record = this.#allocate(size)
+    const record = this.allocate(size)
     record.writeUInt32BE(directoryId, 0)
     record.writeUIntBE(position, 4, 6)
     record.writeUIntBE(size - HEADER_BYTES, 10, 6)
@@ -49,7 +49,7 @@ export class RecordEncoder {
     return record
   }
 
-  #allocate(size: number): Buffer {
+  private allocate(size: number): Buffer {
     if (size > SLAB_BYTES / 8) return Buffer.allocUnsafeSlow(size)
     if (this.used + size > this.slab.length) [this.slab, this.used] = [Buffer.allocUnsafeSlow(SLAB_BYTES), 0]
     return this.slab.subarray(this.used, (this.used += size))

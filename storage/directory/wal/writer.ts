@@ -40,20 +40,20 @@ export class WalWriter {
 
   /** If it fails, the record is taken back for good, or else the code is `OUTCOME_UNKNOWN`. */
   async append(record: Buffer, sync: boolean): Promise<void> {
-    if (this.current?.mustBeCut) await this.#cut(this.current)
+    if (this.current?.mustBeCut) await this.cut(this.current)
     const position = this.progress.acknowledged + 1
-    const segment = (this.current ??= this.#beginSegment(position))
+    const segment = (this.current ??= this.beginSegment(position))
     if (sync && this.unsynced.size > 0) await this.syncSegments()
     let isWhole = false
     try {
       writeAt(segment.fd, record, segment.size)
       isWhole = true
       if (sync) await syncData(segment.fd)
-      this.#setProgress(position, sync ? position : this.progress.synced)
+      this.setProgress(position, sync ? position : this.progress.synced)
       segment.size += record.length
     } catch (cause) {
       segment.mustBeCut = true
-      await this.#cut(segment).catch(() => {
+      await this.cut(segment).catch(() => {
         // A record that is not whole is never read, so it may wait for the next attempt.
         if (!isWhole) return
         const message = `a write to ${this.directory} may or may not be stored: ${messageOf(cause)}`
@@ -63,13 +63,13 @@ export class WalWriter {
     }
   }
 
-  #setProgress(acknowledged: number, synced: number): void {
+  private setProgress(acknowledged: number, synced: number): void {
     const progress = { ...this.progress, acknowledged, synced }
     this.progressFile.write(progress)
     this.progress = progress
   }
 
-  async #cut(segment: OpenSegment): Promise<void> {
+  private async cut(segment: OpenSegment): Promise<void> {
     ftruncateSync(segment.fd, segment.size)
     await syncData(segment.fd)
     segment.mustBeCut = false
@@ -82,7 +82,7 @@ export class WalWriter {
     if (nlink === 0 || size !== this.current.size) throw lostInUse(this.current)
   }
 
-  #beginSegment(first: number): OpenSegment {
+  private beginSegment(first: number): OpenSegment {
     const segment = segmentAt(this.directory, first)
     const fd = openSync(segment.file, 'w')
     // The last one has this name if no write to it succeeded.
@@ -97,7 +97,7 @@ export class WalWriter {
   async endSegment(): Promise<void> {
     const segment = this.current
     if (!segment) return
-    if (segment.mustBeCut) await this.#cut(segment)
+    if (segment.mustBeCut) await this.cut(segment)
     if (this.progress.synced < this.progress.acknowledged) this.unsynced.add(segment)
     closeQuietly(segment.fd)
     this.current = undefined
@@ -126,7 +126,7 @@ export class WalWriter {
 
   /** Removes the segments up to a position that LevelDB's tables have reached, and at which a segment ends. */
   async dropUpTo(position: number): Promise<void> {
-    this.#setProgress(this.progress.acknowledged, Math.max(this.progress.synced, position))
+    this.setProgress(this.progress.acknowledged, Math.max(this.progress.synced, position))
     // On macOS this is also what makes LevelDB's plain fsyncs reach the disk.
     await this.progressFile.sync()
     await syncDirectory(this.directory)

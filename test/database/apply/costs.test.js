@@ -66,7 +66,7 @@ const ACTIONS = {
 test('opening, reading, committing and a late entry do not read the history', (t) =>
   compareCosts(t, [200, 2000], (db, size) => db.ingest(writeChain(db.id, size)), ACTIONS))
 
-test('2,000 tips are merged by two commits, and do not make later ones costly', longRun, (t) => {
+test('2,000 tips are merged by one commit, and do not make later ones costly', longRun, (t) => {
   async function grow(db, size) {
     const stores = (n) => [{ name: 's', changes: [['set', [`k${n}`], n]] }]
     await db.ingest(
@@ -74,9 +74,8 @@ test('2,000 tips are merged by two commits, and do not make later ones costly', 
         writeEntry({ root: db.id, parents: [db.id], height: 1, stores: stores(n) }),
       ),
     )
-    const tips = await db.tips()
-    const { parents } = await db.entry(await set(db, 's', 'k1', 'first'))
-    assert.deepEqual(parents, tips.slice(-1024))
+    const first = await set(db, 's', 'k1', 'first')
+    assert.deepEqual(await db.tips(), [first])
     const second = await set(db, 's', 'k1', 'second')
     assert.deepEqual([await db.tips(), await db.tips('s')], [[second], [second]])
   }
