@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { launchChromium, needsChromium } from '../support/browser.js'
-import { scaled } from '../support/effort.js'
+import { longRun, scaled } from '../support/effort.js'
 import { openTab, servePage } from '../support/pages.js'
 
 /** Counts the rows that requests give as well, since one `getAll` could fetch everything. */
@@ -36,24 +36,28 @@ async function addRows([commits, rowsEach]) {
     })
 }
 
-test('opening asks no more of IndexedDB when there are more rows and entries', needsChromium, async (t) => {
-  const [browser, url] = await Promise.all([launchChromium(t), servePage(t)])
-  const context = await browser.newContext()
+test(
+  'opening asks no more of IndexedDB when there are more rows and entries',
+  { ...needsChromium, ...longRun },
+  async (t) => {
+    const [browser, url] = await Promise.all([launchChromium(t), servePage(t)])
+    const context = await browser.newContext()
 
-  async function costAfterAdding(commits, rowsEach) {
-    const writer = await openTab(context, url)
-    await writer.evaluate(open)
-    await writer.evaluate(addRows, [commits, rowsEach])
-    await writer.close()
-    const reader = await openTab(context, url, countRequests)
-    const cost = await reader.evaluate(open)
-    await reader.close()
-    return cost
-  }
+    async function costAfterAdding(commits, rowsEach) {
+      const writer = await openTab(context, url)
+      await writer.evaluate(open)
+      await writer.evaluate(addRows, [commits, rowsEach])
+      await writer.close()
+      const reader = await openTab(context, url, countRequests)
+      const cost = await reader.evaluate(open)
+      await reader.close()
+      return cost
+    }
 
-  const small = await costAfterAdding(2, 50)
-  const large = await costAfterAdding(scaled(20, 100), 50)
-  t.diagnostic(JSON.stringify({ small, large }))
-  assert.ok(small.requests > 0 && small.rows > 0, 'requests are counted')
-  assert.ok(large.requests <= small.requests && large.rows <= small.rows, JSON.stringify({ small, large }))
-})
+    const small = await costAfterAdding(2, 50)
+    const large = await costAfterAdding(scaled(20, 100), 50)
+    t.diagnostic(JSON.stringify({ small, large }))
+    assert.ok(small.requests > 0 && small.rows > 0, 'requests are counted')
+    assert.ok(large.requests <= small.requests && large.rows <= small.rows, JSON.stringify({ small, large }))
+  },
+)

@@ -6,7 +6,7 @@ import { Database, Grove, item, sumItem, sumTree } from 'merkle-grove'
 import { longRun } from '../support/effort.js'
 import { PROJECT, SAMPLE, initialized, needsShell, shop, workspace } from './run.js'
 
-test('the walk in the manual runs as it is written', needsShell, async () => {
+test('the walk in the manual runs as it is written', { ...needsShell, ...longRun }, async () => {
   const grove = workspace()
   grove.file('examples/products.csv', readFileSync(SAMPLE))
   const [, walk] = readFileSync(join(PROJECT, 'docs/command.md'), 'utf8').split(/^## /m)

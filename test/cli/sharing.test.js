@@ -39,21 +39,25 @@ test(
   },
 )
 
-test('a public database needs no key, and a live sync follows it until a signal', needsShell, async (t) => {
-  const grove = await shop('--public')
-  const server = await grove.serve(t, 'db')
-  await grove.ok('clone', server.url, 'follower')
-  await grove.ok('clone', server.url, 'writer --key-file db/grove.key')
-  const live = grove.start('sync follower --live', server.url)
-  t.after(() => live.child.kill())
-  await grove.ok('set writer -s notes k v')
-  await grove.ok('sync writer', server.url)
-  await live.printed('stderr', /received 1 entry/)
-  live.child.kill('SIGTERM')
-  assert.equal((await live.done).code, 0)
-  assert.equal((await server.stop('SIGTERM')).code, 0)
-  assert.equal(await grove.ok('get follower -s notes k'), 'v\n')
-})
+test(
+  'a public database needs no key, and a live sync follows it until a signal',
+  { ...needsShell, ...longRun },
+  async (t) => {
+    const grove = await shop('--public')
+    const server = await grove.serve(t, 'db')
+    await grove.ok('clone', server.url, 'follower')
+    await grove.ok('clone', server.url, 'writer --key-file db/grove.key')
+    const live = grove.start('sync follower --live', server.url)
+    t.after(() => live.child.kill())
+    await grove.ok('set writer -s notes k v')
+    await grove.ok('sync writer', server.url)
+    await live.printed('stderr', /received 1 entry/)
+    live.child.kill('SIGTERM')
+    assert.equal((await live.done).code, 0)
+    assert.equal((await server.stop('SIGTERM')).code, 0)
+    assert.equal(await grove.ok('get follower -s notes k'), 'v\n')
+  },
+)
 
 test('a backup restores to the same root, holds no key, and is refused when cut short', longRun, async () => {
   const grove = await shop()

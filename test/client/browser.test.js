@@ -3,8 +3,9 @@ import { test } from 'node:test'
 import { bundleForBrowser, launchChromium, needsChromium } from '../support/browser.js'
 import { keyedDatabase, listening, put, served } from '../support/network.js'
 import { CODE_OF_LIE, READ, TRUTH, liar } from './liar.js'
+import { longRun } from '../support/effort.js'
 
-test('a light client in Chromium, on a page of another origin', needsChromium, async (t) => {
+test('a light client in Chromium, on a page of another origin', { ...needsChromium, ...longRun }, async (t) => {
   const page = await (await launchChromium(t)).newPage()
   await page.goto(await listening(t, (_, response) => response.setHeader('content-type', 'text/html').end('<p>')))
   await page.addScriptTag({ content: await bundleForBrowser("export * from 'merkle-grove/client'") })

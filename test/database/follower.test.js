@@ -7,6 +7,7 @@ import { copyOf, newDatabase, set } from '../support/databases.js'
 import { arrives, goLive, grant, revoke, served, until } from '../support/network.js'
 import { needsPostgres, newPostgresStorage } from '../support/postgres.js'
 import { keptOpen, remoteMemoryStorage } from '../support/storages.js'
+import { longRun } from '../support/effort.js'
 
 /** Two groves on one storage, as two tabs have. `intercept` surrounds the calls of the first. */
 async function twoTabs(options = {}, intercept = (_, call) => call()) {
@@ -50,7 +51,7 @@ test('each entry is heard once, though own writes are stored long before they en
   assert.equal(hearers.size, 0)
 })
 
-test('each entry is heard once on PostgreSQL', needsPostgres, async (t) => {
+test('each entry is heard once on PostgreSQL', { ...needsPostgres, ...longRun }, async (t) => {
   const { db, grove } = await newDatabase({}, await newPostgresStorage({ name: 'heard' }))
   const otherGrove = await Grove.open(await newPostgresStorage({ name: 'heard' }))
   t.after(() => Promise.all([grove.close(), otherGrove.close()]))

@@ -12,6 +12,7 @@ import { fromHex, hex, utf8 } from '../support/bytes.js'
 import { failure } from '../support/databases.js'
 import { bytes } from '../support/forge.js'
 import { openTab, servePage } from '../support/pages.js'
+import { longRun } from '../support/effort.js'
 
 // RFC 8032, 7.1, tests 1 to 3: secret, public key, message, signature.
 const RFC = [
@@ -105,7 +106,7 @@ for (const verify of [verifySignature, verifyInBackground, verifyPortably]) {
   })
 }
 
-test('Chromium gives the same verdicts, signatures and IDs', needsChromium, async (t) => {
+test('Chromium gives the same verdicts, signatures and IDs', { ...needsChromium, ...longRun }, async (t) => {
   const source = "export * from './dist/src/entry/ed25519.js'; export { Entry } from './dist/src/entry/entry.js'"
   // A blank page has no WebCrypto.
   const page = await openTab(await launchChromium(t), await servePage(t, source))

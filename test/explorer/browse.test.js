@@ -53,7 +53,7 @@ test('rows are shown in columns and pages, under the root and the key that verif
   assert.deepEqual(await texts('tbody th'), KEYS.slice(50))
 })
 
-test('a proof is drawn for a row, an absent key and an absent store', needsChromium, async (t) => {
+test('a proof is drawn for a row, an absent key and an absent store', { ...needsChromium, ...longRun }, async (t) => {
   const shop = await createShop(t)
   const { page, text, texts, follow, act, visit } = await openExplorer(t, shop)
   const root = hex(await shop.db.rootHash())
@@ -77,38 +77,42 @@ test('a proof is drawn for a row, an absent key and an absent store', needsChrom
   assert.match(await text('.detail'), new RegExp(`${shop.writer}.*orders 75 changes`, 's'))
 })
 
-test("the DAG shows forks, merges, signers and void entries, and each store's own", needsChromium, async (t) => {
-  const shop = await createDatabase(t)
-  const { db, grove, key } = shop
-  const other = await generateKey()
-  await db.transaction((tx) => tx.settings.grant(other.publicKey, 'write'))
-  const base = await write(db, 'notes')
-  const late = await write(await Database.open(grove, ['db'], { key: other }), 'notes', [base])
-  const revoke = await db.transaction((tx) => tx.settings.revoke(other.publicKey), { parents: [base] })
-  const merge = await write(db, 'notes')
-  const { page, text, texts, visit, act } = await openExplorer(t, shop, { place: '&view=history' })
-  const item = (id) => `.entries a[href$="entry=${id}"]`
+test(
+  "the DAG shows forks, merges, signers and void entries, and each store's own",
+  { ...needsChromium, ...longRun },
+  async (t) => {
+    const shop = await createDatabase(t)
+    const { db, grove, key } = shop
+    const other = await generateKey()
+    await db.transaction((tx) => tx.settings.grant(other.publicKey, 'write'))
+    const base = await write(db, 'notes')
+    const late = await write(await Database.open(grove, ['db'], { key: other }), 'notes', [base])
+    const revoke = await db.transaction((tx) => tx.settings.revoke(other.publicKey), { parents: [base] })
+    const merge = await write(db, 'notes')
+    const { page, text, texts, visit, act } = await openExplorer(t, shop, { place: '&view=history' })
+    const item = (id) => `.entries a[href$="entry=${id}"]`
 
-  assert.equal(await page.locator('.dag circle').count(), 7)
-  assert.equal(await page.locator('.dag .edge').count(), 7)
-  assert.equal(await page.locator('.dag .void').count(), 1)
-  const badges = await Promise.all([merge, late, revoke, base, db.id].map((id) => texts(`${item(id)} .badge`)))
-  assert.deepEqual(badges, [['tip', 'merge'], ['void'], [], ['fork'], ['root']])
-  assert.equal(await text(`${item(late)} .quiet`), `height 4 · by ${short(other.publicKey)}`)
-  assert.equal(await text(`${item(merge)} .quiet`), `height 5 · by ${short(key.publicKey)}`)
+    assert.equal(await page.locator('.dag circle').count(), 7)
+    assert.equal(await page.locator('.dag .edge').count(), 7)
+    assert.equal(await page.locator('.dag .void').count(), 1)
+    const badges = await Promise.all([merge, late, revoke, base, db.id].map((id) => texts(`${item(id)} .badge`)))
+    assert.deepEqual(badges, [['tip', 'merge'], ['void'], [], ['fork'], ['root']])
+    assert.equal(await text(`${item(late)} .quiet`), `height 4 · by ${short(other.publicKey)}`)
+    assert.equal(await text(`${item(merge)} .quiet`), `height 5 · by ${short(key.publicKey)}`)
 
-  await act(() => page.locator(item(merge)).click())
-  assert.deepEqual(await texts('.detail > .facts .parents a'), [late, revoke].sort().map(short))
-  assert.deepEqual(await texts('.detail section .parents a'), [short(late)])
-  await act(() => page.locator(item(revoke)).click())
-  assert.equal(await text('.changes'), `revoke ${other.publicKey}`)
+    await act(() => page.locator(item(merge)).click())
+    assert.deepEqual(await texts('.detail > .facts .parents a'), [late, revoke].sort().map(short))
+    assert.deepEqual(await texts('.detail section .parents a'), [short(late)])
+    await act(() => page.locator(item(revoke)).click())
+    assert.equal(await text('.changes'), `revoke ${other.publicKey}`)
 
-  await visit('&view=history&store=notes')
-  assert.deepEqual(await texts('.entries a > :first-child > code'), [merge, late, base].map(short))
-  assert.deepEqual(await texts('.entries .badge'), ['tip', 'void', 'root'])
-  await visit(`&view=history&entry=${'0'.repeat(64)}`)
-  assert.match(await text('#detail-title'), /Proved absent/)
-})
+    await visit('&view=history&store=notes')
+    assert.deepEqual(await texts('.entries a > :first-child > code'), [merge, late, base].map(short))
+    assert.deepEqual(await texts('.entries .badge'), ['tip', 'void', 'root'])
+    await visit(`&view=history&entry=${'0'.repeat(64)}`)
+    assert.match(await text('#detail-title'), /Proved absent/)
+  },
+)
 
 test(
   'a long history is paged, and a link to an old entry opens its page',

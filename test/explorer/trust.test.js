@@ -127,7 +127,7 @@ test(
   },
 )
 
-test('a changed answer shows its code, and clears what was there', needsChromium, async (t) => {
+test('a changed answer shows its code, and clears what was there', { ...needsChromium, ...longRun }, async (t) => {
   let isHonest = true
   const wrap = (handler) => async (request) => {
     const response = await handler(request)

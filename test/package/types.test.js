@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import { test } from 'node:test'
 import { fileURLToPath } from 'node:url'
 import { PROJECT, folderWithPackage, readText, snippetsOf } from './snippets.js'
+import { longRun } from '../support/effort.js'
 
 const TSC = fileURLToPath(import.meta.resolve('typescript/bin/tsc'))
 
@@ -37,7 +38,7 @@ const compilerOptions = {
 
 const namesIn = (folder, ending) => readdirSync(join(PROJECT, folder)).filter((name) => name.endsWith(ending))
 
-test('every snippet of the manual, and every consumer, compiles in strict TypeScript', () => {
+test('every snippet of the manual, and every consumer, compiles in strict TypeScript', longRun, () => {
   const snippets = ['README.md', ...namesIn('docs', '.md').map((name) => `docs/${name}`)].flatMap(snippetsOf)
   assert.deepEqual(new Set(snippets.map(({ language }) => language)), new Set(['js', 'ts']))
 

@@ -5,7 +5,7 @@ import { verifyRead } from 'merkle-grove'
 import { compareScalars, compareText, isWithin } from '../database/simulation/model.js'
 import { hex } from '../support/bytes.js'
 import { allPages, assertSound, copyOf, failure, merge, newDatabase, provedRead } from '../support/databases.js'
-import { scaled } from '../support/effort.js'
+import { longRun, scaled } from '../support/effort.js'
 import { idOf } from '../support/entries.js'
 
 const keysOf = (rows) => rows.map(({ key }) => key)
@@ -142,18 +142,22 @@ test('before its first entry a store is absent, for lookups too', async () => {
   assert.deepEqual(keysOf(await db.table('t').lookup('f', 1)), ['a', 'b'])
 })
 
-test('a page among long values says so if its last row has changed, or if there are too many to sort', async () => {
-  const rowsOf = (length) => Array.from({ length }, (_, n) => [`${n}`, { f: 'x'.repeat(200) + n }])
-  const { db } = await tableOf(rowsOf(9))
-  const { rows, next } = await provedRead(db, { ...READ, limit: 3 })
-  assert.deepEqual(keysOf(rows), ['0', '1', '2'])
-  await db.transaction((tx) => tx.table('t').delete('0'))
-  assert.deepEqual(keysOf((await provedRead(db, next)).rows), ['3', '4', '5'])
-  await db.transaction((tx) => tx.table('t').delete('2'))
-  await assert.rejects(db.read(next), failure('LIMIT_EXCEEDED', 'start again'))
-  const { db: large } = await tableOf(rowsOf(10_001))
-  await assert.rejects(large.read({ ...READ, limit: 3 }), failure('LIMIT_EXCEEDED', 'over 10000'))
-})
+test(
+  'a page among long values says so if its last row has changed, or if there are too many to sort',
+  longRun,
+  async () => {
+    const rowsOf = (length) => Array.from({ length }, (_, n) => [`${n}`, { f: 'x'.repeat(200) + n }])
+    const { db } = await tableOf(rowsOf(9))
+    const { rows, next } = await provedRead(db, { ...READ, limit: 3 })
+    assert.deepEqual(keysOf(rows), ['0', '1', '2'])
+    await db.transaction((tx) => tx.table('t').delete('0'))
+    assert.deepEqual(keysOf((await provedRead(db, next)).rows), ['3', '4', '5'])
+    await db.transaction((tx) => tx.table('t').delete('2'))
+    await assert.rejects(db.read(next), failure('LIMIT_EXCEEDED', 'start again'))
+    const { db: large } = await tableOf(rowsOf(10_001))
+    await assert.rejects(large.read({ ...READ, limit: 3 }), failure('LIMIT_EXCEEDED', 'over 10000'))
+  },
+)
 
 test('the bounds of a read may be inherited, or getters', async () => {
   const { db } = await tableOf(['a', 'b', 'c'].map((key) => [key, {}]))

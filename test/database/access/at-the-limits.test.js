@@ -25,32 +25,36 @@ async function granted(...permission) {
 
 const holdsAnything = async (db, { publicKey }) => (await db.grants()).some((grant) => grant.publicKey === publicKey)
 
-test('under a flood of tips a transaction reads what the database shows, and a revocation ends every grant', async () => {
-  const { db, grove, as, siblings } = await granted('write')
-  await db.transaction(async (tx) => {
-    await tx.settings.grant(honest.publicKey, 'write')
-    await tx.settings.grant(hostile.publicKey, 'admin')
-    await tx.doc('d').set('n', 100)
-  })
-  const flood = (name) => db.ingest(siblings(FLOOD, (n) => [{ name, changes: [['set', ['k'], n]] }]))
-  await flood('a')
-  const id = await (
-    await as(honest)
-  ).transaction(async (tx) => {
-    await tx.doc('d').set('n', (await tx.doc('d').get('n')) + 1)
-    await tx.doc('a').set('k', 'mine')
-  })
-  assert.deepEqual([await db.doc('d').get('n'), await db.doc('a').get('k'), await db.tips()], [101, 'mine', [id]])
+test(
+  'under a flood of tips a transaction reads what the database shows, and a revocation ends every grant',
+  longRun,
+  async () => {
+    const { db, grove, as, siblings } = await granted('write')
+    await db.transaction(async (tx) => {
+      await tx.settings.grant(honest.publicKey, 'write')
+      await tx.settings.grant(hostile.publicKey, 'admin')
+      await tx.doc('d').set('n', 100)
+    })
+    const flood = (name) => db.ingest(siblings(FLOOD, (n) => [{ name, changes: [['set', ['k'], n]] }]))
+    await flood('a')
+    const id = await (
+      await as(honest)
+    ).transaction(async (tx) => {
+      await tx.doc('d').set('n', (await tx.doc('d').get('n')) + 1)
+      await tx.doc('a').set('k', 'mine')
+    })
+    assert.deepEqual([await db.doc('d').get('n'), await db.doc('a').get('k'), await db.tips()], [101, 'mine', [id]])
 
-  await db.transaction((tx) => tx.settings.revoke(hostile.publicKey))
-  await flood('b')
-  assert.equal((await db.voided()).length, FLOOD)
-  await db.transaction(async (tx) => assert.equal(await tx.doc('b').get('k'), undefined))
-  assert.equal(await holdsAnything(db, hostile), false)
-  await assert.rejects(set(await as(hostile), 'd', 'n', 0), failure('PERMISSION_DENIED'))
-  assert.deepEqual(await (await copyOf(db)).rootHash(), await db.rootHash())
-  await assertSound(grove)
-})
+    await db.transaction((tx) => tx.settings.revoke(hostile.publicKey))
+    await flood('b')
+    assert.equal((await db.voided()).length, FLOOD)
+    await db.transaction(async (tx) => assert.equal(await tx.doc('b').get('k'), undefined))
+    assert.equal(await holdsAnything(db, hostile), false)
+    await assert.rejects(set(await as(hostile), 'd', 'n', 0), failure('PERMISSION_DENIED'))
+    assert.deepEqual(await (await copyOf(db)).rootHash(), await db.rootHash())
+    await assertSound(grove)
+  },
+)
 
 test('an admin that floods the settings with grants and revocations is revoked all the same', longRun, async () => {
   const { db, early, as, siblings } = await granted('admin', { priority: 5 })

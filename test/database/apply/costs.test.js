@@ -63,8 +63,9 @@ const ACTIONS = {
   'the commit that merges it': (db) => set(db, 's', 'k1', 'merged'),
 }
 
-test('opening, reading, committing and a late entry do not read the history', (t) =>
-  compareCosts(t, [200, 2000], (db, size) => db.ingest(writeChain(db.id, size)), ACTIONS))
+test('opening, reading, committing and a late entry do not read the history', longRun, (t) =>
+  compareCosts(t, [200, 2000], (db, size) => db.ingest(writeChain(db.id, size)), ACTIONS),
+)
 
 test('2,000 tips are merged by one commit, and do not make later ones costly', longRun, (t) => {
   async function grow(db, size) {

@@ -73,56 +73,64 @@ for (const [where, locate] of Object.entries({
   })
 }
 
-test('whichever write of a long replay is the last to be stored, the grove is as before or as after', async () => {
-  const [storage, states] = [await storageWith(small.rows), []]
-  const record = async (call) => (await call(), states.push(await allRows(storage)))
-  const grove = await Grove.open(keptOpen(storage, (name, call) => (name === 'write' ? record(call) : call())))
-  await (await Database.open(grove, ['db'])).ingest([late])
-  await grove.close()
+test(
+  'whichever write of a long replay is the last to be stored, the grove is as before or as after',
+  longRun,
+  async () => {
+    const [storage, states] = [await storageWith(small.rows), []]
+    const record = async (call) => (await call(), states.push(await allRows(storage)))
+    const grove = await Grove.open(keptOpen(storage, (name, call) => (name === 'write' ? record(call) : call())))
+    await (await Database.open(grove, ['db'])).ingest([late])
+    await grove.close()
 
-  const outcomes = new Set()
-  for (const rows of states.filter((_, n) => n % scaled(9, 1) === 0 || n === states.length - 3)) {
-    const crashed = await storageWith(rows)
-    const reading = await Grove.open(keptOpen(crashed), { readOnly: true })
-    const shown = await reading.rootHash(['db'])
-    const outcome = ['before', 'after'].find((name) => Buffer.compare(small[name], shown) === 0)
-    assert.ok(outcome)
-    if (!outcomes.has(outcome)) {
-      const restored = await Grove.restore(reading.backup())
-      assert.deepEqual(await restored.rootHash(['db']), shown)
-      assert.ok((await salvage(keptOpen(crashed), await memoryStorage())).complete)
+    const outcomes = new Set()
+    for (const rows of states.filter((_, n) => n % scaled(9, 1) === 0 || n === states.length - 3)) {
+      const crashed = await storageWith(rows)
+      const reading = await Grove.open(keptOpen(crashed), { readOnly: true })
+      const shown = await reading.rootHash(['db'])
+      const outcome = ['before', 'after'].find((name) => Buffer.compare(small[name], shown) === 0)
+      assert.ok(outcome)
+      if (!outcomes.has(outcome)) {
+        const restored = await Grove.restore(reading.backup())
+        assert.deepEqual(await restored.rootHash(['db']), shown)
+        assert.ok((await salvage(keptOpen(crashed), await memoryStorage())).complete)
+      }
+      outcomes.add(outcome)
+      await assertSound(reading)
+      const writing = await Grove.open(keptOpen(crashed))
+      await (await Database.open(writing, ['db'])).ingest([late])
+      await Database.create(writing, ['other'])
+      assert.deepEqual(await writing.rootHash(['db']), small.after)
+      assert.ok((await allRows(crashed)).every(([key]) => key[0] < '}'.charCodeAt(0)))
     }
-    outcomes.add(outcome)
-    await assertSound(reading)
-    const writing = await Grove.open(keptOpen(crashed))
-    await (await Database.open(writing, ['db'])).ingest([late])
-    await Database.create(writing, ['other'])
-    assert.deepEqual(await writing.rootHash(['db']), small.after)
-    assert.ok((await allRows(crashed)).every(([key]) => key[0] < '}'.charCodeAt(0)))
-  }
-  assert.equal(outcomes.size, 2)
-})
+    assert.equal(outcomes.size, 2)
+  },
+)
 
-test('a storage that fails from some write on leaves the grove whole, and the replay can be repeated', async () => {
-  for (const firstFailure of scaled([3, 40], [0, 1, 3, 10, 20, 30, 35, 40, 45])) {
-    let writes = 0
-    const storage = keptOpen(await storageWith(small.rows), (name, call) => {
-      if (name === 'write' && writes++ >= firstFailure) throw new GroveError('STORAGE_FAILED', 'the disk is full')
-      return call()
-    })
-    const grove = await Grove.open(storage)
-    const db = await Database.open(grove, ['db'])
-    const expected = await db.ingest([late]).then(
-      () => small.after,
-      () => small.before,
-    )
-    assert.deepEqual(await db.rootHash(), expected)
-    writes = -Infinity
-    await db.ingest([late])
-    assert.deepEqual(await db.rootHash(), small.after)
-    await assertSound(grove)
-  }
-})
+test(
+  'a storage that fails from some write on leaves the grove whole, and the replay can be repeated',
+  longRun,
+  async () => {
+    for (const firstFailure of scaled([3, 40], [0, 1, 3, 10, 20, 30, 35, 40, 45])) {
+      let writes = 0
+      const storage = keptOpen(await storageWith(small.rows), (name, call) => {
+        if (name === 'write' && writes++ >= firstFailure) throw new GroveError('STORAGE_FAILED', 'the disk is full')
+        return call()
+      })
+      const grove = await Grove.open(storage)
+      const db = await Database.open(grove, ['db'])
+      const expected = await db.ingest([late]).then(
+        () => small.after,
+        () => small.before,
+      )
+      assert.deepEqual(await db.rootHash(), expected)
+      writes = -Infinity
+      await db.ingest([late])
+      assert.deepEqual(await db.rootHash(), small.after)
+      await assertSound(grove)
+    }
+  },
+)
 
 test('a revocation that voids many entries takes steps too', longRun, async () => {
   const [owner, writer] = await Promise.all([0, 1].map(keyNumber))

@@ -8,7 +8,12 @@ import { simulate } from './simulation.js'
 
 const BACKENDS = [
   ['in memory', 6, () => ({}), longRun],
-  ['on LevelDB, with reopening', scaled(1, 2), () => ({ location: tempDir(), reopens: true })],
+  [
+    'on LevelDB, with reopening',
+    scaled(1, 2),
+    () => ({ location: tempDir(), reopens: true }),
+    { steps: scaled(30, 80) },
+  ],
   ['on a remote storage', 2, async () => ({ location: await remoteMemoryStorage() }), longRun],
   [
     'on PostgreSQL',
@@ -29,9 +34,8 @@ for (const [n, [where, runs, place, { steps, skip } = {}]] of BACKENDS.entries()
       })
     }
     t.diagnostic(JSON.stringify(totals))
-    // The first backend that runs must meet every end.
-    if (n === scaled(1, 0))
-      for (const end of ['accepted', 'waiting', 'rejected', 'void', ...scaled([], ['redone'])])
-        assert.ok(totals[end] > 0, end)
+    // The first backend has the most runs, and must meet every end.
+    if (n === 0)
+      for (const end of ['accepted', 'waiting', 'rejected', 'void', 'redone']) assert.ok(totals[end] > 0, end)
   })
 }

@@ -10,7 +10,7 @@ import { openTab, servePage, until } from '../../support/pages.js'
 
 const WITHOUT_LOCKS = () => Object.defineProperty(Navigator.prototype, 'locks', { value: undefined })
 
-describe('a grove in a browser', { ...needsChromium, timeout: 240_000 }, () => {
+describe('a grove in a browser', { ...needsChromium, timeout: 240_000, ...longRun }, () => {
   let started
   const cleanups = []
   after(() => Promise.all(cleanups.map((cleanup) => cleanup())))

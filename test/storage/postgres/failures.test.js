@@ -12,7 +12,7 @@ import { contents, failsWith, read, write } from '../suite.js'
 const transient = (message) => ({ ...failsWith('STORAGE_FAILED', message), retryable: true })
 const lasting = (message, code = 'STORAGE_FAILED') => ({ ...failsWith(code, message), retryable: false })
 
-describe('a failure of PostgreSQL', needsPostgres, () => {
+describe('a failure of PostgreSQL', { ...needsPostgres, ...longRun }, () => {
   test('is retryable after a shutdown or a crash, and the retry works', longRun, async (t) => {
     const make = setUp(t)
     const server = await make.primary({ fsync: 'off' })

@@ -9,7 +9,7 @@ import { contents, failsWith, write } from '../suite.js'
 
 const notStored = failsWith('STORAGE_FAILED', /nothing was stored/)
 
-describe('a connection lost during COMMIT', needsPostgres, () => {
+describe('a connection lost during COMMIT', { ...needsPostgres, ...longRun }, () => {
   for (const [title, isStored, cut] of [
     ['before it reaches the server', false, async (commit) => commit.cutServer()],
     ['while the server still waits for it', false, async () => {}],

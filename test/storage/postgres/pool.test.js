@@ -11,7 +11,7 @@ const times = (count, work) => Promise.all(Array.from({ length: count }, (_, n) 
 const fill = (grove, count) =>
   grove.batch(Array.from({ length: count }, (_, n) => ({ type: 'put', path: [], key: u32(n), element: item(`${n}`) })))
 
-describe('PostgreSQL connections', needsPostgres, () => {
+describe('PostgreSQL connections', { ...needsPostgres, ...longRun }, () => {
   test("a caller's pool may have any settings, and is left as it was", async (t) => {
     const make = setUp(t)
     const options =

@@ -18,7 +18,7 @@ async function someoneWaits() {
   await eventually('a writer waits', async () => (await waiters()).length > 0)
 }
 
-describe('a turn to write to PostgreSQL', needsPostgres, () => {
+describe('a turn to write to PostgreSQL', { ...needsPostgres, ...longRun }, () => {
   for (const [title, follow] of [
     ['a write without a turn', ({ other }) => write(other, { a: '2' })],
     ['its own write', ({ storage }) => write(storage, { a: '2' })],

@@ -19,7 +19,7 @@ const waitingForTurn = (server, count) =>
     return (await server.query(`SELECT FROM pg_locks WHERE locktype = 'advisory' AND NOT granted`)).length === count
   })
 
-describe('writers to one PostgreSQL grove', needsPostgres, () => {
+describe('writers to one PostgreSQL grove', { ...needsPostgres, ...longRun }, () => {
   for (const [title, turns] of [
     ['taking turns', [true, true, true]],
     ['without turns', [false, false, false]],

@@ -3,7 +3,7 @@ import { getEventListeners } from 'node:events'
 import { test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { GroveError, sync } from 'merkle-grove'
-import { scaled } from '../../support/effort.js'
+import { longRun, scaled } from '../../support/effort.js'
 import { assertSameRoot, copyOf, create, emptyReplica, keyedDatabase, listening } from '../../support/network.js'
 import { proxy, put, refusal, served } from '../../support/network.js'
 import { encode } from '../server/plain-client.js'
@@ -78,7 +78,7 @@ test('a peer that is silent, before its answer or within it, times out', async (
   }
 })
 
-test('an answer that keeps coming may take longer than the timeout', async (t) => {
+test('an answer that keeps coming may take longer than the timeout', longRun, async (t) => {
   const url = await listening(t, async (_, response) => {
     for (const byte of encode({ entries: [], more: false, total: 0, checkpoints: [] })) {
       response.write(Buffer.of(byte))

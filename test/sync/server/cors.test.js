@@ -3,6 +3,7 @@ import { test } from 'node:test'
 import { createHandler, createNodeHandler } from 'merkle-grove'
 import { bundleForBrowser, launchChromium, needsChromium } from '../../support/browser.js'
 import { keyedDatabase, listening, put, refusal, served } from '../../support/network.js'
+import { longRun } from '../../support/effort.js'
 
 const APP = 'https://app.example'
 
@@ -39,7 +40,7 @@ test("`cors` takes '*' or origins, and nothing else", async () => {
     assert.throws(() => createHandler([], { cors }), refusal('INVALID_ARGUMENT'))
 })
 
-test('light clients in Chromium read and watch across origins', needsChromium, async (t) => {
+test('light clients in Chromium read and watch across origins', { ...needsChromium, ...longRun }, async (t) => {
   const { db, owner } = await keyedDatabase({ '*': 'read' })
   await put(db, 'a', 1)
   const blank = (_, response) => response.setHeader('content-type', 'text/html').end('<!doctype html>')
