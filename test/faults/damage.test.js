@@ -13,7 +13,7 @@ import {
 } from 'merkle-grove'
 import { pathPrefix } from '../../dist/storage/prefix.js'
 import { hex, text, utf8 } from '../support/bytes.js'
-import { scaled } from '../support/effort.js'
+import { longRun, scaled } from '../support/effort.js'
 import { allRows, keptOpen, storageWith } from '../support/storages.js'
 import { step } from './workload.js'
 
@@ -62,7 +62,7 @@ const queries = [
   { path: ['t'], keys: ['k70', { gt: 'k8' }], reverse: true },
 ]
 
-test('check finds any flipped bit or missing row, and no proof verifies to wrong rows', async () => {
+test('check finds any flipped bit or missing row, and no proof verifies to wrong rows', longRun, async () => {
   const intact = await Grove.open(await storageOf(small.rows, small.rows[0], small.rows[0][1]))
   const truth = await Promise.all(queries.map((query) => intact.query(query)))
   for (const row of small.rows) {
@@ -121,7 +121,7 @@ test('check names rows that nothing accounts for', async () => {
   }
 })
 
-test('a database with any row damaged is rebuilt to the same root, unless the row was an entry', async () => {
+test('a database with any row damaged is rebuilt to the same root, unless the row was an entry', longRun, async () => {
   const { rows, root } = await rowsOf(async (grove) => {
     for (let n = 1; n < 12; n++) if (n < 3 || n % 6 > 1) await step(grove, n, 4)
   })

@@ -5,7 +5,7 @@ import { test } from 'node:test'
 import { fileURLToPath } from 'node:url'
 import { build } from 'esbuild'
 import { launchChromium, needsChromium } from '../support/browser.js'
-import { isThorough } from '../support/effort.js'
+import { longRun, isThorough } from '../support/effort.js'
 import { tempDir } from '../support/storages.js'
 import { outputOf } from './programs.js'
 import { inMemory, onDiskAndServed } from './workload.js'
@@ -23,7 +23,7 @@ async function bundle(expression, options) {
   return outputFiles[0].text
 }
 
-test("a bundle with esbuild's defaults gives the same roots, and refuses what needs Node", async (t) => {
+test("a bundle with esbuild's defaults gives the same roots, and refuses what needs Node", longRun, async (t) => {
   const program = await bundle('Promise.all([work.inMemory(), work.refusals()])')
   const output = [expected, ['INVALID_ARGUMENT', 'INVALID_ARGUMENT']]
   await t.test('in Node', () => assert.deepEqual(outputOf('program.cjs', program), output))

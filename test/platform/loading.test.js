@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { WORKLOAD, outputOf } from './programs.js'
+import { longRun } from '../support/effort.js'
 
 const ON_DEMAND = ['@hono/node-server', '@node-rs/crc32', 'classic-level', 'fs-native-extensions', 'hono', 'node:http']
 
@@ -19,7 +20,7 @@ const PROGRAM = `
   await work.onDiskAndServed('.')
   console.log(JSON.stringify([forMemory, scripts]))`
 
-test('addons and the HTTP server load only when they are used', () => {
+test('addons and the HTTP server load only when they are used', longRun, () => {
   const [forMemory, forAll] = outputOf('program.mjs', PROGRAM).map((urls) =>
     ON_DEMAND.filter((name) => urls.some((url) => url === name || url.includes(`/node_modules/${name}/`))),
   )

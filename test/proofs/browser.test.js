@@ -4,6 +4,7 @@ import { gzipSync } from 'node:zlib'
 import { Grove, item, sumItem, sumTree, tree } from 'merkle-grove'
 import { bundleForBrowser, launchChromium, needsChromium } from '../support/browser.js'
 import { hex } from '../support/bytes.js'
+import { longRun } from '../support/effort.js'
 
 const script = await bundleForBrowser("export { verify } from 'merkle-grove/proofs'")
 
@@ -14,7 +15,7 @@ test('verify bundles in at most 12,000 gzipped bytes, hash included', (t) => {
   assert.doesNotMatch(script, /WebAssembly|\bBuffer\b|\bprocess\b/)
 })
 
-test('verify takes a proof and refuses a changed one in Chromium', needsChromium, async (t) => {
+test('verify takes a proof and refuses a changed one in Chromium', { ...needsChromium, ...longRun }, async (t) => {
   const grove = await Grove.open()
   await grove.put([], 'shop', tree())
   await grove.put(['shop'], 'stock', sumTree())

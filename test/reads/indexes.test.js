@@ -48,7 +48,7 @@ test('the keys of an index are pinned', async () => {
   ])
 })
 
-test('lookups among mixed and long values equal a filter, whole and in pages', async () => {
+test('lookups among mixed and long values equal a filter, whole and in pages', longRun, async () => {
   const tail = fc.string({ unit: fc.constantFrom('\0', '\x01', 'a', 'é', '\uffff', '\u{1F600}'), maxLength: 3 })
   const text = fc
     .tuple(fc.constantFrom(0, 0, 123, 125, 126, 400), tail)
@@ -102,24 +102,28 @@ test('pages of an index follow its order in both directions', async () => {
   }
 })
 
-test('an index that is added late holds the rows that were there, and those written concurrently', async () => {
-  const { db, grove } = await newDatabase()
-  await db.transaction(async (tx) => {
-    for (let n = 0; n < 2100; n++) await tx.table('t').set(`${n}`, { f: n % 700 })
-  })
-  const other = await copyOf(db)
-  for (const key of ['new', 'newer']) await other.transaction((tx) => tx.table('t').set(key, { f: 5 }))
-  await other.transaction((tx) => tx.table('t').delete('705'))
-  await db.transaction(() => {})
-  await db.transaction(async (tx) => {
-    await tx.table('t', { indexes: ['f'] }).set('5', { f: 6 })
-    assert.deepEqual(keysOf(await tx.table('t').lookup('f', 5)), ['1405', '705'])
-  })
-  await merge(db, other)
-  assert.deepEqual(keysOf((await provedRead(other, { ...READ, equals: 5 })).rows), ['1405', 'new', 'newer'])
-  assert.equal((await db.table('t').lookup('f', {})).length, 2101)
-  await assertSound(grove)
-})
+test(
+  'an index that is added late holds the rows that were there, and those written concurrently',
+  longRun,
+  async () => {
+    const { db, grove } = await newDatabase()
+    await db.transaction(async (tx) => {
+      for (let n = 0; n < 2100; n++) await tx.table('t').set(`${n}`, { f: n % 700 })
+    })
+    const other = await copyOf(db)
+    for (const key of ['new', 'newer']) await other.transaction((tx) => tx.table('t').set(key, { f: 5 }))
+    await other.transaction((tx) => tx.table('t').delete('705'))
+    await db.transaction(() => {})
+    await db.transaction(async (tx) => {
+      await tx.table('t', { indexes: ['f'] }).set('5', { f: 6 })
+      assert.deepEqual(keysOf(await tx.table('t').lookup('f', 5)), ['1405', '705'])
+    })
+    await merge(db, other)
+    assert.deepEqual(keysOf((await provedRead(other, { ...READ, equals: 5 })).rows), ['1405', 'new', 'newer'])
+    assert.equal((await db.table('t').lookup('f', {})).length, 2101)
+    await assertSound(grove)
+  },
+)
 
 test('an index that was never declared is an error, provably, unless the store is absent too', async () => {
   const { db } = await tableOf([['a', { f: 1, g: 1 }]])

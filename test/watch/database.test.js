@@ -5,6 +5,7 @@ import { DatabaseReader } from '../../dist/src/database/reader.js'
 import { failure, set } from '../support/databases.js'
 import { copyOf, create, emptyReplica, keyedDatabase, put, revoke, until } from '../support/network.js'
 import { watching } from '../support/watching.js'
+import { longRun } from '../support/effort.js'
 
 const NOTES = { kind: 'values', store: 'notes' }
 
@@ -26,7 +27,7 @@ test('the answer comes now and when it has changed, and a write to another store
   assert.deepEqual(values, [[], [1n]])
 })
 
-test('a burst gives few answers, in order, and the last is the present', async (t) => {
+test('a burst gives few answers, in order, and the last is the present', longRun, async (t) => {
   const db = await create()
   const { values } = watching(t, db, NOTES)
   await Promise.all(Array.from({ length: 200 }, (_, i) => put(db, 'a', i)))

@@ -91,7 +91,7 @@ test('2,000 stores do not make later commits costly', longRun, (t) => {
   return compareCosts(t, [100, 2000], grow, { ...ACTIONS, 'a new store': (db) => set(db, 'new', 'k', 1) })
 })
 
-test('late entries that come together are applied in one pass', async () => {
+test('late entries that come together are applied in one pass', longRun, async () => {
   let writes = 0
   const storage = intercepted(await memoryStorage(), (name, call) => ((writes += +(name === 'write')), call()))
   const { db } = await newDatabase({}, storage)

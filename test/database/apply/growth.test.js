@@ -6,7 +6,7 @@ import { Database, Grove, LightClient, memoryStorage, serve, sync } from 'merkle
 import { applyPatch, writePatch } from '../../../dist/src/database/apply/patch.js'
 import { Writer } from '../../../dist/proofs/codec.js'
 import { assertSound, copyOf, newDatabase, newReplica, set } from '../../support/databases.js'
-import { scaled } from '../../support/effort.js'
+import { longRun, scaled } from '../../support/effort.js'
 import { idOf, keyNumber, writeEntry } from '../../support/entries.js'
 import { allRows, inColumn, keptOpen } from '../../support/storages.js'
 
@@ -86,7 +86,7 @@ test('a patch gives its target back, and is short where little has changed', () 
   fc.assert(property, { seed: 1, numRuns: scaled(100, 1000) })
 })
 
-test('a DAG that was wide, twice, costs nothing once it is merged', (t) =>
+test('a DAG that was wide, twice, costs nothing once it is merged', longRun, (t) =>
   assertFlat(t, scaled(60, 250), async (width) => {
     const { grove, costOf } = await metered()
     const db = await Database.create(grove, ['db'])
@@ -104,7 +104,8 @@ test('a DAG that was wide, twice, costs nothing once it is merged', (t) =>
     return costOf(async () => {
       for (let round = 0; round < 5; round++) assert.equal((await db.ingest(await siblings(2))).accepted.length, 2)
     })
-  }))
+  }),
+)
 
 for (const [how, revokes] of [
   ['granted', false],
@@ -129,7 +130,7 @@ for (const [how, revokes] of [
     }))
 }
 
-test('a mirror that is ahead of its checkpoint reads only the stores that have changed since', (t) =>
+test('a mirror that is ahead of its checkpoint reads only the stores that have changed since', longRun, (t) =>
   assertFlat(t, 20, async (stores) => {
     const { db } = await newDatabase({ key: owner })
     await db.transaction(async (tx) => {
@@ -144,9 +145,10 @@ test('a mirror that is ahead of its checkpoint reads only the stores that have c
     await set(mirror, 's1', 'k', 'ahead')
     const client = new LightClient(server.url, { databaseId: db.id, trust: [owner.publicKey] })
     return costOf(async () => assert.equal((await client.read({ kind: 'values', store: 's1' })).rows[0].value, 1))
-  }))
+  }),
+)
 
-test('a DAG that stays wide does not gain chains without end', async () => {
+test('a DAG that stays wide does not gain chains without end', longRun, async () => {
   const { db: source } = await newDatabase()
   const storage = await memoryStorage()
   const { db } = await newReplica(source.id, {}, keptOpen(storage))

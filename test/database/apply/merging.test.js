@@ -6,6 +6,7 @@ import { idOf, keyNumber, writeChain, writeRoot } from '../../support/entries.js
 import { remoteMemoryStorage, tempDir } from '../../support/storages.js'
 import { Model, idsOf } from '../simulation/model.js'
 import { plainRoot } from '../simulation/plain-replay.js'
+import { longRun } from '../../support/effort.js'
 
 test('the root of a whole database is pinned', async () => {
   const [key, writer] = [await keyNumber(0), await keyNumber(1)]
@@ -118,7 +119,7 @@ test('an ID that is unknown, or of another database, is an error wherever one is
   assert.deepEqual(await db.tips(), [known])
 })
 
-test('30 stacked diamonds are walked without following every path', async () => {
+test('30 stacked diamonds are walked without following every path', longRun, async () => {
   const { db } = await newDatabase()
   const first = await set(db, 's', 'k', 0)
   let top = first

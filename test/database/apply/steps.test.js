@@ -56,21 +56,25 @@ for (const [where, locate] of Object.entries({
   'a storage that is waited for': async () =>
     intercepted(await memoryStorage(), (_, call) => call(), { synchronous: false }),
 })) {
-  test(`a long replay on ${where} gives the same root, while reads and snapshots see the former`, async () => {
-    const { grove, db } = await newReplica(id, {}, await locate())
-    await db.ingest(small.entries)
-    const [snapshot, seen] = [grove.snapshot(), []]
-    let isDone = false
-    const ingesting = db.ingest([late]).finally(() => (isDone = true))
-    for (; !isDone; await new Promise(setImmediate)) seen.push(Buffer.from(await db.rootHash()).toString('hex'))
-    assert.deepEqual((await ingesting).accepted, [idOf(late)])
-    const [before, after] = [small.before, small.after].map((hash) => Buffer.from(hash).toString('hex'))
-    assert.ok(seen.length > 5, `${seen.length} reads`)
-    assert.match(seen.join(''), new RegExp(`^(${before})+(${after})*$`))
-    assert.deepEqual([await snapshot.rootHash(['db']), await db.rootHash()], [small.before, small.after])
-    await assertSound(grove)
-    await grove.close()
-  })
+  test(
+    `a long replay on ${where} gives the same root, while reads and snapshots see the former`,
+    locate === tempDir ? {} : longRun,
+    async () => {
+      const { grove, db } = await newReplica(id, {}, await locate())
+      await db.ingest(small.entries)
+      const [snapshot, seen] = [grove.snapshot(), []]
+      let isDone = false
+      const ingesting = db.ingest([late]).finally(() => (isDone = true))
+      for (; !isDone; await new Promise(setImmediate)) seen.push(Buffer.from(await db.rootHash()).toString('hex'))
+      assert.deepEqual((await ingesting).accepted, [idOf(late)])
+      const [before, after] = [small.before, small.after].map((hash) => Buffer.from(hash).toString('hex'))
+      assert.ok(seen.length > 5, `${seen.length} reads`)
+      assert.match(seen.join(''), new RegExp(`^(${before})+(${after})*$`))
+      assert.deepEqual([await snapshot.rootHash(['db']), await db.rootHash()], [small.before, small.after])
+      await assertSound(grove)
+      await grove.close()
+    },
+  )
 }
 
 test(

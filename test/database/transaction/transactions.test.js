@@ -14,6 +14,7 @@ import {
 } from '../../support/databases.js'
 import { idOf, writeChain } from '../../support/entries.js'
 import { remoteMemoryStorage, tempDir } from '../../support/storages.js'
+import { longRun } from '../../support/effort.js'
 
 const increment = async (tx) => tx.doc('count').set('n', ((await tx.doc('count').get('n')) ?? 0) + 1)
 
@@ -201,7 +202,7 @@ test('a transaction inside another is an error, not a hang', async () => {
   assert.equal(await other.doc('count').get('n'), 1)
 })
 
-test('closing waits for the commits and ingests that have begun, and refuses later ones', async () => {
+test('closing waits for the commits and ingests that have begun, and refuses later ones', longRun, async () => {
   const folder = tempDir()
   const { db, grove } = await newDatabase({}, folder)
   const begun = [db.ingest(writeChain(db.id, 600)), ...Array.from({ length: 20 }, () => db.transaction(increment))]

@@ -3,6 +3,7 @@ import { test } from 'node:test'
 import { Database, Grove, serve, sync } from 'merkle-grove'
 import { assertSound, copyOf, failure, historyOf, merge, newDatabase, set } from '../../support/databases.js'
 import { idOf, keyNumber, writeEntry } from '../../support/entries.js'
+import { longRun } from '../../support/effort.js'
 
 const [owner, other] = await Promise.all([0, 1].map(keyNumber))
 const [START, YEAR] = [1.7e12, 365 * 24 * 3_600_000]
@@ -119,7 +120,7 @@ test('a replica that is restored from before its redo does not redo the same wri
   assert.deepEqual(await server.doc('d').all(), { x: 2, y: 3 })
 })
 
-test('a redo at any moment of a sync does not fail that', async (t) => {
+test('a redo at any moment of a sync does not fail that', longRun, async (t) => {
   for (let request = 0; request < 5; request++) {
     const { db, server, wrongly } = await twoReplicas()
     const { url, close } = await serve([server])

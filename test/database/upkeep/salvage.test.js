@@ -190,7 +190,7 @@ test('a backup whose first block is damaged or cut loses only the rows that are'
   }
 })
 
-test('the command and the library salvage a backup that is given as the path of its file', async () => {
+test('the command and the library salvage a backup that is given as the path of its file', longRun, async () => {
   const [grove, { whole, cut, root }] = [workspace(), await backupOfValues()]
   const sound = await grove.json('salvage', grove.file('whole.backup', whole), 'whole')
   assert.deepEqual([sound.complete, sound.rootHash], [true, root])

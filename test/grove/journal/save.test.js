@@ -51,7 +51,7 @@ test(
   },
 )
 
-test('a damaged list of litter is reported, and no page is deleted on its word', async () => {
+test('a damaged list of litter is reported, and no page is deleted on its word', longRun, async () => {
   const { stages, withLitter, proof } = await stagesOfASave()
   const lastPages = inColumn(stages.at(-1), 'p')
   const [livePage] = inColumn(stages[0], 'p').find(([key]) => lastPages.some(([each]) => !Buffer.compare(key, each)))

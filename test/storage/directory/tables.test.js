@@ -6,7 +6,7 @@ import fc from 'fast-check'
 import { directoryStorage } from 'merkle-grove'
 import { hex, u32 } from '../../support/bytes.js'
 import { copyOfFiles, filesLike } from '../../support/directories.js'
-import { scaled } from '../../support/effort.js'
+import { longRun, scaled } from '../../support/effort.js'
 import { allRows, tempDir } from '../../support/storages.js'
 
 const keyOf = (n) =>
@@ -33,40 +33,44 @@ async function assertShows(snapshot, model, { low, high, reverse, limit }) {
   )
 }
 
-test('a directory and its snapshots agree with a map through writes, compactions, closings and kills', async () => {
-  const change = fc.tuple(fc.nat(599), fc.option(fc.tuple(fc.nat(), fc.constantFrom(0, 3, 100, 100, 5000))))
-  const step = fc.record({
-    changes: fc.uniqueArray(change, { selector: ([n]) => n, maxLength: 300, size: 'max' }),
-    then: fc.constantFrom('nothing', 'snapshot', 'snapshot', 'compact', 'close', 'close', 'kill'),
-    range: fc.record({ low: fc.nat(599), high: fc.nat(599), reverse: fc.boolean(), limit: fc.nat(400) }),
-  })
-  const property = fc.asyncProperty(fc.array(step, { minLength: 12, maxLength: 12 }), async (steps) => {
-    let directory = tempDir()
-    let [storage, held] = [await directoryStorage(directory), []]
-    const model = new Map()
-    for (const { changes, then, range } of steps) {
-      const rows = changes.map(([n, value]) => [keyOf(n), value ? valueOf(...value) : undefined])
-      await storage.write(rows, { sync: false })
-      for (const [key, value] of rows) {
-        if (value) model.set(hex(key), hex(value))
-        else model.delete(hex(key))
+test(
+  'a directory and its snapshots agree with a map through writes, compactions, closings and kills',
+  longRun,
+  async () => {
+    const change = fc.tuple(fc.nat(599), fc.option(fc.tuple(fc.nat(), fc.constantFrom(0, 3, 100, 100, 5000))))
+    const step = fc.record({
+      changes: fc.uniqueArray(change, { selector: ([n]) => n, maxLength: 300, size: 'max' }),
+      then: fc.constantFrom('nothing', 'snapshot', 'snapshot', 'compact', 'close', 'close', 'kill'),
+      range: fc.record({ low: fc.nat(599), high: fc.nat(599), reverse: fc.boolean(), limit: fc.nat(400) }),
+    })
+    const property = fc.asyncProperty(fc.array(step, { minLength: 12, maxLength: 12 }), async (steps) => {
+      let directory = tempDir()
+      let [storage, held] = [await directoryStorage(directory), []]
+      const model = new Map()
+      for (const { changes, then, range } of steps) {
+        const rows = changes.map(([n, value]) => [keyOf(n), value ? valueOf(...value) : undefined])
+        await storage.write(rows, { sync: false })
+        for (const [key, value] of rows) {
+          if (value) model.set(hex(key), hex(value))
+          else model.delete(hex(key))
+        }
+        if (then === 'snapshot') held.push([await storage.snapshot(), new Map(model)])
+        if (then === 'compact') await storage.compact()
+        // LevelDB deletes files as it compacts, so those are copied only while it has none to merge.
+        if (then === 'kill' && filesLike(directory, /\.ldb$/).length < 4) directory = copyOfFiles(directory)
+        if (then === 'close' || then === 'kill')
+          [storage, held] = [await storage.close().then(() => directoryStorage(directory)), []]
+        for (const [snapshot, rowsThen] of [...held, [await storage.snapshot(), model]])
+          await assertShows(snapshot, rowsThen, range)
       }
-      if (then === 'snapshot') held.push([await storage.snapshot(), new Map(model)])
-      if (then === 'compact') await storage.compact()
-      // LevelDB deletes files as it compacts, so those are copied only while it has none to merge.
-      if (then === 'kill' && filesLike(directory, /\.ldb$/).length < 4) directory = copyOfFiles(directory)
-      if (then === 'close' || then === 'kill')
-        [storage, held] = [await storage.close().then(() => directoryStorage(directory)), []]
-      for (const [snapshot, rowsThen] of [...held, [await storage.snapshot(), model]])
-        await assertShows(snapshot, rowsThen, range)
-    }
-    await storage.verify()
-    await storage.close()
-  })
-  await fc.assert(property, { seed: 3, numRuns: scaled(2, 6), endOnFailure: true })
-})
+      await storage.verify()
+      await storage.close()
+    })
+    await fc.assert(property, { seed: 3, numRuns: scaled(2, 6), endOnFailure: true })
+  },
+)
 
-test('writes go on through checkpoints, the log stays short, and an old snapshot keeps its rows', async () => {
+test('writes go on through checkpoints, the log stays short, and an old snapshot keeps its rows', longRun, async () => {
   const directory = tempDir()
   const storage = await directoryStorage(directory)
   const values = Array.from({ length: 110 }, () => randomBytes(2 ** 20))

@@ -34,7 +34,7 @@ test('without pg, the entry point loads, and a URL is refused with advice', () =
   assert.match(String(output), /^STORAGE_FAILED .*npm install pg/)
 })
 
-describe('opening a PostgreSQL storage', needsPostgres, () => {
+describe('opening a PostgreSQL storage', { ...needsPostgres, ...longRun }, () => {
   test('bad arguments are refused', async (t) => {
     const { url } = await sharedPostgres()
     const tooSmall = await setUp(t).pool({ max: 1 })

@@ -54,7 +54,7 @@ test('a live sync works between storages whose reads are round trips', async (t)
   assert.equal((await live.stop()).received, 72)
 })
 
-test('a live sync backs off, and goes on after the server has restarted', async (t) => {
+test('a live sync backs off, and goes on after the server has restarted', longRun, async (t) => {
   const { db, writer } = await keyedDatabase({ writer: 'write' })
   const [device, first, delays] = [await copyOf(db, { key: writer }), await served(t, db), []]
   const live = goLive(t, device, first.url, { onRetry: (_, delay) => delays.push(delay) })
