@@ -6,6 +6,7 @@ import { hex } from '../support/bytes.js'
 import { create, emptyReplica, keyedDatabase, listening, proxy, put, refusal, served } from '../support/network.js'
 import { decode, encode } from '../sync/server/plain-client.js'
 import { CODE_OF_LIE, READ, TRUTH, liar } from './liar.js'
+import { longRun } from '../support/effort.js'
 
 const valuesOf = ({ rows }) => Object.fromEntries(rows.map(({ key, value }) => [key, value]))
 
@@ -16,7 +17,7 @@ async function publicDatabase(t) {
   return { db, owner, url, options: { databaseId: db.id, trust: [owner.publicKey] } }
 }
 
-test('every kind of read gives what the database gives, page by page', async (t) => {
+test('every kind of read gives what the database gives, page by page', longRun, async (t) => {
   const { db, url, options } = await publicDatabase(t)
   const values = [null, true, -0, 1.5, 2 ** 40, 5n, 'bo', Uint8Array.of(1)]
   const id = await db.transaction(async (tx) => {

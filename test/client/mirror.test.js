@@ -3,6 +3,7 @@ import { test } from 'node:test'
 import { Database, Grove, LightClient, sync } from 'merkle-grove'
 import { copyOf, emptyReplica, keyedDatabase, put, refusal, revoke, served } from '../support/network.js'
 import { tempDir } from '../support/storages.js'
+import { longRun } from '../support/effort.js'
 
 const READ = { kind: 'values', store: 'notes' }
 const clientOf = (url, db, ...keys) =>
@@ -34,7 +35,7 @@ test('a checkpoint is pulled, passed on from mirror to mirror, and kept on disk'
   await grove.close()
 })
 
-test('a mirror that holds later entries answers from the state that the owner signed', async (t) => {
+test('a mirror that holds later entries answers from the state that the owner signed', longRun, async (t) => {
   const { db, owner, admin, writer } = await keyedDatabase({ '*': 'read', admin: 'admin', writer: 'write' })
   const [ofAdmin, ofWriter] = [await copyOf(db, { key: admin }), await copyOf(db, { key: writer })]
   const { url } = await served(t, await emptyReplica(db))

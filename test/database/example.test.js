@@ -2,8 +2,9 @@ import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
 import { test } from 'node:test'
 import { fileURLToPath } from 'node:url'
+import { longRun } from '../support/effort.js'
 
-test('the audit log example ends with one root, a verified answer and a refused one', () => {
+test('the audit log example ends with one root, a verified answer and a refused one', longRun, () => {
   const example = fileURLToPath(new URL('../../examples/audit-log.js', import.meta.url))
   const [office, depot, ...rest] = execFileSync(process.execPath, [example], { encoding: 'utf8' }).trim().split('\n')
   assert.match(office, / [\da-f]{64}$/)

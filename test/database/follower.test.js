@@ -44,7 +44,7 @@ async function assertEachHeardOnce(db, other) {
   stop()
 }
 
-test('each entry is heard once, though own writes are stored long before they end', async () => {
+test('each entry is heard once, though own writes are stored long before they end', longRun, async () => {
   const slowly = async (name, call) => (name === 'write' ? call().then(() => sleep(5)) : call())
   const { db, other, hearers } = await twoTabs({}, slowly)
   await assertEachHeardOnce(db, other)

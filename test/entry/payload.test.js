@@ -7,6 +7,7 @@ import { fromHex, hex } from '../support/bytes.js'
 import { Raw, encode } from '../support/cbor.js'
 import { copyOf, failure, newDatabase, provedRead, set } from '../support/databases.js'
 import { keyNumber } from '../support/entries.js'
+import { longRun } from '../support/effort.js'
 
 const nested = (depth) => (depth === 0 ? 1 : [nested(depth - 1)])
 const changesIn = (store, data) => Entry.rootBuilder().setSubtreeData(store, data).build().changes(store)
@@ -71,7 +72,7 @@ test('the bytes of each kind of change are pinned', async () => {
   })
 })
 
-test('any value comes back exactly: in the transaction, on a replica and from a proof', async () => {
+test('any value comes back exactly: in the transaction, on a replica and from a proof', longRun, async () => {
   const text = fc.oneof(fc.string({ unit: 'binary' }), fc.string({ unit: 'binary', minLength: 60, maxLength: 300 }))
   const { value } = fc.letrec((tie) => ({
     value: fc.oneof(

@@ -6,6 +6,7 @@ import { Grove } from 'merkle-grove'
 import { fixtureFile } from '../format/fixture.js'
 import { failure } from '../support/databases.js'
 import { tempDir } from '../support/storages.js'
+import { longRun } from '../support/effort.js'
 
 const listing = (directory) => readdirSync(directory, { recursive: true }).sort()
 
@@ -20,7 +21,7 @@ function* cutBackup(meanwhile = () => {}) {
   meanwhile()
 }
 
-test('a failed restore removes what it made, and nothing that was there', async () => {
+test('a failed restore removes what it made, and nothing that was there', longRun, async () => {
   for (const place of ['new', 'new/deeper/still', 'empty', 'empty/new', 'full/new', 'full/../new/']) {
     const parent = tempDir()
     addNeighbours(parent)

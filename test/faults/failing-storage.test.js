@@ -68,9 +68,12 @@ for (const [name, options] of Object.entries({
   )
 }
 
-test('a write that the file system has no room for fails alone', { skip: process.platform === 'win32' }, async () => {
-  const directory = tempDir()
-  const script = `
+test(
+  'a write that the file system has no room for fails alone',
+  { skip: process.platform === 'win32', ...longRun },
+  async () => {
+    const directory = tempDir()
+    const script = `
     import { randomBytes } from 'node:crypto'
     import { Grove, item } from 'merkle-grove'
     const grove = await Grove.open(process.argv[1])
@@ -80,23 +83,24 @@ test('a write that the file system has no room for fails alone', { skip: process
     await grove.put([], 'after', item('2'))
     console.log(code, found)
     process.exit()`
-  const limited = [
-    '-c',
-    'ulimit -f 1000 && exec "$@"',
-    'sh',
-    process.execPath,
-    '--input-type=module',
-    '-e',
-    script,
-    directory,
-  ]
-  const cwd = fileURLToPath(new URL('../..', import.meta.url))
-  assert.equal(execFileSync('sh', limited, { cwd, encoding: 'utf8' }), 'STORAGE_FAILED undefined\n')
-  const grove = await Grove.open(directory)
-  assert.deepEqual(
-    (await grove.query({ path: [] })).rows.map(({ element }) => element),
-    [item('2'), item('1')],
-  )
-  assert.equal((await grove.check()).ok, true)
-  await grove.close()
-})
+    const limited = [
+      '-c',
+      'ulimit -f 1000 && exec "$@"',
+      'sh',
+      process.execPath,
+      '--input-type=module',
+      '-e',
+      script,
+      directory,
+    ]
+    const cwd = fileURLToPath(new URL('../..', import.meta.url))
+    assert.equal(execFileSync('sh', limited, { cwd, encoding: 'utf8' }), 'STORAGE_FAILED undefined\n')
+    const grove = await Grove.open(directory)
+    assert.deepEqual(
+      (await grove.query({ path: [] })).rows.map(({ element }) => element),
+      [item('2'), item('1')],
+    )
+    assert.equal((await grove.check()).ok, true)
+    await grove.close()
+  },
+)

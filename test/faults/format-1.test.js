@@ -10,31 +10,36 @@ import { hex } from '../support/bytes.js'
 import { assertSound, failure } from '../support/databases.js'
 import { copyOfFiles, fingerprint } from '../support/directories.js'
 import { logOnlyFormat1 } from './log-only.js'
+import { longRun } from '../support/effort.js'
 
-test("a directory that has only LevelDB's log keeps its rows through migration, kills and compaction", async () => {
-  const directory = await logOnlyFormat1()
-  const grove = await Grove.open(directory)
-  assert.equal(hex(await grove.rootHash()), HASHES.grove)
-  const stages = []
-  for (const change of [
-    () => grove.put([], 'first', item('1')),
-    () => grove.delete(['wide'], '100'),
-    () => grove.compact(),
-  ]) {
-    await change()
-    stages.push([copyOfFiles(directory), await grove.rootHash()])
-  }
-  await grove.close()
-  for (const [each, root] of [...stages, [directory, stages.at(-1)[1]]]) {
-    assert.match(readFileSync(join(each, 'GROVE'), 'utf8'), /^merkle-grove format 2\n/)
-    const reopened = await Grove.open(each)
-    assert.deepEqual(await reopened.rootHash(), root)
-    await reopened.put([], 'later', item('2'))
-    await reopened.compact()
-    await assertSound(reopened)
-    await reopened.close()
-  }
-})
+test(
+  "a directory that has only LevelDB's log keeps its rows through migration, kills and compaction",
+  longRun,
+  async () => {
+    const directory = await logOnlyFormat1()
+    const grove = await Grove.open(directory)
+    assert.equal(hex(await grove.rootHash()), HASHES.grove)
+    const stages = []
+    for (const change of [
+      () => grove.put([], 'first', item('1')),
+      () => grove.delete(['wide'], '100'),
+      () => grove.compact(),
+    ]) {
+      await change()
+      stages.push([copyOfFiles(directory), await grove.rootHash()])
+    }
+    await grove.close()
+    for (const [each, root] of [...stages, [directory, stages.at(-1)[1]]]) {
+      assert.match(readFileSync(join(each, 'GROVE'), 'utf8'), /^merkle-grove format 2\n/)
+      const reopened = await Grove.open(each)
+      assert.deepEqual(await reopened.rootHash(), root)
+      await reopened.put([], 'later', item('2'))
+      await reopened.compact()
+      await assertSound(reopened)
+      await reopened.close()
+    }
+  },
+)
 
 test("a directory with only one of LevelDB's files left is not taken for an empty grove", async () => {
   for (const original of [copyOfDirectory(), await logOnlyFormat1()]) {

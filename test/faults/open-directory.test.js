@@ -25,6 +25,7 @@ import { PROJECT } from '../cli/run.js'
 import { assertSound, failure } from '../support/databases.js'
 import { copyOfFiles, editFile, filesLike, fingerprint, flipText } from '../support/directories.js'
 import { tempDir } from '../support/storages.js'
+import { longRun } from '../support/effort.js'
 
 const debt = item(Uint8Array.of(...Buffer.from('owes 1000 EUR'), ...randomBytes(3000)))
 const keysOf = async (grove) => (await grove.query({ path: [] })).rows.map(({ key }) => Buffer.from(key).toString())
@@ -252,26 +253,30 @@ test('on a full disk, reads, snapshots and backups go on, and so do writes once 
   assert.equal(runScript(script, tempDir()), 'STORAGE_FAILED STORAGE_FAILED ok ok ok ok 50 52 true\n')
 })
 
-test('a read-only open needs no permission to write, and changes no file', { skip: !process.getuid }, async () => {
-  const { directory, grove } = await groveWithDebt()
-  const killed = copyOfFiles(directory)
-  await grove.close()
-  for (const each of [directory, killed]) {
-    const before = fingerprint(each)
-    for (const name of readdirSync(each)) chmodSync(join(each, name), 0o444)
-    for (const folder of [dirname(each), each]) chmodSync(folder, folder === each ? 0o555 : 0o755)
-    // Root may write whatever the modes say.
-    const script = `
+test(
+  'a read-only open needs no permission to write, and changes no file',
+  { skip: !process.getuid, ...longRun },
+  async () => {
+    const { directory, grove } = await groveWithDebt()
+    const killed = copyOfFiles(directory)
+    await grove.close()
+    for (const each of [directory, killed]) {
+      const before = fingerprint(each)
+      for (const name of readdirSync(each)) chmodSync(join(each, name), 0o444)
+      for (const folder of [dirname(each), each]) chmodSync(folder, folder === each ? 0o555 : 0o755)
+      // Root may write whatever the modes say.
+      const script = `
       if (process.getuid() === 0) process.setuid(65534)
       const grove = await Grove.open(process.argv[1], { readOnly: true })
       console.log((await grove.query({ path: [] })).rows.length, (await grove.check()).ok)
       await grove.close()
       console.log(await Grove.open(process.argv[1]).catch((error) => error.code))`
-    assert.equal(
-      runScript(`await (await Grove.open(process.argv[2])).close()\n${script}`, each, tempDir()),
-      '2 true\nSTORAGE_FAILED\n',
-    )
-    assert.deepEqual(fingerprint(each), before)
-    chmodSync(each, 0o755)
-  }
-})
+      assert.equal(
+        runScript(`await (await Grove.open(process.argv[2])).close()\n${script}`, each, tempDir()),
+        '2 true\nSTORAGE_FAILED\n',
+      )
+      assert.deepEqual(fingerprint(each), before)
+      chmodSync(each, 0o755)
+    }
+  },
+)

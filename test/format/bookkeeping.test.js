@@ -7,6 +7,7 @@ import { assertSound, copyOf, failure, historyOf, newReplica, set } from '../sup
 import { keyNumber, writeEntry } from '../support/entries.js'
 import { allRows, inColumn } from '../support/storages.js'
 import { fixtureFile } from './fixture.js'
+import { longRun } from '../support/effort.js'
 
 const HASHES = {
   grove: '19128811f55bd83e57a2f654ebf1168ab7fbe52a17418ef420e94e225957ab43',
@@ -95,7 +96,7 @@ test('it restores to its roots, values, grants, and void, waiting and rejected e
   await set(await openAs(writer), 'notes', 'k', 1)
 })
 
-test('it takes a very late entry, which needs its undo records', async (t) => {
+test('it takes a very late entry, which needs its undo records', longRun, async (t) => {
   // After the root, every record is used. After the first edition, a value must come back whole from its patches.
   for (const known of [1, 3]) {
     const { grove, db } = await restored(t)

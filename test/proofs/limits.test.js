@@ -19,7 +19,7 @@ async function provedRows(operations, query) {
   return result.rows
 }
 
-test('a proof that descends into 1,000 sibling trees verifies', async () => {
+test('a proof that descends into 1,000 sibling trees verifies', longRun, async () => {
   const operations = Array.from({ length: 1000 }, (_, i) => [put([], u32(i), tree()), put([u32(i)], 'k', item(`${i}`))])
   const rows = await provedRows(operations.flat(), { path: [], subquery: {} })
   assert.deepEqual(

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { LightClient, sync } from 'merkle-grove'
 import { emptyReplica, keyedDatabase, put, served, until } from '../support/network.js'
 import { watching } from '../support/watching.js'
+import { longRun } from '../support/effort.js'
 
 const NOTES = { kind: 'values', store: 'notes' }
 
@@ -31,7 +32,7 @@ test('watchers share one long poll, which ends with the last of them', async (t)
   await until(() => waits === 0)
 })
 
-test('a failure and a forged answer are reported, and watching goes on', async (t) => {
+test('a failure and a forged answer are reported, and watching goes on', longRun, async (t) => {
   let fault = 'down'
   const faulty = async (url, init) => {
     if (fault === 'down') throw new Error(fault)

@@ -3,6 +3,7 @@ import { test } from 'node:test'
 import { Database } from 'merkle-grove'
 import { copyOf, failure, merge, newDatabase, provedRead, set } from '../../support/databases.js'
 import { idOf, keyNumber, writeEntry } from '../../support/entries.js'
+import { longRun } from '../../support/effort.js'
 
 const [owner, a, b, k, l] = await Promise.all([0, 1, 2, 3, 4].map(keyNumber))
 const DENIED = failure('PERMISSION_DENIED')
@@ -82,7 +83,7 @@ test('a grant only adds, so demoting takes a revocation too', async () => {
   await assert.rejects(grant(admin, k, 'read'), DENIED)
 })
 
-test('a revocation and a concurrent grant both hold', async () => {
+test('a revocation and a concurrent grant both hold', longRun, async () => {
   const [db, one, two] = await replicas([a, 'admin'], [b, 'admin'], [k, 'write'])
   await revoke(one, k)
   await grant(two, l, 'write')

@@ -133,7 +133,7 @@ test('30 stacked diamonds are walked without following every path', longRun, asy
   assert.deepEqual(await (await copyOf(db)).rootHash(), await db.rootHash())
 })
 
-test('a history is the one of the moment when it began', async () => {
+test('a history is the one of the moment when it began', longRun, async () => {
   const { db } = await newDatabase()
   await db.ingest(writeChain(db.id, 300))
   let count = 0

@@ -61,19 +61,23 @@ test('one that has waited for its parent does not keep that out', async (t) => {
   assert.deepEqual(await reasonsOf(db), { [idOf(poison)]: 'failed' })
 })
 
-test('one that has waited for its time stops no commit, ingest or opening, and is tried ever more rarely', async (t) => {
-  const { db, grove, state, options, warnings } = await fussyReplica(t)
-  const [poison, good] = [poisonOn(root, 3 * DAY), entryOn(root, 3 * DAY, 'good')]
-  await db.ingest([poison, good])
-  state.now = 2 * DAY
-  for (let minute = 0; minute < 60; minute++, state.now += 60_000) {
-    await Database.open(grove, ['db'], options)
-    await set(db, 's', 'k', minute)
-    await db.ingest([])
-  }
-  assert.deepEqual([await reasonsOf(db), await db.doc('good').get('k')], [{ [idOf(poison)]: 'failed' }, 1])
-  assert.ok(warnings.callCount() <= 6, `${warnings.callCount()} attempts`)
-})
+test(
+  'one that has waited for its time stops no commit, ingest or opening, and is tried ever more rarely',
+  longRun,
+  async (t) => {
+    const { db, grove, state, options, warnings } = await fussyReplica(t)
+    const [poison, good] = [poisonOn(root, 3 * DAY), entryOn(root, 3 * DAY, 'good')]
+    await db.ingest([poison, good])
+    state.now = 2 * DAY
+    for (let minute = 0; minute < 60; minute++, state.now += 60_000) {
+      await Database.open(grove, ['db'], options)
+      await set(db, 's', 'k', minute)
+      await db.ingest([])
+    }
+    assert.deepEqual([await reasonsOf(db), await db.doc('good').get('k')], [{ [idOf(poison)]: 'failed' }, 1])
+    assert.ok(warnings.callCount() <= 6, `${warnings.callCount()} attempts`)
+  },
+)
 
 test('one that takes the process down is not tried again at the next start', async (t) => {
   let atCrash

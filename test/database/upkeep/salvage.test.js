@@ -33,57 +33,68 @@ async function chunksOf(chunks) {
   return all
 }
 
-test('a sound grove is salvaged to the same root, from a directory and from a backup, with the entry that waits', async () => {
-  for (const source of [copyOfDirectory(), copyOfDirectory('cut-off'), [fixtureFile('grove.backup')]]) {
-    const { grove, rootHash, ...result } = await salvaged(source)
-    assert.deepEqual([hex(rootHash), result], [HASHES.grove, { complete: true, damage: [], lost: [], unconfirmed: [] }])
-    await assertSound(grove)
-    assert.equal(
-      (await (await Database.open(grove, ['db'])).ingest([fixtureFile('withheld.entry')])).accepted.length,
-      2,
-    )
-  }
-})
-
-test('whichever row is damaged or missing, the copy is sound, and is the same or says where it is not', async () => {
-  const storage = await memoryStorage()
-  const grove = await Grove.open(keptOpen(storage))
-  for (let n = 0; n < 10; n++) await step(grove, n, 30)
-  await grove.put([], 'pointer', reference(['scratch', text((await grove.query({ path: ['scratch'] })).rows[0].key)]))
-  const [root, sums, unclosed] = [await grove.rootHash(), await valuesIn(grove, ['sums']), await allRows(storage)]
-  await grove.close()
-  const seen = { complete: 0, lost: 0, unconfirmed: 0 }
-  for (const rows of [unclosed, await allRows(storage)]) {
-    for (const [i, [key, row]] of rows.entries()) {
-      if (inColumn([[key]], 'n').length > 0 ? i % 16 : i % scaled(11, 1)) continue
-      const { grove: copy, ...result } = await salvaged(
-        await storageWith(rows, [[key, i % 2 ? undefined : flipped(row)]]),
-      )
-      const context = `${hex(key)}: ${JSON.stringify(result.damage)}`
+test(
+  'a sound grove is salvaged to the same root, from a directory and from a backup, with the entry that waits',
+  longRun,
+  async () => {
+    for (const source of [copyOfDirectory(), copyOfDirectory('cut-off'), [fixtureFile('grove.backup')]]) {
+      const { grove, rootHash, ...result } = await salvaged(source)
       assert.deepEqual(
-        (await copy.check()).problems.filter(({ code }) => code === 'CORRUPT'),
-        [],
-        context,
+        [hex(rootHash), result],
+        [HASHES.grove, { complete: true, damage: [], lost: [], unconfirmed: [] }],
       )
-      assert.equal(result.complete, result.lost.length + result.unconfirmed.length === 0, context)
-      if (result.complete) assert.deepEqual(await copy.rootHash(), root, context)
-      const copied = await valuesIn(copy, ['sums'])
-      for (const [name, element] of sums) {
-        if (copied.has(name)) assert.deepEqual(copied.get(name), element, context)
-        else
-          assert.ok(
-            result.lost.some((problem) => problem.key && text(problem.key) === name),
-            context,
-          )
-      }
-      for (const kind of Object.keys(seen)) seen[kind] += result[kind] === true || result[kind].length > 0
+      await assertSound(grove)
+      assert.equal(
+        (await (await Database.open(grove, ['db'])).ingest([fixtureFile('withheld.entry')])).accepted.length,
+        2,
+      )
     }
-  }
-  assert.ok(
-    Object.values(seen).every((count) => count > 0),
-    JSON.stringify(seen),
-  )
-})
+  },
+)
+
+test(
+  'whichever row is damaged or missing, the copy is sound, and is the same or says where it is not',
+  longRun,
+  async () => {
+    const storage = await memoryStorage()
+    const grove = await Grove.open(keptOpen(storage))
+    for (let n = 0; n < 10; n++) await step(grove, n, 30)
+    await grove.put([], 'pointer', reference(['scratch', text((await grove.query({ path: ['scratch'] })).rows[0].key)]))
+    const [root, sums, unclosed] = [await grove.rootHash(), await valuesIn(grove, ['sums']), await allRows(storage)]
+    await grove.close()
+    const seen = { complete: 0, lost: 0, unconfirmed: 0 }
+    for (const rows of [unclosed, await allRows(storage)]) {
+      for (const [i, [key, row]] of rows.entries()) {
+        if (inColumn([[key]], 'n').length > 0 ? i % 16 : i % scaled(11, 1)) continue
+        const { grove: copy, ...result } = await salvaged(
+          await storageWith(rows, [[key, i % 2 ? undefined : flipped(row)]]),
+        )
+        const context = `${hex(key)}: ${JSON.stringify(result.damage)}`
+        assert.deepEqual(
+          (await copy.check()).problems.filter(({ code }) => code === 'CORRUPT'),
+          [],
+          context,
+        )
+        assert.equal(result.complete, result.lost.length + result.unconfirmed.length === 0, context)
+        if (result.complete) assert.deepEqual(await copy.rootHash(), root, context)
+        const copied = await valuesIn(copy, ['sums'])
+        for (const [name, element] of sums) {
+          if (copied.has(name)) assert.deepEqual(copied.get(name), element, context)
+          else
+            assert.ok(
+              result.lost.some((problem) => problem.key && text(problem.key) === name),
+              context,
+            )
+        }
+        for (const kind of Object.keys(seen)) seen[kind] += result[kind] === true || result[kind].length > 0
+      }
+    }
+    assert.ok(
+      Object.values(seen).every((count) => count > 0),
+      JSON.stringify(seen),
+    )
+  },
+)
 
 test('a flipped bit in the log costs its row alone, and a cut table only its end', async () => {
   const directory = tempDir()

@@ -43,24 +43,28 @@ test('a grove that is dropped without closing opens to the same state, from its 
   await fc.assert(property, { seed: 1, numRuns: scaled(10, 60) })
 })
 
-test('snapshots keep their pages while later writes replace them, save them and use their memory again', async () => {
-  for (const cacheBytes of [0, 60_000, 10_000_000]) {
-    const grove = await Grove.open(undefined, { cacheBytes })
-    await grove.put([], 't', tree())
-    const held = []
-    for (let n = 0; n < 120; n++) {
-      const keys = Array.from({ length: 9 }, (_, i) => u32(((n * 9 + i) * 7919) % 500))
-      await grove.batch(
-        keys.map((key, i) => ({ type: i % 4 ? 'put' : 'delete', path: ['t'], key, element: item(`${n}`) })),
-      )
-      if (n % 7 === 0) held.push([grove.snapshot(), await grove.rootHash(), await grove.query(everything)])
+test(
+  'snapshots keep their pages while later writes replace them, save them and use their memory again',
+  longRun,
+  async () => {
+    for (const cacheBytes of [0, 60_000, 10_000_000]) {
+      const grove = await Grove.open(undefined, { cacheBytes })
+      await grove.put([], 't', tree())
+      const held = []
+      for (let n = 0; n < 120; n++) {
+        const keys = Array.from({ length: 9 }, (_, i) => u32(((n * 9 + i) * 7919) % 500))
+        await grove.batch(
+          keys.map((key, i) => ({ type: i % 4 ? 'put' : 'delete', path: ['t'], key, element: item(`${n}`) })),
+        )
+        if (n % 7 === 0) held.push([grove.snapshot(), await grove.rootHash(), await grove.query(everything)])
+      }
+      for (const [snapshot, root, answer] of held) {
+        assert.deepEqual(verify((await snapshot.prove(everything)).proof, everything, root), answer)
+      }
+      await grove.close()
     }
-    for (const [snapshot, root, answer] of held) {
-      assert.deepEqual(verify((await snapshot.prove(everything)).proof, everything, root), answer)
-    }
-    await grove.close()
-  }
-})
+  },
+)
 
 test(
   'a journal that is too long to apply at once is applied in steps, across trees that come and grow',

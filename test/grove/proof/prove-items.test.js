@@ -7,7 +7,6 @@ import { engineOf } from '../../../dist/src/grove/grove.js'
 import { proveItems } from '../../../dist/src/grove/proof/prove-items.js'
 import { proveAny } from '../../../dist/src/grove/proof/prove.js'
 import { TreePath } from '../../../dist/src/grove/tree-path.js'
-import { longRun } from '../../support/effort.js'
 
 const kind = fc.constantFrom(tree, sumTree, countTree, provableCountTree)
 const key = fc.string({ unit: 'binary', maxLength: 3 })
@@ -25,7 +24,7 @@ const elements = [
   reference(['x']),
 ]
 
-test('the fast proof of a key or a range has the bytes of the plain one', longRun, async () => {
+test('the fast proof of a key or a range has the bytes of the plain one', async () => {
   const counts = { key: 0, absent: 0, range: 0, declined: 0 }
   const property = fc.asyncProperty(kind, kind, keys, ranges, async (outer, inner, keys, ranges) => {
     const grove = await Grove.open()

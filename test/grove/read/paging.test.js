@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { Grove, item, tree, verify } from 'merkle-grove'
 import { text, u32 } from '../../support/bytes.js'
+import { longRun } from '../../support/effort.js'
 
 const contents = { a: '123', b: '', c: '', d: '2', e: '13', f: '', g: '1234' }
 const grove = await Grove.open()
@@ -33,22 +34,26 @@ test('next is absent when nothing can remain', async () => {
   assert.deepEqual(await pagesOf({ path: ['a'], limit: 3 }), [['a1', 'a2', 'a3'], []])
 })
 
-test('pages add up to the whole: each limit, both directions, empty trees, open bounds that are keys', async () => {
-  const cases = [
-    [[{}], [{}], 'a1 a2 a3 d2 e1 e3 g1 g2 g3 g4'],
-    [[{ gt: 'a', lt: 'g' }], [{}], 'd2 e1 e3'],
-    [[{}], [{ gt: '1', lt: '4' }], 'a2 a3 d2 e3 g2 g3'],
-    [[{ lt: 'd' }, 'd', { gt: 'f' }], [{ lt: '2' }, { gte: '2', lt: '3' }], 'a1 a2 d2 g1 g2'],
-  ]
-  for (const [outer, inner, whole] of cases) {
-    for (let limit = 1; limit <= 14; limit++) {
-      for (const reverse of [false, true]) {
-        const pages = await pagesOf({ path: [], keys: outer, reverse, subquery: { keys: inner, reverse }, limit })
-        assert.equal((reverse ? pages.flat().reverse() : pages.flat()).join(' '), whole)
+test(
+  'pages add up to the whole: each limit, both directions, empty trees, open bounds that are keys',
+  longRun,
+  async () => {
+    const cases = [
+      [[{}], [{}], 'a1 a2 a3 d2 e1 e3 g1 g2 g3 g4'],
+      [[{ gt: 'a', lt: 'g' }], [{}], 'd2 e1 e3'],
+      [[{}], [{ gt: '1', lt: '4' }], 'a2 a3 d2 e3 g2 g3'],
+      [[{ lt: 'd' }, 'd', { gt: 'f' }], [{ lt: '2' }, { gte: '2', lt: '3' }], 'a1 a2 d2 g1 g2'],
+    ]
+    for (const [outer, inner, whole] of cases) {
+      for (let limit = 1; limit <= 14; limit++) {
+        for (const reverse of [false, true]) {
+          const pages = await pagesOf({ path: [], keys: outer, reverse, subquery: { keys: inner, reverse }, limit })
+          assert.equal((reverse ? pages.flat().reverse() : pages.flat()).join(' '), whole)
+        }
       }
     }
-  }
-})
+  },
+)
 
 test('a blank branch makes the tree a row, and an empty list of keys matches nothing', async () => {
   assert.deepEqual(await pagesOf({ path: [], keys: ['a', 'b', 'd'], subquery: {}, when: [{ key: { lt: 'c' } }] }), [

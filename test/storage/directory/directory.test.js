@@ -22,7 +22,7 @@ function openElsewhere(directory) {
   }).trim()
 }
 
-test('an open that is refused within the process leaves the directory locked against others', async () => {
+test('an open that is refused within the process leaves the directory locked against others', longRun, async () => {
   const directory = tempDir()
   const outcomes = await Promise.allSettled([directory, `${directory}/.`].map((spelling) => Grove.open(spelling)))
   assert.deepEqual(outcomes.map(({ reason }) => reason?.code).sort(), ['LOCKED', undefined])

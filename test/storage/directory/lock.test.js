@@ -58,7 +58,7 @@ test(
   },
 )
 
-test('the lock ends with a process that is killed, and with a thread that is', async () => {
+test('the lock ends with a process that is killed, and with a thread that is', longRun, async () => {
   const directory = tempDir()
   const holding = (tell) => `${opening(directory)}.then(() => { ${tell}; setInterval(() => {}, 1000) })`
   const child = spawn(process.execPath, ['-e', holding('console.log()')])
@@ -83,7 +83,7 @@ test('readers share a directory, and keep a writer out until the last has gone',
   await (await Grove.open(directory)).close()
 })
 
-test("a directory of format 1 is shared with nobody who knows only LevelDB's lock", async () => {
+test("a directory of format 1 is shared with nobody who knows only LevelDB's lock", longRun, async () => {
   const directory = copyOfDirectory()
   const level = new ClassicLevel(directory)
   await level.open()

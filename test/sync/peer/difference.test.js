@@ -48,7 +48,7 @@ test('a fork far back is found in a few probes', longRun, async (t) => {
   await assertSameRoot(db, device)
 })
 
-test('exactly the difference travels between random forked histories', async (t) => {
+test('exactly the difference travels between random forked histories', longRun, async (t) => {
   let handler
   const wire = await proxy(t, undefined, async ({ path, method, headers, body }) => {
     const response = await handler(new Request(wire.url + path, { method, headers, body }))

@@ -27,7 +27,7 @@ async function rounds(db, device) {
   for (let i = 0; i < 3; i++) await arrives(device, await put(db, 'round', i, { parents: [db.id] }))
 }
 
-test('a key that is demoted to read goes on pulling, and pushes once it may write again', async (t) => {
+test('a key that is demoted to read goes on pulling, and pushes once it may write again', longRun, async (t) => {
   const { db, bob } = await keyedDatabase({ bob: 'write' })
   const device = await copyOf(db, { key: bob })
   const draft = await device.entry(await put(device, 'draft', 1))

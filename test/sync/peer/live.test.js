@@ -30,7 +30,7 @@ test('a live sync carries writes both ways and between devices, and is quiet whe
   ])
 })
 
-test('no write is missed while both sides write during rounds', async (t) => {
+test('no write is missed while both sides write during rounds', longRun, async (t) => {
   const db = await create()
   const device = await copyOf(db)
   const live = goLive(t, device, (await served(t, db, { allowKeylessWrites: true })).url)
@@ -43,7 +43,7 @@ test('no write is missed while both sides write during rounds', async (t) => {
   assert.equal((await live.stop()).received, 40)
 })
 
-test('a live sync works between storages whose reads are round trips', async (t) => {
+test('a live sync works between storages whose reads are round trips', longRun, async (t) => {
   const db = await Database.create(await Grove.open(await remoteMemoryStorage()), ['db'])
   for (let i = 0; i < 70; i++) await put(db, 'a', i)
   const device = await Database.join(await Grove.open(await remoteMemoryStorage()), ['db'], db.id)

@@ -15,7 +15,7 @@ async function withBackup(permission) {
   return { db, backup, host, late, ...keys }
 }
 
-test('a writer whose grant lies beyond the first chunk seeds an empty server', async (t) => {
+test('a writer whose grant lies beyond the first chunk seeds an empty server', longRun, async (t) => {
   const { db, host } = await keyedDatabase({ host: 'read' })
   for (const key of 'abc') await put(db, key, new Uint8Array(300_000))
   const writer = await generateKey()

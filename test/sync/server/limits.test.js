@@ -50,7 +50,7 @@ test("a stranger's body is not waited for, and a large one still gets its refusa
     await assert.rejects(stranger.call('push', Buffer.alloc(30 * MiB)), { code: 'PERMISSION_DENIED' })
 })
 
-test('a key that is revoked just before its large push hears that', async (t) => {
+test('a key that is revoked just before its large push hears that', longRun, async (t) => {
   const { db, writer } = await keyedDatabase({ writer: 'write' })
   const device = await copyOf(db, { key: writer })
   await put(device, 'large', new Uint8Array(12 * MiB))

@@ -5,13 +5,14 @@ import { encodePayload } from '../../../dist/src/entry/payload.js'
 import { assertSameRoot, childOf, copyOf, create, emptyReplica, entriesOf, grant } from '../../support/network.js'
 import { keyedDatabase, proxy, put, refusal, revoke, served } from '../../support/network.js'
 import { PlainClient, decode, encode, raw } from './plain-client.js'
+import { longRun } from '../../support/effort.js'
 
 const holders = async (db) => (await db.grants()).map(({ publicKey }) => publicKey)
 const push = (client, ...entries) =>
   client.call('push', { entries: entries.map(({ bytes }) => bytes), checkpoints: [] })
 const codesOf = ({ rejected }) => rejected.map(({ code }) => code).sort()
 
-test('a revocation and a concurrent grant both hold', async (t) => {
+test('a revocation and a concurrent grant both hold', longRun, async (t) => {
   const { db, first, second, k } = await keyedDatabase({ first: 'admin', second: 'admin', k: 'write' })
   const [one, two, l] = [await copyOf(db, { key: first }), await copyOf(db, { key: second }), await generateKey()]
   await revoke(one, k)

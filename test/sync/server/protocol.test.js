@@ -4,8 +4,9 @@ import { verify, verifyRead } from 'merkle-grove'
 import { hex } from '../../support/bytes.js'
 import { copyOf, create, entriesOf, keyedDatabase, put, served } from '../../support/network.js'
 import { PlainClient, checkpointBy, decode, isSigned, raw, sha256 } from './plain-client.js'
+import { longRun } from '../../support/effort.js'
 
-test('a client that follows the document greets, probes, pulls, pushes and waits', async (t) => {
+test('a client that follows the document greets, probes, pulls, pushes and waits', longRun, async (t) => {
   const { db, owner, writer } = await keyedDatabase({ writer: 'write' })
   for (const key of 'abc') await put(db, key, new Uint8Array(2 ** 20))
   const { url } = await served(t, db)
