@@ -6,6 +6,7 @@ import type { Engine, Lease } from '../grove/engine/engine.js'
 import type { View } from '../grove/read/view.js'
 import type { TreePath } from '../grove/tree-path.js'
 import type { Draft } from '../grove/write/draft.js'
+import { waitingFor } from '../grove/write/reentry.js'
 import { type ChangeEvent, Events } from './events.js'
 import type { Received } from './intake/receive.js'
 import { Outcomes, takeDueEntries } from './intake/set-aside.js'
@@ -80,15 +81,25 @@ export class Replica {
   }
 
   /** One write, in steps if it outgrows its draft. */
-  async receive(take: (database: DatabaseDraft) => Promise<Received>): Promise<Received> {
+  writeOfAnySize<T>(work: (database: DatabaseDraft) => Promise<T>): Promise<T> {
     const { engine } = this
-    const writing = this.write((database) => {
+    return this.write((database) => {
       database.mayOutgrow = !engine.storage.shared
-      return take(database)
+      return work(database)
     }).catch((error: unknown) => {
       if (error !== OUTGROWN) throw error
-      return engine.writeInSteps(async (draft) => take(await this.draftIn(draft)))
+      return engine.writeInSteps(async (draft) => work(await this.draftIn(draft)))
     })
+  }
+
+  /** Runs `work` in its turn among the transactions of this database. Closing waits for it. */
+  inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const { engine, events } = this
+    return waitingFor([events, engine], () => engine.keepOpenFor(() => events.inTurn(work)))
+  }
+
+  async receive(take: (database: DatabaseDraft) => Promise<Received>): Promise<Received> {
+    const writing = this.writeOfAnySize(take)
     const finished = writing.then((received) => this.finish('received', received))
     this.events.receiving = Promise.allSettled([finished]).then(() => {})
     return finished

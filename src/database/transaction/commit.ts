@@ -5,11 +5,11 @@ import { checkIds } from '../../entry/ids.js'
 import { GroveError } from '../../errors.js'
 import type { Version } from '../../grove/read/version.js'
 import { Draft } from '../../grove/write/draft.js'
-import { refuseReentry, waitingFor } from '../../grove/write/reentry.js'
+import { refuseReentry } from '../../grove/write/reentry.js'
 import { checkAlone } from '../intake/admit.js'
 import { type Received, receive } from '../intake/receive.js'
 import type { Replica } from '../replica.js'
-import { type DatabaseDraft, OUTGROWN } from '../view/database-draft.js'
+import type { DatabaseDraft } from '../view/database-draft.js'
 import { Staging } from './staging.js'
 import { type DatabaseTransaction, runCallback } from './transaction.js'
 
@@ -50,10 +50,7 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
     }))
   }
 
-  const inTurn = (work: () => Promise<string>): Promise<string> =>
-    waitingFor([events, engine], () => engine.keepOpenFor(() => events.inTurn(work)))
-
-  return inTurn(async () => {
+  return replica.inTurn(async () => {
     // Entries whose time has come are taken first, so that the callback sees them.
     if (replica.hasDueEntries) await replica.takeDue()
     // Other processes' entries are counted as all entries less this process's own. An ingest of its own that is stored
@@ -68,22 +65,19 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
       })
       .finally(() => lease.release())
     let entries = prepared?.entries ?? []
-    const store = async (draft: Draft): Promise<Received> => {
-      const database = await replica.draftIn(draft)
-      database.mayOutgrow = !engine.storage.shared
+    const store = async (database: DatabaseDraft): Promise<Received> => {
       // Another process has committed meanwhile. The callback runs again, this time holding the turn to write.
       const isOutdated = async (): Promise<boolean> =>
         !isCountSound || (await database.ancestry.total()) - events.added !== prepared?.foreign
       if (!prepared || (engine.storage.shared && !parents && (await isOutdated()))) {
-        entries = (await prepare(draft.version, [events, engine], (work) => work())).entries
+        entries = (await prepare(database.view.version, [events, engine], (work) => work())).entries
       }
       return storeOwn(database, entries, replica.id, replica.now())
     }
-    const inSteps = (error: unknown): Promise<Received> => {
-      if (error !== OUTGROWN) throw error
-      return engine.writeInSteps(store)
-    }
-    replica.finish('local', await (engine.storage.shared ? engine.transact(store) : engine.write(store).catch(inSteps)))
+    const storing = engine.storage.shared
+      ? engine.transact(async (draft) => store(await replica.draftIn(draft)))
+      : replica.writeOfAnySize(store)
+    replica.finish('local', await storing)
     if (replica.hasDueEntries) await replica.takeDue()
     return entries.at(-1)!.id
   })

@@ -5,7 +5,7 @@ import type { SealedEntry } from '../../entry/fields.js'
 import { acceptableFrom, highestOf } from '../../entry/heights.js'
 import { type SigningKey, checkSigningKey } from '../../entry/keys.js'
 import { GroveError } from '../../errors.js'
-import { refuseReentry, waitingFor } from '../../grove/write/reentry.js'
+import { refuseReentry } from '../../grove/write/reentry.js'
 import { StatusChanges } from '../apply/voiding.js'
 import { MAIN_LOG } from '../bookkeeping/names.js'
 import { type LoadedEntry, positionIn } from '../dag/loaded-entry.js'
@@ -51,7 +51,7 @@ export function redo(replica: Replica, options: RedoOptions): Promise<RedoResult
     if (received) replica.finish('local', received)
     return result
   }
-  return waitingFor([events, engine], () => engine.keepOpenFor(() => events.inTurn(run)))
+  return replica.inTurn(run)
 }
 
 async function redoIn(

@@ -1,7 +1,7 @@
 import { type Key, bytesOf } from '../../../proofs/bytes.js'
 import { decodeEntry } from '../../entry/encoding.js'
 import type { SealedEntry } from '../../entry/fields.js'
-import { idFromBytes } from '../../entry/ids.js'
+import { ID_BYTES, idFromBytes } from '../../entry/ids.js'
 import { GroveError } from '../../errors.js'
 import { bookkeepingKey, valueRow, withoutChecksum } from '../../grove/disk/rows.js'
 import type { Engine } from '../../grove/engine/engine.js'
@@ -14,13 +14,11 @@ import { ENTRIES, LOG, type Position, byPosition, idKey } from '../../reads/layo
 import { mount } from '../apply/mount.js'
 import { KIND, freshlyNamed } from '../bookkeeping/names.js'
 import { checkAlone } from '../intake/admit.js'
-import { receive } from '../intake/receive.js'
+import { RUN_ENTRIES, receive } from '../intake/receive.js'
 import { DatabaseDraft } from '../view/database-draft.js'
 import { treesOf } from './rebuild.js'
 
-const RUN_ENTRIES = 500
 const RUN_BYTES = 2 * 2 ** 20
-const ID_BYTES = 32
 
 /** Makes one database again in another grove, from the entries that hash to their IDs. */
 export class DatabaseSalvage {
