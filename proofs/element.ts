@@ -34,6 +34,8 @@ export type TreeElement = Flags & { rootKey?: Uint8Array } & (
     | { type: 'countSumTree'; count: bigint; sum: bigint }
     | { type: 'provableCountTree'; count: bigint }
     | { type: 'provableCountSumTree'; count: bigint; sum: bigint }
+    | { type: 'provableSumTree'; sum: bigint }
+    | { type: 'provableCountProvableSumTree'; count: bigint; sum: bigint }
   )
 
 export type Element = ItemElement | ReferenceElement | TreeElement
@@ -43,7 +45,7 @@ interface Field {
   read(reader: Reader): unknown
   write(writer: Writer, value: unknown): unknown
 }
-type Variants = [type: string, fields: Record<string, Field>][]
+type Variants = ([type: string, fields: Record<string, Field>] | undefined)[]
 
 const bytes: Field = {
   read: (reader) => new Uint8Array(reader.sized()),
@@ -96,7 +98,7 @@ const oneOf = (variants: Variants): Field => ({
   },
   write(writer, value) {
     const given = (isObject(value) ? value : {}) as Record<string, unknown>
-    const tag = variants.findIndex(([type]) => type === given.type)
+    const tag = variants.findIndex((variant) => variant && variant[0] === given.type)
     if (tag < 0) return false
     const [type, fields] = variants[tag]!
     writer.byte(tag)
@@ -138,15 +140,23 @@ const element = oneOf([
   ['provableCountTree', { rootKey, count, flags }],
   ['itemWithSumItem', { value: bytes, sum, flags }],
   ['provableCountSumTree', { rootKey, count, sum, flags }],
+  ...Array<undefined>(8),
+  ['provableSumTree', { rootKey, sum, flags }],
+  ['provableCountProvableSumTree', { rootKey, count, sum, flags }],
 ])
 
 /** Tags 11 to 14: GroveDB's trees that are not Merkle AVL trees. */
 const UNSUPPORTED = ['CommitmentTree', 'MmrTree', 'BulkAppendTree', 'DenseAppendOnlyFixedSizeTree']
-export const LAST_TAG = 14
+export const isKnownTag = (tag: number): boolean => tag <= 14 || tag === 19 || tag === 20
 export const isItemTag = (tag: number): boolean => tag === 0 || tag === 3 || tag === 9
 
 export function isTree(value: Element): value is TreeElement {
   return value.type === 'tree' || value.type.endsWith('Tree')
+}
+
+/** Which totals enter the hash of each node in a kind of tree. */
+export function provenBy(type: TreeElement['type']): { count: boolean; sum: boolean } {
+  return { count: type.startsWith('provableCount'), sum: /provableSum/i.test(type) }
 }
 
 /** An element's bytes, as GroveDB serialises it. */

@@ -30,10 +30,11 @@ export function explainProof(proof: Uint8Array): string {
 }
 
 function describeNode({ node, hash }: DrawnNode): string {
-  const { kind, key, value, count } = node
+  const { kind, key, value, count, sum } = node
   const shown = key === undefined ? `${toHex(hash.subarray(0, 6))}…` : showKey(key)
   const arrow = kind.hash === 'reference' ? ' → ' : ' = '
-  return `${shown}${value ? arrow + describeElement(value) : ''} (${kind.name}${count === undefined ? '' : `, count ${count}`})`
+  const totals = (count === undefined ? '' : `, count ${count}`) + (sum === undefined ? '' : `, sum ${sum}`)
+  return `${shown}${value ? arrow + describeElement(value) : ''} (${kind.name}${totals})`
 }
 
 function describeElement(bytes: Uint8Array): string {

@@ -31,10 +31,11 @@ export function kvHash(key: Key, hashOfValue: Hash): Hash {
   return hashScratch()
 }
 
-/** H(kv hash ‖ left ‖ right), and in a provable-count tree H(kv hash ‖ left ‖ right ‖ u64be(count)) */
-export function nodeHash(kv: Hash, left: Hash, right: Hash, count?: bigint): Hash {
+/** H(kv hash ‖ left ‖ right ‖ u64be(count) ‖ i64be(sum)), with each total only in a tree that proves it */
+export function nodeHash(kv: Hash, left: Hash, right: Hash, count?: bigint, sum?: bigint): Hash {
   scratch.hash(kv).hash(left).hash(right)
   if (count !== undefined) scratch.bigUint(count, 8)
+  if (sum !== undefined) scratch.bigUint(sum, 8)
   return hashScratch()
 }
 

@@ -12,8 +12,12 @@ export interface ProofNode {
   hash?: Hash | undefined
   /** Present exactly when it enters the node's hash. */
   count?: bigint | undefined
-  /** Part of a feature, and covered by no hash. */
+  /** Likewise. */
   sum?: bigint | undefined
+  /** Part of a feature, and covered by no hash. */
+  unhashedSum?: bigint | undefined
+  /** Of a collapsed subtree: the hashes of its top node's children. */
+  children?: [left: Hash, right: Hash] | undefined
   childRoot?: Hash | undefined
 }
 
@@ -28,7 +32,9 @@ export interface NodeKind {
   value: boolean
   /** What the hash field is: of a whole subtree, of key and value, of the value, or of a reference's own bytes. */
   hash: 'subtree' | 'kv' | 'value' | 'reference' | undefined
-  tail: 'count' | 'feature' | 'featureAndChild' | undefined
+  tail: 'count' | 'sum' | 'countAndSum' | 'feature' | 'featureAndChild' | undefined
+  /** It stands for a whole subtree, like a Hash node, but shows its totals. */
+  isCollapsed: boolean
 }
 
 export interface OpCode {
@@ -40,7 +46,8 @@ export interface OpCode {
 const OPS = Array<OpCode | undefined>(256).fill(undefined)
 
 function kind(name: string, codes: number[], has: string, hash?: NodeKind['hash'], tail?: NodeKind['tail']): NodeKind {
-  const made = { name, codes, key: has.includes('key'), value: has.includes('value'), hash, tail }
+  const [key, value] = [has.includes('key'), has.includes('value')]
+  const made = { name, codes, key, value, hash, tail, isCollapsed: has === 'children' }
   codes.forEach((code, i) => (OPS[code] = { kind: made, inverted: i % 2 === 1, big: i > 1 }))
   return made
 }
@@ -66,6 +73,37 @@ export const NODES = {
   ),
 }
 
+/** The nodes of one kind of tree, by what they show. */
+export type NodeFamily = Record<'collapsed' | 'kvHash' | 'digest' | 'item' | 'reference', NodeKind>
+
+/** Their codes run on from `first`, and the inverted ones follow seven later. */
+function summedFamily(suffix: string, first: number, tail: 'sum' | 'countAndSum'): NodeFamily {
+  const codes = (...offsets: number[]): number[] => offsets.flatMap((offset) => [first + offset, first + offset + 7])
+  return {
+    item: kind(`KV${suffix}`, codes(0, 1), 'key value', undefined, tail),
+    kvHash: kind(`KVHash${suffix}`, codes(2), '', 'kv', tail),
+    reference: kind(`KVRefValueHash${suffix}`, codes(3, 4), 'key value', 'reference', tail),
+    digest: kind(`KVDigest${suffix}`, codes(5), 'key', 'value', tail),
+    collapsed: kind(`HashWith${suffix}`, codes(6), 'children', 'kv', tail),
+  }
+}
+
+const FAMILIES: NodeFamily[] = [
+  { ...NODES, collapsed: NODES.hash },
+  {
+    collapsed: kind('HashWithCount', [0x1e, 0x1f], 'children', 'kv', 'count'),
+    kvHash: NODES.kvHashCount,
+    digest: NODES.digestCount,
+    item: NODES.itemCount,
+    reference: NODES.referenceCount,
+  },
+  summedFamily('Sum', 0x30, 'sum'),
+  summedFamily('CountSum', 0x40, 'countAndSum'),
+]
+
+export const familyOf = (proven: { count: boolean; sum: boolean }): NodeFamily =>
+  FAMILIES[+proven.count + 2 * +proven.sum]!
+
 export const JOIN_CODES = { Parent: [0x10, 0x12], Child: [0x11, 0x13] }
 for (const join of ['Parent', 'Child'] as const)
   JOIN_CODES[join].forEach((code, i) => (OPS[code] = { kind: join, inverted: i > 0, big: false }))
@@ -78,6 +116,10 @@ export function readCode(reader: Reader): OpCode {
   return OPS[reader.byte()] ?? reader.fail('has an unknown op')
 }
 
+const hasCount = ({ tail }: NodeKind): boolean => tail === 'count' || tail === 'countAndSum'
+const hasSum = ({ tail }: NodeKind): boolean => tail === 'sum' || tail === 'countAndSum'
+const hasFeature = ({ tail }: NodeKind): boolean => tail === 'feature' || tail === 'featureAndChild'
+
 export function readOp(reader: Reader, { kind, big } = readCode(reader)): Op {
   if (typeof kind === 'string') return kind
   const node: ProofNode = {
@@ -85,12 +127,12 @@ export function readOp(reader: Reader, { kind, big } = readCode(reader)): Op {
     key: kind.key ? reader.key() : undefined,
     value: kind.value ? readValue(reader, big) : undefined,
     hash: kind.hash && reader.hash(),
-    count: undefined,
-    sum: undefined,
+    children: kind.isCollapsed ? [reader.hash(), reader.hash()] : undefined,
+    count: hasCount(kind) ? reader.bigUint(8) : undefined,
+    sum: hasSum(kind) ? BigInt.asIntN(64, reader.bigUint(8)) : undefined,
     childRoot: undefined,
   }
-  if (kind.tail === 'count') node.count = reader.bigUint(8)
-  else if (kind.tail) readFeature(reader, node)
+  if (hasFeature(kind)) readFeature(reader, node)
   if (kind.tail === 'featureAndChild') node.childRoot = reader.hash()
   return node
 }
@@ -101,14 +143,24 @@ function readValue(reader: Reader, big: boolean): Uint8Array {
   return reader.take(length)
 }
 
-// Features: 0 basic, 1 sum, 2 big sum, 3 count, 4 count and sum, 5 provable count, 6 provable count and sum.
+// Features: 0 basic, 1 sum, 2 big sum, 3 count, 4 count and sum, 5 provable count, 6 that and a sum, 7 provable sum,
+// 8 provable count and provable sum.
 function readFeature(reader: Reader, node: ProofNode): void {
   const feature = reader.byte()
-  if (feature > 6) reader.fail('has an unknown feature')
+  if (feature > 8) reader.fail('has an unknown feature')
   if (feature === 2) reader.take(16)
-  const count = feature >= 3 ? reader.leb() : undefined
+  const count = feature >= 3 && feature !== 7 ? reader.leb() : undefined
   if (feature >= 5) node.count = count
-  if (feature === 1 || feature === 4 || feature === 6) node.sum = unzigzag(reader.leb())
+  if (feature >= 7) node.sum = unzigzag(reader.leb())
+  else if (feature === 1 || feature === 4 || feature === 6) node.unhashedSum = unzigzag(reader.leb())
+}
+
+function writeFeature(writer: Writer, { count, sum, unhashedSum }: ProofNode): void {
+  if (sum !== undefined) writer.byte(count === undefined ? 7 : 8)
+  else writer.byte(count === undefined ? 0 : unhashedSum === undefined ? 5 : 6)
+  if (count !== undefined) writer.leb(count)
+  const shownSum = sum ?? (count === undefined ? undefined : unhashedSum)
+  if (shownSum !== undefined) writer.leb(zigzag(shownSum))
 }
 
 export function writeOp(writer: Writer, op: Op, inverted: boolean): void {
@@ -120,9 +172,9 @@ export function writeOp(writer: Writer, op: Op, inverted: boolean): void {
   if (kind.value) writer.uint(value!.length, big ? 4 : 2).put(value!)
   if (kind.hash) writer.hash(hash!)
   if (kind.tail === undefined) return
-  if (kind.tail === 'count') writer.bigUint(count!, 8)
-  else if (count === undefined) writer.byte(0)
-  else if (sum === undefined) writer.byte(5).leb(count)
-  else writer.byte(6).leb(count).leb(zigzag(sum))
+  if (kind.isCollapsed) for (const child of op.children!) writer.hash(child)
+  if (hasCount(kind)) writer.bigUint(count!, 8)
+  if (hasSum(kind)) writer.bigUint(sum!, 8)
+  if (hasFeature(kind)) writeFeature(writer, op)
   if (kind.tail === 'featureAndChild') writer.hash(op.childRoot!)
 }

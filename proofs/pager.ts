@@ -1,11 +1,15 @@
+import { GroveError } from '../src/errors.js'
 import { type Key, bytesOf } from './bytes.js'
-import { type Element, isTree } from './element.js'
+import { type Element, type TreeElement, isTree, provenBy } from './element.js'
 import {
   type Level,
+  NO_OFFSET,
   type ParsedQuery,
   type PathQuery,
   type QueryResult,
   type Row,
+  type Total,
+  invalid,
   levelBelow,
   levelToQuery,
 } from './query.js'
@@ -19,20 +23,35 @@ export class Pager {
   remaining: number
   /** How many trees of the query's path were found. */
   treesFound = 0
+  /** The last of them. */
+  lastTree: TreeElement | undefined
+  readonly totals: Total[] = []
   private toSkip: number
   /** The full path of whatever used up the limit. */
   private stoppedAt: Key[] | undefined
 
-  constructor(private readonly query: ParsedQuery) {
+  /** With `skipsByCounts`, the walk of the tree passes over the offset, and those rows never come here. */
+  constructor(
+    private readonly query: ParsedQuery,
+    readonly skipsByCounts = false,
+  ) {
     this.remaining = query.limit
-    this.toSkip = query.offset
+    this.toSkip = skipsByCounts ? 0 : query.offset
+  }
+
+  /** How many there are to find. */
+  get depth(): number {
+    return this.query.path.length
   }
 
   /** Accounts for a matched key. Answers with the level to go on with inside it, or with whether it is a row. */
   match(level: Level, path: Key[], key: Key, element: Element): Level | boolean {
     const below = isTree(element) ? levelBelow(level, key) : undefined
-    if (below !== undefined && level.onPath) this.treesFound++
-    if (below !== undefined && 'rootKey' in element) return below
+    if (below !== undefined) {
+      this.enter(level, element as TreeElement, below)
+      if ('rootKey' in element) return below
+      if (below.total) return (this.addTotal([...path, key], element as TreeElement, { count: 0n, sum: 0n }), false)
+    }
     const isRow = below === undefined && !level.onPath
     if (this.toSkip > 0) {
       if (isRow) this.toSkip--
@@ -42,14 +61,41 @@ export class Pager {
     return isRow
   }
 
+  /** Accounts for a tree that the query goes into, from `level`. */
+  enter(level: Level, tree: TreeElement, below: Level): void {
+    if (level.onPath) [this.treesFound, this.lastTree] = [this.treesFound + 1, tree]
+    const offset = this.offsetIn(below)
+    if (offset === 0) return
+    const { count, sum } = provenBy(tree.type)
+    if (offset < Infinity && !count) invalid(NO_OFFSET)
+    if (!count && !sum) invalid(`a ${tree.type} proves no totals of a range; the provable kinds of tree do`)
+  }
+
+  /** How many rows of a level are passed over by their counts. A total passes over all. */
+  offsetIn(level: Level): number {
+    return level.total ? Infinity : this.skipsByCounts && level === this.query.level ? this.query.offset : 0
+  }
+
+  /** A total uses up one of the limit. */
+  addTotal(path: Key[], { type, flags }: TreeElement, { count, sum }: { count: bigint; sum: bigint }): void {
+    const proven = provenBy(type)
+    if (proven.sum && sum !== BigInt.asIntN(64, sum))
+      throw new GroveError('SUM_OVERFLOW', 'the sum of this range is beyond 64 bits; ask for it in parts')
+    if (this.toSkip > 0) return
+    const totals = { ...(proven.count && { count }), ...(proven.sum && { sum }) }
+    this.totals.push({ path: path.map(bytesOf), ...totals, ...(flags && { flags }) })
+    this.noMatch(path)
+  }
+
   /** Accounts for a tree in which no key matched. */
   noMatch(path: Key[]): void {
     if (this.toSkip === 0 && --this.remaining === 0) this.stoppedAt = path
   }
 
   result(rows: Row[]): QueryResult {
-    const next = this.#next()
-    return next ? { rows, next } : { rows }
+    const [next, { totals }] = [this.#next(), this]
+    const result = totals.length > 0 ? { rows, totals } : { rows }
+    return next ? { ...result, next } : result
   }
 
   #next(): PathQuery | undefined {

@@ -17,6 +17,8 @@ export type Query = Branch & {
   reverse?: boolean
   /** Branches for particular keys. The first that holds a key wins. */
   when?: (Branch & { key: Bytes | Range })[]
+  /** Asks for the count and sum of one range, in place of its rows. The tree must be of a provable kind. */
+  total?: boolean
 }
 
 export type PathQuery = Query & { path: Bytes[]; limit?: number; offset?: number }
@@ -29,8 +31,11 @@ export type Row = {
   unauthenticated?: true
 }
 
+/** Of a range in the tree at `path`. It has the totals that this kind of tree proves, and the tree's flags. */
+export type Total = { path: Uint8Array[]; count?: bigint; sum?: bigint; flags?: Uint8Array }
+
 /** `next` asks for what remains. A page may be short, or empty, and still have one. */
-export type QueryResult = { rows: Row[]; next?: PathQuery }
+export type QueryResult = { rows: Row[]; totals?: Total[]; next?: PathQuery }
 
 /** What a query asks of one tree. Each key of a path or subpath is a level with that one key. */
 export interface Level {
@@ -40,6 +45,7 @@ export interface Level {
   when: { span: Span; below: Level | undefined }[]
   /** On the way to the query's path, where nothing is a row. */
   onPath: boolean
+  total?: boolean
 }
 
 export interface ParsedQuery {
@@ -58,10 +64,10 @@ export function levelBelow(level: Level, key: Key): Level | undefined {
 }
 
 const BRANCH_FIELDS = ['subpath', 'subquery']
-const QUERY_FIELDS = [...BRANCH_FIELDS, 'keys', 'reverse', 'when']
+const QUERY_FIELDS = [...BRANCH_FIELDS, 'keys', 'reverse', 'when', 'total']
 const PATH_QUERY_FIELDS = [...QUERY_FIELDS, 'path', 'limit', 'offset']
 
-function invalid(problem: string): never {
+export function invalid(problem: string): never {
   throw new GroveError('INVALID_QUERY', `invalid query: ${problem}`)
 }
 
@@ -75,14 +81,19 @@ export function parseQuery(given: Given<PathQuery>): ParsedQuery {
   if (!(Number.isSafeInteger(offset) && offset >= 0)) invalid('offset must be an integer, 0 or more')
   const path = toPath(query.path, "a query's path")
   const level = parseLevel(query, path.length)
+  if (level.total && (offset > 0 || path.length === 0)) invalid('a total needs a path, and takes no offset')
   return { path, top: leadTo(path, level, true)!, level, limit, offset }
 }
 
 /** `parseQuery` for the prover and the verifier. */
 export function parseProvableQuery(query: Given<PathQuery>): ParsedQuery {
   const parsed = parseQuery(query)
-  return parsed.offset > 0 ? invalid('an offset cannot be proved; page with limit and next') : parsed
+  return parsed.offset > 0 && (parsed.path.length === 0 || !isOneRange(parsed.level)) ? invalid(NO_OFFSET) : parsed
 }
+
+export const NO_OFFSET = 'an offset is proved only in one range of a provable-count tree; page with limit and next'
+
+const isOneRange = ({ spans, below, when }: Level): boolean => spans.length <= 1 && !below && when.length === 0
 
 function leadTo(path: Key[], end: Level | undefined, onPath: boolean): Level | undefined {
   for (let i = path.length - 1; i >= 0; i--)
@@ -92,10 +103,10 @@ function leadTo(path: Key[], end: Level | undefined, onPath: boolean): Level | u
 
 function parseLevel(query: Query, depth: number): Level {
   if (depth > MAX_PATH_LENGTH) throw new GroveError('LIMIT_EXCEEDED', `a query goes over ${MAX_PATH_LENGTH} trees deep`)
-  const { keys, reverse = false, when = [] } = query
+  const { keys, reverse = false, when = [], total = false } = query
   if (!isArray(keys ?? when) || keys === null || !isArray(when)) invalid('keys and when must be arrays')
-  if (typeof reverse !== 'boolean') invalid('reverse must be true or false')
-  return {
+  if (typeof reverse !== 'boolean' || typeof total !== 'boolean') invalid('reverse and total must be true or false')
+  const level: Level = {
     spans: keys === undefined ? [EVERY_KEY] : mergeSpans([...keys].map(parseSpan)),
     reverse,
     below: parseBranch(query, depth),
@@ -105,6 +116,8 @@ function parseLevel(query: Query, depth: number): Level {
     }),
     onPath: false,
   }
+  if (!total) return level
+  return isOneRange(level) && !reverse ? { ...level, total } : invalid('a total is of one range, with no other fields')
 }
 
 function parseBranch({ subpath = [], subquery }: Branch, depth: number): Level | undefined {
@@ -133,11 +146,12 @@ function parseBound(open: Bytes | undefined, closed: Bytes | undefined): Key | u
 }
 
 /** The inverse of parsing. A subpath comes back as subqueries of one key, which mean the same. */
-export function levelToQuery({ spans, reverse, below, when }: Level): Query {
+export function levelToQuery({ spans, reverse, below, when, total }: Level): Query {
   const branch = (level: Level | undefined): Branch => (level ? { subquery: levelToQuery(level) } : {})
   return {
     keys: spans.map(spanToRange),
     ...(reverse && { reverse }),
+    ...(total && { total }),
     ...branch(below),
     ...(when.length > 0 && { when: when.map((each) => ({ key: spanToRange(each.span), ...branch(each.below) })) }),
   }

@@ -9,10 +9,10 @@ import { NODES, type OpCode, type ProofNode, isInverted, readCode, readOp } from
 // the query does not need is pushed as one hash. A node is hashed as soon as it becomes a child, so the tree is never
 // held whole. One node must be left at the end, and its hash is the root.
 
-// Offsets in the input of `nodeHash`: kv hash ‖ left ‖ right ‖ count.
+// Offsets in the input of `nodeHash`: kv hash ‖ left ‖ right ‖ count ‖ sum.
 const LEFT = HASH_BYTES
 const RIGHT = 2 * HASH_BYTES
-const COUNT = 3 * HASH_BYTES
+const TOTALS = 3 * HASH_BYTES
 const INPUT_BYTES = 4 * HASH_BYTES
 
 const { hash: HASH_NODE, kvHash: KV_HASH_NODE } = NODES
@@ -33,7 +33,7 @@ class StackNode {
     this.at = reader.at - 1
     this.sides = 0
     this.height = 1
-    this.length = code.kind === HASH_NODE ? 0 : COUNT
+    this.length = code.kind === HASH_NODE ? 0 : TOTALS
     if (code.kind === HASH_NODE) return void reader.skip(32)
     if (code.kind === KV_HASH_NODE) return void copyHash(reader.words, reader.skip(32), this.input, 0)
     return this.#take(readOp(reader, code) as ProofNode)
@@ -41,9 +41,14 @@ class StackNode {
 
   #take(node: ProofNode): ProofNode {
     putHash(this.input, 0, node.kind.hash === 'kv' ? node.hash! : kvHash(node.key!, hashOfValue(node)))
-    if (node.count === undefined) return node
-    this.input.setBigUint64(COUNT, node.count)
-    this.length += 8
+    if (node.children) {
+      putHash(this.input, LEFT, node.children[0])
+      putHash(this.input, RIGHT, node.children[1])
+      // With both sides taken, no child can be hung under it.
+      this.sides = LEFT | RIGHT
+    }
+    if (node.count !== undefined) this.input.setBigUint64((this.length += 8) - 8, node.count)
+    if (node.sum !== undefined) this.input.setBigInt64((this.length += 8) - 8, node.sum)
     return node
   }
 
@@ -52,8 +57,8 @@ class StackNode {
     if (length === 0) return copyHash(reader.words, this.at + 1, output, at)
     if (!(sides & LEFT)) putHash(input, LEFT, NULL_HASH)
     if (!(sides & RIGHT)) putHash(input, RIGHT, NULL_HASH)
-    // BLAKE3 needs zeros after the input, and an earlier node may have left its count there.
-    if (length === COUNT) input.setFloat64(COUNT, 0)
+    // BLAKE3 needs zeros after the input, and an earlier node may have left its totals there.
+    for (let end = length; end < TOTALS + 16; end += 8) input.setFloat64(end, 0)
     blake3(input, length, output, at)
   }
 }

@@ -1,5 +1,5 @@
 /** How a parameter takes a `T`: at any depth its arrays may be readonly, as under `as const`. */
-export type Given<T> = T extends Uint8Array
+export type Given<T> = T extends Uint8Array | Date
   ? T
   : T extends List<T>
     ? readonly Given<T[number]>[]

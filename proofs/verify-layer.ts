@@ -2,7 +2,7 @@ import { GroveError } from '../src/errors.js'
 import type { Hash } from './blake3.js'
 import { type Key, showKey, showPath } from './bytes.js'
 import { Reader } from './codec.js'
-import { LAST_TAG, isItemTag } from './element.js'
+import { isItemTag, isKnownTag } from './element.js'
 import type { Layer } from './envelope.js'
 import { equalHashes, valueHash } from './hashes.js'
 import { type ProofNode, isInverted, readOp } from './ops.js'
@@ -111,7 +111,7 @@ function reachesInto(spans: Span[], low: Key | undefined, high: Key | undefined)
  */
 function checkUnhashedValue(node: ProofNode, version: number, reader: Reader): void {
   const tag = node.value![0]
-  if (tag === undefined || tag > LAST_TAG) reader.fail('has a value that is not an element')
+  if (tag === undefined || !isKnownTag(tag)) reader.fail('has a value that is not an element')
   if (isItemTag(tag) && !(version === 0 && equalHashes(valueHash(node.value!), node.hash!))) {
     reader.fail(`has an item, ${showKey(node.key!)}, whose value no hash covers`)
   }

@@ -2,7 +2,7 @@ import { type ErrorCode, GroveError } from '../src/errors.js'
 import { readsAsElement } from './ambiguity.js'
 import type { Hash } from './blake3.js'
 import { type Key, bytesOf, fromHex, isBytes, showPath, showPlace } from './bytes.js'
-import { type Element, isTree, readElement } from './element.js'
+import { type Element, type TreeElement, isTree, readElement } from './element.js'
 import { type Layer, readEnvelope } from './envelope.js'
 import { HASH_BYTES, NULL_HASH, equalHashes, hashOfBytes, valueHash } from './hashes.js'
 import type { ProofNode } from './ops.js'
@@ -11,6 +11,7 @@ import { type Level, type PathQuery, type QueryResult, type Row, levelBelow, par
 import { holdsRoot } from './stack.js'
 import type { Given } from './types.js'
 import { verifyLayer } from './verify-layer.js'
+import { verifyRange } from './verify-range.js'
 
 export interface VerifyOptions {
   /** Also take V0 proofs. Rows that V0 cannot authenticate are marked `unauthenticated`. */
@@ -51,12 +52,22 @@ export function verifyRows(
     )
   }
   const subset = options.subset === true
-  const pager = new Pager(parsed)
+  const pager = new Pager(parsed, true)
   const rows: Row[] = []
 
-  function visit(layer: Layer, level: Level, path: Key[], isTrusted: (root: Hash) => boolean): void {
-    const hits = verifyLayer(layer, level, { version, subset, path, limit: pager.remaining, isTrusted })
-    if (hits.count === 0) pager.noMatch(path)
+  function visit(
+    layer: Layer,
+    level: Level,
+    path: Key[],
+    isTrusted: (root: Hash) => boolean,
+    tree?: TreeElement,
+  ): void {
+    const context = { version, subset, path, limit: pager.remaining, isTrusted }
+    const offset = pager.offsetIn(level)
+    const range = offset > 0 ? verifyRange(layer, level, context, tree!, offset) : undefined
+    const hits = range?.hits ?? verifyLayer(layer, level, context)
+    if (level.total) pager.addTotal(path, tree!, range!.walk)
+    else if (hits.count === 0) pager.noMatch(path)
     let rowPath: Uint8Array[] | undefined
     let childrenUsed = 0
 
@@ -75,7 +86,7 @@ export function verifyRows(
 
       if (typeof outcome === 'object') {
         if (!child) refuse('INCOMPLETE_PROOF', path, node, 'comes without the layer beneath it')
-        visit(child, outcome, [...path, key], holds)
+        visit(child, outcome, [...path, key], holds, element as TreeElement)
         childrenUsed++
         continue
       }

@@ -79,3 +79,13 @@ export function provableCountTree(options?: ElementOptions): Of<'provableCountTr
 export function provableCountSumTree(options?: ElementOptions): Of<'provableCountSumTree'> {
   return flagged({ type: 'provableCountSumTree', count: 0n, sum: 0n }, options)
 }
+
+/** A sum tree in which the sum beneath each node is hashed too. */
+export function provableSumTree(options?: ElementOptions): Of<'provableSumTree'> {
+  return flagged({ type: 'provableSumTree', sum: 0n }, options)
+}
+
+/** Hashes both the count and the sum beneath each node. A `provableCountSumTree` hashes only the count. */
+export function provableCountProvableSumTree(options?: ElementOptions): Of<'provableCountProvableSumTree'> {
+  return flagged({ type: 'provableCountProvableSumTree', count: 0n, sum: 0n }, options)
+}

@@ -88,6 +88,10 @@ export class HashPlan {
     for (let at = address + 7; n > 0; n = Math.floor(n / 256)) this.memory[at--] = n % 256
   }
 
+  putInt64(n: bigint, address: number): void {
+    this.words.setBigInt64(address, n)
+  }
+
   /** Plans a hash of reserved memory for `wave`, and answers with the first wave that can use it. */
   hash(wave: number, input: number, length: number, output: number): number {
     if (length <= CHUNK_BYTES || !this.kernel) return this.#addJob(wave, input, length, output, 0, ROOT)

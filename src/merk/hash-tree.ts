@@ -1,5 +1,6 @@
 import { HASH_BYTES } from '../../proofs/hashes.js'
 import { HashPlan } from './hash-plan.js'
+import { PLAIN_TREE, type TreeKind } from './kinds.js'
 import type { Cell, Tree } from './node.js'
 
 // The formulas of proofs/hashes.ts, planned and not run, so that independent hashes can be computed side by side.
@@ -12,24 +13,26 @@ import type { Cell, Tree } from './node.js'
  */
 export function hashTree(root: Tree): DataView {
   const plan = HashPlan.start()
-  planNode(plan, root, false, plan.reserve(HASH_BYTES))
+  planNode(plan, root, PLAIN_TREE, plan.reserve(HASH_BYTES))
   return plan.run()
 }
 
-function planNode(plan: HashPlan, node: Tree, provable: boolean, output: number): number {
+function planNode(plan: HashPlan, node: Tree, kind: TreeKind, output: number): number {
   if (!node) return 0
   node.hashAddress = output
   if (node.page) {
     plan.copyHash(node.page.words, node.at + 1, output)
     return 0
   }
-  const length = 3 * HASH_BYTES + (provable ? 8 : 0)
+  const { count, sum } = kind.proven
+  const length = 3 * HASH_BYTES + (count ? 8 : 0) + (sum ? 8 : 0)
   const input = plan.reserve(length)
-  if (provable) plan.putUint64(node.count, input + 3 * HASH_BYTES)
+  if (count) plan.putUint64(node.count, input + 3 * HASH_BYTES)
+  if (sum) plan.putInt64(node.sum, input + length - 8)
   const wave = Math.max(
     planCell(plan, node.cell, input),
-    planNode(plan, node.left, provable, input + HASH_BYTES),
-    planNode(plan, node.right, provable, input + 2 * HASH_BYTES),
+    planNode(plan, node.left, kind, input + HASH_BYTES),
+    planNode(plan, node.right, kind, input + 2 * HASH_BYTES),
   )
   return plan.hash(wave, input, length, output)
 }
@@ -53,7 +56,7 @@ function planValue(plan: HashPlan, { value, inner, targetHash }: Cell, output: n
   if (targetHash) plan.put(targetHash, input + HASH_BYTES)
   const wave = Math.max(
     planBytes(plan, value!, input),
-    inner ? planNode(plan, inner.root, inner.kind.provable, input + HASH_BYTES) : 0,
+    inner ? planNode(plan, inner.root, inner.kind, input + HASH_BYTES) : 0,
   )
   return plan.hash(wave, input, 2 * HASH_BYTES, output)
 }

@@ -1,4 +1,4 @@
-import type { Element, TreeElement } from '../../proofs/element.js'
+import { type Element, type TreeElement, provenBy } from '../../proofs/element.js'
 
 /** What a kind of tree adds up. */
 export interface TreeKind {
@@ -7,26 +7,33 @@ export interface TreeKind {
   counts: boolean
   /** Sums lie in [-sumBound, sumBound). Undefined where the tree keeps none. */
   sumBound: bigint | undefined
-  /** The count of each node enters its hash. */
-  provable: boolean
+  /** The totals of each node that enter its hash. */
+  proven: { count: boolean; sum: boolean }
 }
 
 const I64 = 2n ** 63n
 
-const KINDS: TreeKind[] = [
-  { type: 'tree', tag: 2, counts: false, sumBound: undefined, provable: false },
-  { type: 'sumTree', tag: 4, counts: false, sumBound: I64, provable: false },
-  { type: 'bigSumTree', tag: 5, counts: false, sumBound: 2n ** 127n, provable: false },
-  { type: 'countTree', tag: 6, counts: true, sumBound: undefined, provable: false },
-  { type: 'countSumTree', tag: 7, counts: true, sumBound: I64, provable: false },
-  { type: 'provableCountTree', tag: 8, counts: true, sumBound: undefined, provable: true },
-  { type: 'provableCountSumTree', tag: 10, counts: true, sumBound: I64, provable: true },
+function kind(type: TreeKind['type'], tag: number, counts: boolean, sumBound?: bigint): TreeKind {
+  return { type, tag, counts, sumBound, proven: provenBy(type) }
+}
+
+export const PLAIN_TREE = kind('tree', 2, false)
+export const PROVABLE_COUNT_TREE = kind('provableCountTree', 8, true)
+export const PROVABLE_COUNT_AND_SUM_TREE = kind('provableCountProvableSumTree', 20, true, I64)
+
+const KINDS = [
+  PLAIN_TREE,
+  kind('sumTree', 4, false, I64),
+  kind('bigSumTree', 5, false, 2n ** 127n),
+  kind('countTree', 6, true),
+  kind('countSumTree', 7, true, I64),
+  PROVABLE_COUNT_TREE,
+  kind('provableCountSumTree', 10, true, I64),
+  kind('provableSumTree', 19, false, I64),
+  PROVABLE_COUNT_AND_SUM_TREE,
 ]
 
-const KIND_BY_TAG = Array.from({ length: 16 }, (_, tag) => KINDS.find((kind) => kind.tag === tag))
-
-export const PLAIN_TREE = KINDS[0]!
-export const PROVABLE_COUNT_TREE = KINDS[5]!
+const KIND_BY_TAG = Array.from({ length: 32 }, (_, tag) => KINDS.find((kind) => kind.tag === tag))
 
 /** Undefined for the tag of an item or a reference. */
 export function kindOfTag(tag: number): TreeKind | undefined {

@@ -21,6 +21,8 @@ const LINK_TAIL_BYTES = PAGE_ID_BYTES + STAMP_BYTES
 export const HAS_VALUE_HASH = 0x10
 export const IS_RESERVED = 0x20
 export const HAS_FLAGS = 0x40
+/** A cell's head has the low four bits of its tag, and here the fifth. */
+export const HIGH_TAG = 0x80
 
 /** The record of a stored node: the node itself, or a link to the page that it is the top of. */
 export interface Stored {
@@ -127,13 +129,13 @@ export class StoredPage implements NodePage {
     const key = latin1Of(bytes, keyAt, keyEnd)
     // Most cells are plain items that add nothing to any total.
     const reader = head === 0 && this.words.getUint16(keyEnd) === 0 ? undefined : new FieldReader(this, keyEnd)
-    const cell = new Cell(key, head & 15, reader?.count() ?? 0, reader?.sum() ?? 0n)
+    const cell = new Cell(key, (head & 15) + (head & HIGH_TAG ? 16 : 0), reader?.count() ?? 0, reader?.sum() ?? 0n)
     cell.page = this
     cell.at = at
     cell.end = end
     if (!reader) return cell
     const kind = kindOfTag(cell.tag)
-    const allowed = 15 | HAS_VALUE_HASH | (kind ? IS_RESERVED | HAS_FLAGS : 0)
+    const allowed = 15 | HAS_VALUE_HASH | (kind ? IS_RESERVED | HAS_FLAGS | HIGH_TAG : 0)
     const lacksValueHash = !(head & HAS_VALUE_HASH) && !isItemTag(cell.tag)
     if (head & ~allowed || lacksValueHash) {
       source.damaged('a page has a cell of no known kind')

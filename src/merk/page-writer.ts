@@ -7,6 +7,7 @@ import {
   BAND_HEIGHT,
   HAS_FLAGS,
   HAS_VALUE_HASH,
+  HIGH_TAG,
   IS_RESERVED,
   LINK_BIT,
   PAGE_ID_BYTES,
@@ -89,7 +90,7 @@ export function writeCell(out: Writer, cell: Cell, hashes: DataView): void {
   const keepsValueHash = !isItemTag(cell.tag) || cell.value!.length > SHORT_ITEM_BYTES
   const bits =
     (keepsValueHash ? HAS_VALUE_HASH : 0) | (inner?.reserved ? IS_RESERVED : 0) | (inner?.flags ? HAS_FLAGS : 0)
-  out.copy(hashes, kvAddress, kvAddress + HASH_BYTES).byte(cell.tag | bits)
+  out.copy(hashes, kvAddress, kvAddress + HASH_BYTES).byte((cell.tag & 15) | (cell.tag > 15 ? HIGH_TAG : 0) | bits)
   if (keepsValueHash) out.copy(hashes, valueAddress, valueAddress + HASH_BYTES)
   writeTotals(out.key(cell.key), cell)
   if (inner?.flags) out.sized(inner.flags)

@@ -9,8 +9,8 @@ import { TreePath } from '../tree-path.js'
 import { HEAD_ROW, PAGES, RESTORING_ROW, VALUES, rowsUnder, withChecksum, withoutChecksum } from './rows.js'
 
 /** Of the rows. Each format only adds kinds of row to the one before, so a write migrates by setting this byte. */
-const FORMAT = 2
-const KNOWN_FORMATS = [1, FORMAT]
+const FORMAT = 3
+const KNOWN_FORMATS = [1, 2, FORMAT]
 
 /** Where the trees of one version begin. */
 export interface Top {

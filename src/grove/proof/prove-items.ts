@@ -25,7 +25,7 @@ export function proveItems(view: View, query: ParsedQuery, from: TreePath, top: 
 }
 
 function proveAtOnce(view: View, query: ParsedQuery, from: TreePath, top: InnerTree): Uint8Array | undefined {
-  if (query.level.reverse || query.level.spans.length !== 1) return undefined
+  if (query.level.reverse || query.level.spans.length !== 1 || query.level.total || query.offset > 0) return undefined
   const use = query.level.spans[0]!.single ? 'lend' : 'scan'
   let [path, level] = [from, query.top]
   let tree: InnerTree | undefined = top
@@ -50,7 +50,11 @@ function proveAtOnce(view: View, query: ParsedQuery, from: TreePath, top: InnerT
   // Borrowing is safe: this never waits, so no write can come between, and it keeps no page.
   view.beginLoan()
   try {
-    for (envelope.clear().byte(1); tree?.root && !tree.kind.provable; level = level.below!) {
+    for (
+      envelope.clear().byte(1);
+      tree?.root && !tree.kind.proven.count && !tree.kind.proven.sum;
+      level = level.below!
+    ) {
       const [root, span] = [tree.root, level.spans[0]!]
       tree = undefined
       if (!proveSpan(ops.clear(), root, span, query.limit, show)) break

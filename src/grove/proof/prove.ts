@@ -5,14 +5,15 @@ import { isItemTag } from '../../../proofs/element.js'
 import { type Layer, checkProofSize, writeEnvelope } from '../../../proofs/envelope.js'
 import { bytesOfHash, combineHash, equalHashes, valueHash } from '../../../proofs/hashes.js'
 import { MAX_ELEMENT_BYTES, MAX_PROOF_BYTES } from '../../../proofs/limits.js'
-import { NODES, type NodeKind, type ProofNode, writeOp } from '../../../proofs/ops.js'
+import { NODES, type NodeKind, type ProofNode, familyOf, writeOp } from '../../../proofs/ops.js'
 import { Pager } from '../../../proofs/pager.js'
-import { type Role, proveLayer } from '../../../proofs/prove-layer.js'
+import { type Role, type Step, proveLayer } from '../../../proofs/prove-layer.js'
 import type { Level, ParsedQuery } from '../../../proofs/query.js'
+import { walkRange } from '../../../proofs/range-walk.js'
 import type { OwnBytes } from '../../../proofs/types.js'
 import { GroveError } from '../../errors.js'
 import type { TreeKind } from '../../merk/kinds.js'
-import type { InnerTree, Node } from '../../merk/node.js'
+import type { InnerTree, Node, Tree } from '../../merk/node.js'
 import { hashOf, kvHashOf, valueHashOf } from '../../merk/page-reader.js'
 import { finishPooled } from '../disk/rows.js'
 import { prefetchBelow } from '../read/prefetch.js'
@@ -48,20 +49,24 @@ export async function proveAny(
   tree: InnerTree,
   maxBytes: number,
 ): Promise<Uint8Array> {
-  const pager = new Pager(query)
+  const pager = new Pager(query, true)
   let bytes = 0
   let layers = 0
 
   async function proveTree(path: TreePath, { root, kind }: InnerTree, level: Level): Promise<Layer> {
-    await view.reader.prefetch(() => view.cells(root, level.spans, level.reverse, pager.remaining + 1))
-    const steps = await view.walk(() => proveLayer(root, level, pager.remaining))
+    const offset = pager.offsetIn(level)
+    if (offset === 0)
+      await view.reader.prefetch(() => view.cells(root, level.spans, level.reverse, pager.remaining + 1))
+    const steps = await view.walk(() =>
+      offset === 0 ? proveLayer(root, level, pager.remaining) : rangeSteps(root, level, offset, pager.remaining),
+    )
 
     // Steps become nodes at once, but some of those need their values, which are then read together.
     const results: [Node, ProofNode][] = []
     const unhashed: [Node, ProofNode][] = []
     const ops = steps.map((step) => {
       if (typeof step === 'string') return step
-      const shown = showNode(step.node, step.role, kind)
+      const shown = showNode(step.node, step.role, kind, offset > 0)
       if (step.role === 'result') results.push([step.node, shown])
       else if (!shown.hash) unhashed.push([step.node, shown])
       return shown
@@ -96,7 +101,7 @@ export async function proveAny(
       const outcome = pager.match(level, path.keys, key, elements[i]!)
       const target = targets[i]
       if (target) {
-        if (!showTarget(shown, (await target).value)) throw staleReference(path, key)
+        if (!showTarget(shown, kind, (await target).value)) throw staleReference(path, key)
       } else if (typeof outcome === 'object' && inner) {
         ;(children ??= new Map()).set(key, await proveTree(path.child(key), inner, outcome))
       } else if (inner?.root) {
@@ -120,28 +125,39 @@ export async function proveAny(
 
 const ANY_ITEM = { type: 'sumItem', sum: 0n } as const
 
-function showNode(node: Node, role: Role, { provable, sumBound }: TreeKind): ProofNode {
+/** It opens the collapsed nodes too, while it may still wait for their pages: their ops show their children's hashes. */
+function rangeSteps(root: Tree, { spans, reverse }: Level, offset: number, limit: number): Step<Node>[] {
+  const { steps } = walkRange(root, spans[0], reverse, offset, limit)
+  for (const step of steps) if (typeof step !== 'string') step.node.tryOpen()
+  return steps
+}
+
+function showNode(node: Node, role: Role, { proven, sumBound }: TreeKind, showsTotals: boolean): ProofNode {
+  const family = familyOf(proven)
   const shown = (kind: NodeKind, hash: Hash | undefined): ProofNode => ({
     kind,
     key: kind.key ? node.key : undefined,
     value: undefined,
     hash,
-    count: provable ? BigInt(node.count) : undefined,
-    sum: provable && sumBound !== undefined ? node.sum : undefined,
+    children: kind.isCollapsed ? [hashOf(node.left), hashOf(node.right)] : undefined,
+    count: proven.count ? BigInt(node.count) : undefined,
+    sum: proven.sum ? node.sum : undefined,
+    unhashedSum: sumBound === undefined ? undefined : node.sum,
     childRoot: undefined,
   })
-  if (role === 'subtree') return shown(NODES.hash, hashOf(node))
+  if (role === 'subtree' && !showsTotals) return shown(NODES.hash, hashOf(node))
   const { cell } = node
-  if (role === 'filler') return shown(provable ? NODES.kvHashCount : NODES.kvHash, kvHashOf(cell))
-  if (role === 'boundary') return shown(provable ? NODES.digestCount : NODES.digest, valueHashOf(cell))
-  if (isItemTag(cell.tag)) return shown(provable ? NODES.itemCount : NODES.item, undefined)
-  return shown(provable ? NODES.linkedCount : NODES.linked, valueHashOf(cell))
+  if (role === 'subtree' || role === 'filler')
+    return shown(role === 'filler' ? family.kvHash : family.collapsed, kvHashOf(cell))
+  if (role === 'boundary') return shown(family.digest, valueHashOf(cell))
+  if (isItemTag(cell.tag)) return shown(family.item, undefined)
+  return shown(proven.count || proven.sum ? NODES.linkedCount : NODES.linked, valueHashOf(cell))
 }
 
 /** Shows a reference's target in its place. Answers false if that is not the target which its hash was made from. */
-function showTarget(shown: ProofNode, target: Uint8Array): boolean {
+function showTarget(shown: ProofNode, { proven }: TreeKind, target: Uint8Array): boolean {
   const stored = shown.hash!
-  shown.kind = shown.count === undefined ? NODES.reference : NODES.referenceCount
+  shown.kind = familyOf(proven).reference
   shown.hash = valueHash(shown.value!)
   shown.value = target
   return equalHashes(combineHash(shown.hash, valueHash(target)), stored)

@@ -21,7 +21,7 @@ export async function prefetchBelow(
   const treesAmong = (path: TreePath, level: Level, cells: Cell[]) =>
     cells.flatMap(({ key, inner }) => {
       const below = inner?.root && levelBelow(level, key)
-      return below ? [{ path: path.child(key), root: inner.root, level: below }] : []
+      return below && !below.total ? [{ path: path.child(key), root: inner.root, level: below }] : []
     })
 
   for (let trees = treesAmong(path, level, cells); trees.length > 1;) {

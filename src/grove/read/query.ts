@@ -1,9 +1,11 @@
 import { bytesOf } from '../../../proofs/bytes.js'
 import type { Pager } from '../../../proofs/pager.js'
 import type { Level, ParsedQuery, Row } from '../../../proofs/query.js'
+import { walkRange } from '../../../proofs/range-walk.js'
 import { spansFrom } from '../../../proofs/spans.js'
-import { type Tree, disposable } from '../../merk/node.js'
+import { type InnerTree, disposable } from '../../merk/node.js'
 import { findCell } from '../../merk/search.js'
+import { elementOfTree } from '../../merk/totals.js'
 import { TreePath } from '../tree-path.js'
 import { prefetchBelow } from './prefetch.js'
 import { followAll } from './references.js'
@@ -13,10 +15,19 @@ const RUN_LENGTH = 512
 
 /** The rows of a query, a bounded run at a time. The pager says afterwards what remains. */
 export async function* queryRuns(view: View, query: ParsedQuery, pager: Pager): AsyncGenerator<Row[]> {
-  async function* visit(path: TreePath, root: Tree, level: Level): AsyncGenerator<Row[]> {
+  async function* visit(path: TreePath, tree: InnerTree, level: Level): AsyncGenerator<Row[]> {
+    const [{ root }, offset] = [tree, pager.offsetIn(level)]
+    let { spans } = level
+    if (offset > 0) {
+      const walk = await view.walk(() => walkRange(root, spans[0], level.reverse, offset, 1))
+      if (level.total) return pager.addTotal(path.keys, elementOfTree({ ...tree, root: undefined }), walk)
+      const first = walk.steps.find((step) => typeof step !== 'string' && step.role === 'result')
+      if (typeof first !== 'object') return pager.noMatch(path.keys)
+      spans = spansFrom(spans, first.node.key, false, level.reverse)
+    }
     const rowPath = path.keys.map(bytesOf)
-    for (let { spans } = level; pager.remaining > 0;) {
-      const wanted = Math.min(RUN_LENGTH, pager.remaining + query.offset)
+    while (pager.remaining > 0) {
+      const wanted = Math.min(RUN_LENGTH, pager.remaining + (offset > 0 ? 0 : query.offset))
       const cells = await view.cells(disposable(root), spans, level.reverse, wanted)
       if (cells.length === 0) return spans === level.spans ? pager.noMatch(path.keys) : undefined
       const elements = (await view.values(path, cells)).map((value, i) => decodeStored(value, path, cells[i]!.key))
@@ -33,7 +44,7 @@ export async function* queryRuns(view: View, query: ParsedQuery, pager: Pager): 
         } else if (outcome) {
           if (rows.length > 0) yield rows
           rows = []
-          yield* visit(path.child(key), inner?.root, outcome)
+          yield* visit(path.child(key), inner!, outcome)
         }
       }
       if (rows.length > 0) yield rows
@@ -43,14 +54,15 @@ export async function* queryRuns(view: View, query: ParsedQuery, pager: Pager): 
   }
 
   // Nothing on the way to the query's path is a row, so that part needs no values.
-  let root = disposable(view.root)
+  let [tree, level]: [InnerTree, Level] = [{ ...view.top, root: disposable(view.root) }, query.top]
   for (const key of query.path) {
-    const tree = await view.walk(() => findCell(root, key)?.inner)
-    if (!tree) return
-    pager.treesFound++
-    root = tree.root
+    const inner = await view.walk(() => findCell(tree.root, key)?.inner)
+    if (!inner) return
+    // Without its root key and totals, which would take a further page.
+    pager.enter(level, elementOfTree({ ...inner, root: undefined }), level.below!)
+    ;[tree, level] = [inner, level.below!]
   }
-  yield* visit(TreePath.of(query.path), root, query.level)
+  yield* visit(TreePath.of(query.path), tree, query.level)
 }
 
 export async function queryRows(view: View, query: ParsedQuery, pager: Pager): Promise<Row[]> {

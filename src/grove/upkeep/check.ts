@@ -161,6 +161,7 @@ export function problemOfNode(node: Node, { kind }: InnerTree): string | undefin
   if (Math.abs(heightOf(left) - heightOf(right)) > 1) return 'its node is out of balance'
   if (node.count !== cell.count + (left?.count ?? 0) + (right?.count ?? 0)) return 'its node has the wrong count'
   if (node.sum !== cell.sum + (left?.sum ?? 0n) + (right?.sum ?? 0n)) return 'its node has the wrong sum'
-  const hash = nodeHash(kvHashOf(cell), hashOf(left), hashOf(right), kind.provable ? BigInt(node.count) : undefined)
+  const [count, sum] = [kind.proven.count ? BigInt(node.count) : undefined, kind.proven.sum ? node.sum : undefined]
+  const hash = nodeHash(kvHashOf(cell), hashOf(left), hashOf(right), count, sum)
   return equalHashes(hash, hashOf(node)) ? undefined : 'its node has the wrong hash'
 }
