@@ -27,6 +27,7 @@ const ORDER = [
   ...within('src/sync/', 'difference.ts checkpoints.ts peer/ server/ server/listen.ts'),
   ...within('src/explorer/', ' server.ts'),
   'src/react/',
+  'src/yjs/',
   'src/index.ts',
   ...within(
     'src/cli/',
@@ -76,7 +77,8 @@ for (const file of files) {
   if (WITHOUT_WEBASSEMBLY.test(file)) findGlobals(file, /^WebAssembly$/, tree)
   for (const { fileName } of ts.preProcessFile(source).importedFiles) {
     if (!fileName.startsWith('.')) {
-      if (file.startsWith('src/react/') && fileName === 'react') continue
+      // Each optional peer is imported only by the entry point of its name.
+      if (['react', 'yjs'].includes(fileName) && file.startsWith(`src/${fileName}/`)) continue
       if (!NEEDS_NODE.test(file) && !PORTABLE_PACKAGE.test(fileName))
         faults.push(`${file} must run anywhere, but imports ${fileName}`)
       if (file.startsWith('proofs/') && fileName === '#platform')

@@ -57,6 +57,7 @@ export type ErrorCode =
   | 'WAITING_POOL_FULL'
   | 'WRONG_STORE_TYPE'
   | 'INDEX_NOT_FOUND'
+  | 'INDEX_CHANGED'
   | 'INVALID_READ'
   | 'KEY_REQUIRED'
   | 'PERMISSION_DENIED'

@@ -30,7 +30,8 @@ export type {
   Settings,
   Table,
   TableOptions,
-} from './database/transaction/transaction.js'
+} from './database/transaction/handles.js'
+export type { Conflict } from './database/view/conflicts.js'
 export { Entry, type EntryBuilder } from './entry/entry.js'
 export type { HeightStrategy } from './entry/heights.js'
 export { type HandlerOptions, createHandler } from './sync/server/handler.js'

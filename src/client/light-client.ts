@@ -110,8 +110,7 @@ export class LightClient {
   // Again, because `bind` and `Parameters` see only the last signature.
   read<R extends Given<Read>>(read: R, options?: { signal?: AbortSignal }): Promise<ReadResult<R>>
   async read<R extends Given<Read>>(read: R, options?: { signal?: AbortSignal }): Promise<ReadResult<R>> {
-    const { rows, next } = await this.prove(read, options)
-    return next ? { rows, next } : { rows }
+    return answerOf(await this.prove(read, options))
   }
 
   /** `read`, together with the proof and the checkpoint that it was verified by. */
@@ -151,8 +150,7 @@ export class LightClient {
     const source: Source<ReadResult<R>> = {
       read: async (signal) => {
         // Even a `next` is asked of the present state, and not of its first page's.
-        const { rows, next } = await this.#inTurn(() => this.#ask(asked, undefined, signal), signal)
-        return next ? { rows, next } : { rows }
+        return answerOf(await this.#inTurn(() => this.#ask(asked, undefined, signal), signal))
       },
       subscribe: (wake) => (this.#root ? () => {} : this.#longPoll.subscribe(wake)),
       timer(callback, milliseconds) {
@@ -275,6 +273,12 @@ export class LightClient {
       throw new GroveError('STALE_CHECKPOINT', `the server's checkpoint is ${age} ms old, and maxAge is ${maxAge}`)
     return { ...checkpoint, signatures }
   }
+}
+
+function answerOf<R extends Given<Read>>(proved: ProvedRead<R>): ReadResult<R> {
+  const answer: Partial<ProvedRead<R>> = { ...proved }
+  for (const evidence of ['proof', 'rootHash', 'checkpoint'] as const) delete answer[evidence]
+  return answer as ReadResult<R>
 }
 
 /** A read that still waits for its turn has no request to abort. */

@@ -7,9 +7,9 @@ import { checkStoreName } from '../entry/fields.js'
 import type { Grant } from '../entry/grants.js'
 import { HEIGHT_STRATEGY, type HeightStrategy, checkHeightStrategy, nextHeight } from '../entry/heights.js'
 import { checkId, checkIds } from '../entry/ids.js'
-import { SETTINGS } from '../entry/names.js'
+import { SETTINGS, checkName } from '../entry/names.js'
 import { encodePayload } from '../entry/payload.js'
-import { valueToCbor } from '../entry/values.js'
+import { type Value, valueToCbor } from '../entry/values.js'
 import { type ErrorCode, GroveError } from '../errors.js'
 import { type Grove, engineOf } from '../grove/grove.js'
 import { type Proved, prove } from '../grove/proof/prove.js'
@@ -26,13 +26,14 @@ import { type WaitingEntry, describeWaiting } from './intake/waiting-report.js'
 import { DatabaseReader } from './reader.js'
 import { type OpenOptions, Replica, checkOptions, readClock } from './replica.js'
 import { type TransactionOptions, commit, storeOwn } from './transaction/commit.js'
-import type { DatabaseTransaction } from './transaction/transaction.js'
+import type { DatabaseTransaction } from './transaction/handles.js'
 import { rebuild } from './upkeep/rebuild.js'
 import { type RedoOptions, type RedoResult, redo } from './upkeep/redo.js'
+import { type Conflict, losingEntries } from './view/conflicts.js'
 import { DatabaseDraft } from './view/database-draft.js'
 import { DatabaseView } from './view/database-view.js'
+import { fitPlan } from './view/fit-plan.js'
 import { history, mergeBase } from './view/history.js'
-import { queryFor } from './view/page-end.js'
 import { describeState, proveWithin, rootHashOf } from './view/proving.js'
 import { watch } from './watch.js'
 
@@ -128,8 +129,17 @@ export class Database extends DatabaseReader {
     return new Database(new Replica(engine, at, await engine.write((draft) => rebuild(draft, at)), options))
   }
 
+  /** With `skipEmpty`, a callback that writes nothing makes no entry, and the answer is undefined. */
+  transaction(
+    callback: (tx: DatabaseTransaction) => unknown,
+    options: TransactionOptions & { skipEmpty: boolean | undefined },
+  ): Promise<string | undefined>
   /** Commits what `callback` writes as one entry, and answers with its ID. If the callback throws, nothing is written. */
-  async transaction(callback: (tx: DatabaseTransaction) => unknown, options: TransactionOptions = {}): Promise<string> {
+  transaction(callback: (tx: DatabaseTransaction) => unknown, options?: TransactionOptions): Promise<string>
+  async transaction(
+    callback: (tx: DatabaseTransaction) => unknown,
+    options: TransactionOptions = {},
+  ): Promise<string | undefined> {
     return commit(this.#replica, callback, options)
   }
 
@@ -203,6 +213,15 @@ export class Database extends DatabaseReader {
     return this.#replica.read((database) => mergeBase(database, name, checked))
   }
 
+  /** The writes to a key that lost to concurrent ones, until a write that has seen them replaces them. */
+  async conflicts<T = Value>(store: string, key: string): Promise<Conflict<T>[]> {
+    const read = { kind: 'values', store: checkStoreName(store), keys: [checkName(key, 'a key')] } as const
+    const conflicts: Conflict<T>[] = []
+    for (const entryId of await this.#replica.read((database) => losingEntries(database, store, key)))
+      conflicts.push({ entryId, value: (await this.at([entryId]).read<T>(read)).rows[0]?.value })
+    return conflicts
+  }
+
   /** The IDs of the entries that are stored but not applied, because of a revocation. Sorted. */
   async voided(): Promise<string[]> {
     return this.#replica.read(async ({ bookkeeping }) => (await bookkeeping.namesAfter(KIND.voided)).sort())
@@ -236,7 +255,7 @@ export class Database extends DatabaseReader {
     const fromTop = options?.fromGroveRoot === true
     const plan = planRead(read, fromTop ? this.#replica.path.keys : [])
     return this.#replica.read(async (database) => {
-      const query = await queryFor(database.view, fromTop ? TreePath.top : database.path, plan)
+      const { query } = await fitPlan(database.view, fromTop ? TreePath.top : database.path, plan)
       return fromTop ? prove(database.view, parseQuery(query)) : proveWithin(database, query)
     })
   }

@@ -8,8 +8,9 @@ import type { Read, ReadResult, ValueRead } from '../reads/read.js'
 import { Past } from './apply/past.js'
 import { MAIN_LOG } from './bookkeeping/names.js'
 import type { Replica } from './replica.js'
-import { DatabaseDraft } from './view/database-draft.js'
+import type { Schema } from './transaction/schema.js'
 import type { DatabaseView } from './view/database-view.js'
+import { warnIfRowsNest } from './view/dotted-field.js'
 import {
   DOCUMENT,
   type DocReader,
@@ -38,8 +39,8 @@ export class DatabaseReader {
   #show<T>(logNames: string[], work: (database: DatabaseView) => Promise<T>): Promise<T> {
     const tips = this.#tips
     if (!tips) return this.#replica.read(work)
-    return this.#replica.read(async ({ view, path, ancestry }) => {
-      const database = new DatabaseDraft(new Draft(view.version), path)
+    return this.#replica.read(async ({ view, ancestry }) => {
+      const database = await this.#replica.draftIn(new Draft(view.version))
       const past = new Past(database, await ancestry.clockOfIds(tips))
       for (const logName of logNames) await past.show(logName)
       return work(database)
@@ -59,7 +60,10 @@ export class DatabaseReader {
     return docReader(this.#access(name, DOCUMENT), name)
   }
 
-  table<T = Value>(name: string): TableReader<T> {
+  /** The schema only gives the rows their type. It checks writes, and other replicas' rows may not fit it. */
+  table<T>(name: string, options: { schema: Schema<unknown, T> }): TableReader<T>
+  table<T = Value>(name: string): TableReader<T>
+  table<T>(name: string): TableReader<T> {
     return tableReader(this.#access(name, TABLE), name)
   }
 
@@ -71,6 +75,12 @@ export class DatabaseReader {
   read<R extends Given<Read>>(read: R): Promise<ReadResult<R>>
   async read<R extends Given<Read>>(read: R): Promise<ReadResult<R>> {
     const plan = planRead(read, this.#replica.path.keys)
-    return this.#show([('store' in read ? read.store : undefined) ?? MAIN_LOG], (database) => database.run(plan))
+    const { store, index } = read as { store?: string; index?: string }
+    return this.#show([store ?? MAIN_LOG], async (database) => {
+      const result = await database.run(plan)
+      if (index?.includes('.') && result.rows.length === 0 && !result.definition)
+        await warnIfRowsNest(database, store!, index)
+      return result
+    })
   }
 }

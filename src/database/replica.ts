@@ -6,7 +6,7 @@ import type { Engine, Lease } from '../grove/engine/engine.js'
 import type { View } from '../grove/read/view.js'
 import type { TreePath } from '../grove/tree-path.js'
 import type { Draft } from '../grove/write/draft.js'
-import { waitingFor } from '../grove/write/reentry.js'
+import { refuseReentry, waitingFor } from '../grove/write/reentry.js'
 import { type ChangeEvent, Events } from './events.js'
 import type { Received } from './intake/receive.js'
 import { Outcomes, takeDueEntries } from './intake/set-aside.js'
@@ -90,6 +90,11 @@ export class Replica {
       if (error !== OUTGROWN) throw error
       return engine.writeInSteps(async (draft) => work(await this.draftIn(draft)))
     })
+  }
+
+  /** `what` has happened, and would wait for the transaction that it was called from. */
+  refuseNesting(what: string): void {
+    refuseReentry(this.events, `${what} inside a transaction of the same database, which it would wait for`)
   }
 
   /** Runs `work` in its turn among the transactions of this database. Closing waits for it. */

@@ -1,12 +1,14 @@
 import { Reader } from '../../proofs/codec.js'
 import { type ErrorCode, GroveError } from '../errors.js'
+import { DATE_TAG, dateFromSeconds } from './dates.js'
 import { MAX_ITEMS, MAX_KEY_PATH_LENGTH, MAX_VALUE_DEPTH } from './limits.js'
 
 /**
  * The CBOR that this package reads and writes. An integer of 8 bytes is a bigint and a shorter one is a number; other
- * numbers are 64-bit floats; `undefined` stands for -0. There are no tags.
+ * numbers are 64-bit floats; `undefined` stands for -0. The only tag is that of a Date.
  */
-export type Cbor = null | undefined | boolean | number | bigint | string | Uint8Array | Cbor[] | Map<string, Cbor>
+export type Cbor =
+  null | undefined | boolean | number | bigint | string | Uint8Array | Date | Cbor[] | Map<string, Cbor>
 
 /** A value at the end of a key path, inside an operation, inside a payload. */
 const MAX_DEPTH = MAX_VALUE_DEPTH + MAX_KEY_PATH_LENGTH + 2
@@ -48,6 +50,7 @@ class CborReader extends Reader {
     if (depth > MAX_DEPTH) this.fail('is nested too deeply')
     const first = this.byte()
     const [major, size] = [first >> 5, first & 31]
+    if (first === DATE_TAG) return this.#date(this.item(depth + 1))
     if (major > MAP) return this.#simple(first)
     if (major <= NEGATIVE && size === 27) {
       const n = major === UNSIGNED ? this.bigUint(8) : -1n - this.bigUint(8)
@@ -66,6 +69,10 @@ class CborReader extends Reader {
     if (size > 26) this.fail('has a length that is indefinite or too long')
     const n = this.uint(1 << (size - 24))
     return n < [24, 2 ** 8, 2 ** 16][size - 24]! ? this.fail('has an integer that is not in its shortest form') : n
+  }
+
+  #date(seconds: Cbor): Date {
+    return (typeof seconds === 'number' && dateFromSeconds(seconds)) || this.fail('has a date that is not valid')
   }
 
   #simple(first: number): Cbor {

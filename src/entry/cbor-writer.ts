@@ -1,6 +1,7 @@
 import { isBytes } from '../../proofs/bytes.js'
 import { Writer } from '../../proofs/codec.js'
 import { ARRAY, BYTES, type Cbor, FLOAT, MAP, NEGATIVE, SIMPLE, SIMPLE_VALUES, TEXT, UNSIGNED } from './cbor-reader.js'
+import { DATE_TAG, secondsOf } from './dates.js'
 
 // Each value has one form, the one that cbor-reader.ts takes. A general encoder would add a sixth to a browser's bundle.
 
@@ -45,7 +46,8 @@ function write(writer: Writer, value: Cbor): Writer {
   if (Array.isArray(value)) {
     head(writer, ARRAY, value.length)
     for (const member of value) write(writer, member)
-  } else {
+  } else if (value instanceof Date) write(writer.byte(DATE_TAG), secondsOf(value))
+  else {
     head(writer, MAP, value.size)
     for (const [key, member] of value) write(write(writer, key), member)
   }

@@ -2,7 +2,9 @@ import type { Cbor } from './cbor-reader.js'
 import { unsigned } from './cbor-writer.js'
 import { type Slot, deleteAt, setAt } from './fold.js'
 import { type Permission, checkGrant, checkGrantee } from './grants.js'
+import { type IndexDefinition, definitionFromCbor, definitionToCbor } from './index-definition.js'
 import { MAX_VALUE_DEPTH } from './limits.js'
+import { type Merge, appendAt, incrementAt, updateAt } from './merge.js'
 import { SETTINGS, checkKeyPath, checkName, isSystemStore } from './names.js'
 import type { Value } from './values.js'
 
@@ -10,15 +12,29 @@ import type { Value } from './values.js'
 export type Change<V = Value> =
   | { type: 'set'; path: string[]; value: V }
   | { type: 'delete'; path: string[] }
+  | ({ type: 'update' } & Merge<V extends Map<string, Cbor> ? V : V extends { [field: string]: Value } ? V : never>)
+  | ({ type: 'increment' } & Merge<number | bigint>)
+  | ({ type: 'append' } & Merge<V>)
   | { type: 'index'; field: string }
+  | { type: 'namedIndex'; definition: IndexDefinition }
+  | { type: 'dropIndex'; name: string }
   | { type: 'grant'; publicKey: string; permission: Permission; priority?: number }
   | { type: 'revoke'; publicKey: string }
 
 /** A change to the value under the first key of its path. */
 export type ValueChange = Change<Cbor> & { path: string[] }
 
+export type MergeChange = Extract<Change<Cbor>, { needsRow: boolean }>
+
+/** What a change says of an index. Without a definition, it is the plain one. */
+export interface Declaration {
+  name: string
+  definition?: IndexDefinition
+  isDropped?: boolean
+}
+
 /** In a payload, a change is an array of its type and then its fields. */
-interface ChangeKind<C extends Change<Cbor>> {
+interface ChangeKind<C> {
   fitsStore(store: string): boolean
   encode(change: C): Cbor[]
   /** Undefined where the fields are too few, too many or of other types. It throws where one is not valid. */
@@ -30,6 +46,29 @@ interface ChangeKind<C extends Change<Cbor>> {
 const anyStore = (): boolean => true
 const isSettings = (store: string): boolean => store === SETTINGS
 
+const isUsersStore = (store: string): boolean => !isSystemStore(store)
+
+function checkDepth(value: Cbor): void {
+  if (!isShallow(value, MAX_VALUE_DEPTH)) throw new Error(`its value is nested over ${MAX_VALUE_DEPTH} deep`)
+}
+
+function mergeKind<Type extends MergeChange['type'], V extends Cbor>(
+  type: Type,
+  takes: (value: Cbor) => boolean,
+  fold: (slot: Slot, change: Merge<V>) => void,
+): ChangeKind<{ type: Type } & Merge<V>> {
+  return {
+    fitsStore: anyStore,
+    encode: ({ path, value, needsRow }) => [path, value, needsRow],
+    decode([path, value, needsRow, ...rest]) {
+      if (rest.length > 0 || !Array.isArray(path) || !takes(value) || typeof needsRow !== 'boolean') return undefined
+      checkDepth(value)
+      return { type, path: checkKeyPath(path), value: value as V, needsRow }
+    },
+    fold,
+  }
+}
+
 const KINDS: { [Type in Change['type']]: ChangeKind<Change<Cbor> & { type: Type }> } = {
   set: {
     fitsStore: anyStore,
@@ -37,7 +76,7 @@ const KINDS: { [Type in Change['type']]: ChangeKind<Change<Cbor> & { type: Type 
     decode(fields) {
       const [path, value] = fields
       if (fields.length !== 2 || !Array.isArray(path)) return undefined
-      if (!isShallow(value, MAX_VALUE_DEPTH)) throw new Error(`its value is nested over ${MAX_VALUE_DEPTH} deep`)
+      checkDepth(value)
       return { type: 'set', path: checkKeyPath(path), value }
     },
     fold: (slot, { path, value }) => setAt(slot, path, value),
@@ -49,10 +88,24 @@ const KINDS: { [Type in Change['type']]: ChangeKind<Change<Cbor> & { type: Type 
       fields.length === 1 && Array.isArray(fields[0]) ? { type: 'delete', path: checkKeyPath(fields[0]) } : undefined,
     fold: (slot, { path }) => deleteAt(slot, path),
   },
+  update: mergeKind('update', (value) => value instanceof Map, updateAt),
+  increment: mergeKind('increment', (value) => typeof value === 'number' || typeof value === 'bigint', incrementAt),
+  append: mergeKind('append', () => true, appendAt),
   index: {
-    fitsStore: (store) => !isSystemStore(store),
+    fitsStore: isUsersStore,
     encode: ({ field }) => [field],
     decode: (fields) => (fields.length === 1 ? { type: 'index', field: checkName(fields[0], 'a field') } : undefined),
+  },
+  namedIndex: {
+    fitsStore: isUsersStore,
+    encode: ({ definition }) => definitionToCbor(definition),
+    decode: (fields) => ({ type: 'namedIndex', definition: definitionFromCbor(fields) }),
+  },
+  dropIndex: {
+    fitsStore: isUsersStore,
+    encode: ({ name }) => [name],
+    decode: (fields) =>
+      fields.length === 1 ? { type: 'dropIndex', name: checkName(fields[0], 'an index') } : undefined,
   },
   grant: {
     fitsStore: isSettings,
@@ -81,7 +134,7 @@ const kindOf = (type: Change['type']): ChangeKind<Change<Cbor>> => KINDS[type]
 const isKnownType = (type: Cbor): type is Change['type'] => typeof type === 'string' && Object.hasOwn(KINDS, type)
 
 /** Raise it with each new kind of change or value, so that entries which needed an upgrade are judged again. */
-export const VOCABULARY = 1
+export const VOCABULARY = 2
 
 /** The name of a change that a later release may know. */
 export function unknownTypeOf(cbor: Cbor): string | undefined {
@@ -102,6 +155,12 @@ export function changeFromCbor(cbor: Cbor, store: string): Change<Cbor> {
 }
 
 export const isValueChange = (change: Change<Cbor>): change is ValueChange => 'path' in change
+
+export function declarationOf(change: Change<Cbor>): Declaration | undefined {
+  if (change.type === 'index') return { name: change.field }
+  if (change.type === 'namedIndex') return { name: change.definition.name, definition: change.definition }
+  return change.type === 'dropIndex' ? { name: change.name, isDropped: true } : undefined
+}
 
 export function fold(slot: Slot, change: ValueChange): void {
   kindOf(change.type).fold!(slot, change)

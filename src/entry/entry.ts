@@ -94,7 +94,7 @@ export class Entry {
   /** The subtree's data, decoded as a store's payload. */
   changes(name: string): Change[] {
     return decodePayload(subtreeOf(this.#sealed, name).data, name).map((change) =>
-      change.type === 'set' ? { ...change, value: valueFromCbor(change.value) } : change,
+      'value' in change ? ({ ...change, value: valueFromCbor(change.value) } as Change) : change,
     )
   }
 

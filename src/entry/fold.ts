@@ -5,8 +5,8 @@ export interface Slot {
   present: boolean
   value: Cbor
   changed: boolean
-  /** The maps that are the slot's own. Any other belongs to a payload, and is copied before it is changed. */
-  owned?: Set<Map<string, Cbor>>
+  /** The maps and arrays that are the slot's own. Any other belongs to a payload, and is copied before it is changed. */
+  owned?: Set<object>
 }
 
 /** Replaces what is there, and any non-object on the way. The first key of a path is the slot's own. */

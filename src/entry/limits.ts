@@ -8,3 +8,7 @@ export const MAX_KEY_PATH_LENGTH = 64
 export const MAX_VALUE_DEPTH = 128
 /** Scalars, arrays and objects in an entry's payloads together. Decoded, each takes far more memory than its bytes. */
 export const MAX_ITEMS = 2_000_000
+export const MAX_INDEX_FIELDS = 16
+/** Of a named index. It is kept in the flags of a tree. */
+export const MAX_DEFINITION_BYTES = 2048
+export const MAX_DECIMALS = 18

@@ -2,11 +2,13 @@ import { isBytes, quote } from '../../proofs/bytes.js'
 import type { List } from '../../proofs/types.js'
 import { GroveError } from '../errors.js'
 import type { Cbor } from './cbor-reader.js'
+import { isDate } from './dates.js'
+import { fits64Bits } from './decimal.js'
 import { MAX_ITEMS, MAX_VALUE_DEPTH } from './limits.js'
 
-export type Scalar = null | boolean | number | bigint | string | Uint8Array
+export type Scalar = null | boolean | number | bigint | string | Uint8Array | Date
 
-/** JSON, bytes and 64-bit bigints. A value comes back exactly as it was stored. */
+/** JSON, bytes, dates and 64-bit bigints. A value comes back exactly as it was stored. */
 export type Value = Scalar | Value[] | { [key: string]: Value }
 
 /** `V`, if it is made of values alone. An interface or a readonly array is no `Value` to TypeScript, but passes this. */
@@ -17,7 +19,7 @@ export type Storable<V> = V extends Value
     : V extends List<V>
       ? readonly Storable<V[number]>[]
       : V extends object
-        ? { readonly [Name in keyof V]: Storable<V[Name]> }
+        ? { readonly [Name in keyof V]: Storable<V[Name]> | undefined }
         : never
 
 export const isWellFormed = (text: string): boolean => !/\p{Surrogate}/u.test(text)
@@ -48,19 +50,19 @@ export function valueToCbor(root: unknown, place: string[]): Cbor {
     if (typeof value === 'string') return isWellFormed(value) ? value : refuse('has a lone surrogate')
     if (typeof value === 'number')
       return Object.is(value, -0) ? undefined : Number.isFinite(value) ? value : refuse(`is ${value}`)
-    if (typeof value === 'bigint')
-      return value >= -(2n ** 63n) && value < 2n ** 64n ? value : refuse('is beyond 64 bits')
+    if (typeof value === 'bigint') return fits64Bits(value) ? value : refuse('is beyond 64 bits')
     if (typeof value !== 'object')
       refuse(`is ${value === undefined ? 'undefined' : `a ${typeof value}`}, which cannot be stored`)
     if (isBytes(value)) return new Uint8Array(value)
     if (Array.isArray(value)) return Array.from(value, (each, i) => member(i, each))
+    if (isDate(value)) return Number.isNaN(+value) ? refuse('is an Invalid Date') : new Date(+value)
     const prototype: unknown = Object.getPrototypeOf(value)
     if (prototype !== null && Object.getPrototypeOf(prototype) !== null) {
       refuse(`is a ${value.constructor?.name || 'class instance'}, not a plain object`)
     }
     if (Object.getOwnPropertySymbols(value).length > 0) refuse('has a symbol as a key')
     const map = new Map<string, Cbor>()
-    for (const [key, each] of Object.entries(value)) map.set(key, member(key, each))
+    for (const [key, each] of Object.entries(value)) if (each !== undefined) map.set(key, member(key, each))
     return map
   }
 
@@ -70,11 +72,12 @@ export function valueToCbor(root: unknown, place: string[]): Cbor {
 export function valueFromCbor(cbor: Cbor): Value {
   if (cbor === undefined) return -0
   if (isBytes(cbor)) return cbor.slice()
+  if (cbor instanceof Date) return new Date(cbor)
   if (Array.isArray(cbor)) return cbor.map(valueFromCbor)
   // `fromEntries` makes `__proto__` a key like any other.
   return cbor instanceof Map ? Object.fromEntries(Array.from(cbor, ([key, each]) => [key, valueFromCbor(each)])) : cbor
 }
 
 export function isScalar(value: unknown): value is Scalar {
-  return value === null || isBytes(value) || /^(boolean|number|bigint|string)$/.test(typeof value)
+  return value === null || isBytes(value) || isDate(value) || /^(boolean|number|bigint|string)$/.test(typeof value)
 }

@@ -65,9 +65,11 @@ function storePart(view: View, entry: Entry, store: string): HTMLElement {
 
 function describe(change: Change): Child[] {
   if (change.type === 'index') return [label(change.field)]
+  if (change.type === 'dropIndex') return [label(change.name)]
+  if (change.type === 'namedIndex') return [inFull({ ...change.definition })]
   if ('path' in change) {
     const path = html('b', {}, ...change.path.flatMap((key, i) => [i > 0 && ' › ', label(key)]))
-    return change.type === 'set' ? [path, ' ', inFull(change.value, true)] : [path]
+    return 'value' in change ? [path, ' ', inFull(change.value, true)] : [path]
   }
   const grantee = change.publicKey === EVERYONE ? 'everyone' : fullHash(change.publicKey)
   if (change.type === 'revoke') return [grantee]

@@ -14,6 +14,7 @@ export const isRecord = (value: Value): value is Record<string, Value> => !isSca
 const quoted = (text: Node | string): HTMLElement => html('span', { class: 'string' }, text)
 
 function literal(value: Exclude<Scalar, string | Uint8Array>): HTMLElement {
+  if (value instanceof Date) return html('time', { class: 'literal' }, value.toISOString())
   const text = typeof value === 'bigint' ? `${value}n` : Object.is(value, -0) ? '-0' : String(value)
   return html('span', { class: 'literal' }, text)
 }

@@ -1,21 +1,27 @@
-import { sha256 } from '#platform'
+import { latin1Of, sha256 } from '#platform'
 import { type Key, bytesOf, isBytes, joinBytes, keyOf, utf8Of } from '../../proofs/bytes.js'
 import { MAX_KEY_BYTES } from '../../proofs/limits.js'
 import type { Cbor } from '../entry/cbor-reader.js'
+import type { Groups } from './long-values.js'
 
 // A key of an index is the field's value and then the row's key, written so that byte order is the order of values.
 
-const [NULL, BOOLEAN, NUMBER, STRING, BYTES] = [1, 2, 3, 4, 5]
+export const [NULL, BOOLEAN, NUMBER, STRING, BYTES, DATE] = [1, 2, 3, 4, 5, 6]
+export const hasFixedSize = (type: number): boolean => type !== STRING && type !== BYTES
 /** A longer value keeps this many bytes in the key, and its hash tells it from others that begin alike. */
 const KEPT_BYTES = 126
 const HASH_BYTES = 32
-/** In the key of a long value: its type, what is kept and a mark; and all that with the hash. */
-export const LONG_START_BYTES = 1 + KEPT_BYTES + 1
-export const LONG_VALUE_BYTES = LONG_START_BYTES + HASH_BYTES
+/** In the key of a long value: its type, what is kept and a mark. */
+const LONG_START_BYTES = 1 + KEPT_BYTES + 1
 
-/** A zero ends a string or bytes that are kept whole. */
-export function isLongValue(key: Key): boolean {
-  return key.charCodeAt(0) >= STRING && key.length >= LONG_VALUE_BYTES && !key.slice(0, LONG_START_BYTES).includes('\0')
+export const LONG_VALUES: Groups = {
+  startBytes: LONG_START_BYTES,
+  orderedBytes: LONG_START_BYTES + HASH_BYTES,
+  // A zero ends a string or bytes that are kept whole.
+  isLong: (key) =>
+    !hasFixedSize(key.charCodeAt(0)) &&
+    key.length >= LONG_START_BYTES + HASH_BYTES &&
+    !key.slice(0, LONG_START_BYTES).includes('\0'),
 }
 
 /** Bytes that sort as values do: by type, then by value. Undefined for an object or an array. */
@@ -24,18 +30,19 @@ export function sortable(value: Cbor): Uint8Array | undefined {
   if (typeof value === 'boolean') return Uint8Array.of(BOOLEAN, +value)
   if (typeof value === 'string') return joinBytes([Uint8Array.of(STRING), utf8Of(value)])
   if (isBytes(value)) return joinBytes([Uint8Array.of(BYTES), value])
-  return typeof value === 'object' ? undefined : sortableNumber(value ?? 0)
+  if (value instanceof Date) return sortableNumber(DATE, value.getTime())
+  return typeof value === 'object' ? undefined : sortableNumber(NUMBER, value ?? 0)
 }
 
 /** The nearest float, and then how far a bigint is from it, so that numbers and bigints sort among each other. */
-function sortableNumber(n: number | bigint): Uint8Array {
+function sortableNumber(type: number, n: number | bigint): Uint8Array {
   const bytes = new Uint8Array(11)
   const view = new DataView(bytes.buffer)
   const nearest = Number(n)
   view.setFloat64(1, nearest)
   for (let i = 1; i < 9; i++) bytes[i]! ^= nearest < 0 ? 0xff : i === 1 ? 0x80 : 0
   view.setUint16(9, 0x8000 + (typeof n === 'bigint' ? Number(n - BigInt(nearest)) : 0))
-  bytes[0] = NUMBER
+  bytes[0] = type
   return bytes
 }
 
@@ -44,13 +51,17 @@ export function sortableField(row: Cbor, field: string): Uint8Array | undefined 
   return row instanceof Map && row.has(field) ? sortable(row.get(field)) : undefined
 }
 
+/** Zero ends a value, so the bytes 0 and 1 within it become 1 1 and 1 2. */
+export function escaped(value: Uint8Array): Key {
+  return latin1Of(value).replaceAll('\x01', '\x01\x02').replaceAll('\0', '\x01\x01')
+}
+
 /** What the keys of a value begin with. `ordered` is the part that sorts, and is all of it unless the value is long. */
 export function valuePrefix(value: Uint8Array): { exact: Key; ordered: Key } {
-  if (value[0]! < STRING) return { exact: keyOf(value), ordered: keyOf(value) }
-  // Zero ends the value, so the bytes 0 and 1 within it become 1 1 and 1 2.
-  const escaped = [...value.subarray(0, KEPT_BYTES + 2)].flatMap((byte) => (byte < 2 ? [1, byte + 1] : [byte]))
-  const isLong = escaped.length > 1 + KEPT_BYTES
-  const ordered = String.fromCharCode(...escaped.slice(0, 1 + KEPT_BYTES), +isLong)
+  if (hasFixedSize(value[0]!)) return { exact: keyOf(value), ordered: keyOf(value) }
+  const start = escaped(value.subarray(0, KEPT_BYTES + 2))
+  const isLong = start.length > 1 + KEPT_BYTES
+  const ordered = start.slice(0, 1 + KEPT_BYTES) + String.fromCharCode(+isLong)
   return { exact: isLong ? ordered + keyOf(sha256(value)) : ordered, ordered }
 }
 

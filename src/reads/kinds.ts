@@ -1,24 +1,13 @@
-import { type Key, isArray, quote, toKey } from '../../proofs/bytes.js'
-import { checkFields } from '../../proofs/options.js'
-import { EVERY_KEY, type Span, keyAfter, singleSpan } from '../../proofs/spans.js'
+import { type Key, isArray, toKey } from '../../proofs/bytes.js'
+import { EVERY_KEY, type Span, singleSpan } from '../../proofs/spans.js'
 import { checkStoreName } from '../entry/fields.js'
 import { checkId } from '../entry/ids.js'
 import { checkName } from '../entry/names.js'
-import { isScalar, valueToCbor } from '../entry/values.js'
-import { GroveError } from '../errors.js'
-import { compareBytes, sortable, valuePrefix } from './index-keys.js'
-import { ENTRIES, INDEX, LOG, STATE, STORES, TIPS, heightKey, idKey } from './layout.js'
-import { BOUNDS, type Bounds, type Read } from './read.js'
-import { type Item, toEntryRow, toHistoryRow, toIndexRows, toTipRow, toValueRow } from './rows.js'
-
-/** Where the answer to a read lies: keys of one tree beneath the database. */
-export interface Target {
-  path: Key[]
-  spans: Span[]
-  decode(items: Item[]): unknown[]
-  /** For where all of the path is there but that tree. Without this, there are then no rows. */
-  whenMissing?(): GroveError
-}
+import { indexTarget } from './index-targets.js'
+import { ENTRIES, LOG, STATE, STORES, TIPS, heightKey, idKey } from './layout.js'
+import type { Bounds, Read } from './read.js'
+import { toEntryRow, toHistoryRow, toTipRow, toValueRow } from './rows.js'
+import { type Target, endsOf, invalid } from './target.js'
 
 interface ReadKind<R extends Read> {
   fields: string[]
@@ -27,6 +16,7 @@ interface ReadKind<R extends Read> {
 }
 
 const PAGE_FIELDS = ['reverse', 'limit', 'after']
+const INDEX_FIELDS = ['store', 'index', 'equals', 'range', 'definition']
 
 const pathOf = (store: string): Key[] => [STORES, toKey(checkStoreName(store))]
 const storeOrWhole = (store: string | undefined): Key[] => (store === undefined ? [] : pathOf(store))
@@ -66,30 +56,10 @@ export const READ_KINDS: { [Kind in Read['kind']]: ReadKind<Read & { kind: Kind 
     }),
   },
   index: {
-    fields: ['store', 'index', 'equals', 'range', ...PAGE_FIELDS],
-    target: (read) => ({
-      ...indexTarget(read, [...pathOf(read.store), INDEX, toKey(checkName(read.index, 'the name of an index'))]),
-      // A misspelt index must not look like a lookup that found nothing.
-      whenMissing: () =>
-        new GroveError('INDEX_NOT_FOUND', `the store ${quote(read.store)} has no index ${quote(read.index)}`),
-    }),
+    fields: [...INDEX_FIELDS, 'offset', ...PAGE_FIELDS],
+    target: (read) => indexTarget(read, pathOf(read.store)),
   },
-}
-
-export function invalid(problem: string): never {
-  throw new GroveError('INVALID_READ', `invalid read: ${problem}`)
-}
-
-type Ends<T> = { low: T | undefined; lowOpen: boolean; high: T | undefined; highOpen: boolean }
-
-function endsOf<T, U>(bounds: Bounds<T>, convert: (bound: T) => U): Ends<U> {
-  checkFields(bounds, 'a range', BOUNDS, invalid)
-  const { gt, gte, lt, lte } = bounds
-  const end = (open: T | undefined, closed: T | undefined): U | undefined => {
-    if (open === undefined) return closed === undefined ? undefined : convert(closed)
-    return closed === undefined ? convert(open) : invalid('a range has two bounds on one side')
-  }
-  return { low: end(gt, gte), lowOpen: gt !== undefined, high: end(lt, lte), highOpen: lt !== undefined }
+  total: { fields: INDEX_FIELDS, target: (read) => indexTarget(read, pathOf(read.store)) },
 }
 
 function keySpan(given: string | Bounds<string>): Span {
@@ -107,29 +77,4 @@ function heightSpan(heights: Bounds<number>): Span {
     high: high === undefined ? undefined : heightKey(high + +!highOpen),
     highOpen: true,
   }
-}
-
-function indexTarget({ index, equals, range, reverse }: Read & { kind: 'index' }, path: Key[]): Target {
-  if (equals !== undefined && range !== undefined) invalid('give equals or range, not both')
-  const { low, lowOpen, high, highOpen } = endsOf(
-    equals === undefined ? (range ?? {}) : { gte: equals, lte: equals },
-    (value) =>
-      isScalar(value) ? sortable(valueToCbor(value, [index]))! : invalid('an index holds no objects or arrays'),
-  )
-  // Long values that begin alike lie in no order, so a range that ends among them takes them all, to be sorted out below.
-  const edge = (value: Uint8Array, beyond: boolean, upper: boolean): Key => {
-    const { exact, ordered } = valuePrefix(value)
-    if (equals === undefined && exact !== ordered) return upper ? keyAfter(ordered) : ordered
-    return beyond ? keyAfter(exact) : exact
-  }
-  const span = {
-    ...EVERY_KEY,
-    low: low && edge(low, lowOpen, false),
-    high: high && edge(high, !highOpen, true),
-    highOpen: true,
-  }
-  const within = (value: Uint8Array): boolean =>
-    (!low || Math.sign(compareBytes(value, low)) >= +lowOpen) &&
-    (!high || Math.sign(compareBytes(high, value)) >= +highOpen)
-  return { path, spans: [span], decode: (items) => toIndexRows(items, index, within, reverse === true) }
 }

@@ -11,6 +11,9 @@ import { ID_BYTES, idFromBytes, idToBytes } from '../entry/ids.js'
 //               tips/   ID → store height
 //               state/  key → ID of the last writer ‖ value
 //               index/FIELD/   field's value ‖ key → length of the key ‖ key ‖ as in state/
+//               index/NAME     for a named index: the sum of its amounts without their signs
+//               named/NAME/    fields ‖ key → as in index/FIELD/, with the amount. Its flags are the definition
+//               skipped/NAME/  the keys in named/NAME/ whose amounts are not added → nothing
 
 export const ENTRIES = 'entries'
 export const LOG = 'log'
@@ -18,6 +21,8 @@ export const TIPS = 'tips'
 export const STORES = 'stores'
 export const STATE = 'state'
 export const INDEX = 'index'
+export const NAMED = 'named'
+export const SKIPPED = 'skipped'
 
 export const VOID_FLAGS: Uint8Array = Uint8Array.of(1)
 const HEIGHT_BYTES = 8
@@ -27,6 +32,9 @@ export interface Position {
   height: number
   id: string
 }
+
+/** Before every entry. */
+export const START: Position = { height: 0, id: '0'.repeat(64) }
 
 export function idKey(id: string): Key {
   return keyOf(idToBytes(id))

@@ -3,7 +3,6 @@ import { type Key, keyOf, utf8Of } from '../../proofs/bytes.js'
 import { MAX_KEY_BYTES } from '../../proofs/limits.js'
 import { type Span, keyAfter, spansFrom } from '../../proofs/spans.js'
 import { GroveError } from '../errors.js'
-import { LONG_START_BYTES, LONG_VALUE_BYTES, isLongValue } from './index-keys.js'
 import type { ValueRow } from './read.js'
 
 // Long values that begin alike form a group, which lies in an index in the order of their hashes. An answer sorts the
@@ -12,15 +11,24 @@ import type { ValueRow } from './read.js'
 
 const MARK_BYTES = 16
 
+/** How one kind of index tells its groups. */
+export interface Groups {
+  /** The keys of a group share this many bytes. */
+  startBytes: number
+  /** Keys that share this many are in order among themselves. */
+  orderedBytes: number
+  isLong(key: Key): boolean
+}
+
 /** What the keys of this key's group begin with, if its value is long. */
-export function groupOf(key: Key): Key | undefined {
-  return isLongValue(key) ? key.slice(0, LONG_START_BYTES) : undefined
+export function groupOf(groups: Groups, key: Key): Key | undefined {
+  return groups.isLong(key) ? key.slice(0, groups.startBytes) : undefined
 }
 
 /** Whether two keys of an index are of one group, and of different values. */
-export function areUnordered(a: Key, b: Key): boolean {
-  const group = groupOf(a)
-  return group !== undefined && b.startsWith(group) && !b.startsWith(a.slice(0, LONG_VALUE_BYTES))
+export function areUnordered(groups: Groups, a: Key, b: Key): boolean {
+  const group = groupOf(groups, a)
+  return group !== undefined && b.startsWith(group) && !b.startsWith(a.slice(0, groups.orderedBytes))
 }
 
 export function spansThrough(spans: Span[], group: Key, reverse: boolean): Span[] {
@@ -34,8 +42,9 @@ const cursorAt = (group: Key, { entryId, key }: ValueRow): Key =>
   group + keyOf(sha256(utf8Of(entryId + key)).subarray(0, MARK_BYTES))
 
 /** No key of an index has this form. */
-export function groupOfCursor(cursor: Key): Key | undefined {
-  return cursor.length === LONG_START_BYTES + MARK_BYTES ? groupOf(cursor.padEnd(LONG_VALUE_BYTES)) : undefined
+export function groupOfCursor(groups: Groups, cursor: Key): Key | undefined {
+  const isMarked = cursor.length === groups.startBytes + MARK_BYTES
+  return isMarked ? groupOf(groups, cursor.padEnd(groups.orderedBytes)) : undefined
 }
 
 /** Up to `limit` of a group's sorted rows, from after the cursor, and the cursor that follows them. */

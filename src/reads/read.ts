@@ -1,5 +1,6 @@
 import type { Given } from '../../proofs/types.js'
 import type { Entry } from '../entry/entry.js'
+import type { IndexDefinition } from '../entry/index-definition.js'
 import type { Scalar, Value } from '../entry/values.js'
 
 export type Bounds<T> = { gt?: T; gte?: T; lt?: T; lte?: T }
@@ -9,13 +10,25 @@ export const BOUNDS = ['gt', 'gte', 'lt', 'lte'] as const
 /** `after` is an opaque cursor, which `next` sets. */
 export type Page = { reverse?: boolean; limit?: number; after?: string }
 
+type IndexRange = {
+  store: string
+  index: string
+  /** In a named index, the values of its first fields. */
+  equals?: Scalar | Scalar[]
+  /** In a named index it bounds the next field, or after the last the row's key, and keeps to the type of its bounds. */
+  range?: Bounds<Scalar>
+  /** The index as it was declared. The read fails with `INDEX_CHANGED` if a writer has made it another. */
+  definition?: string | IndexDefinition
+}
+
 /** A question to a database whose answer can be proved. */
 export type Read =
   | { kind: 'entry'; id: string }
   | { kind: 'tips'; store?: string }
   | (Page & { kind: 'history'; store?: string; heights?: Bounds<number> })
   | (Page & { kind: 'values'; store: string; keys?: (string | Bounds<string>)[] })
-  | (Page & { kind: 'index'; store: string; index: string; equals?: Scalar; range?: Bounds<Scalar> })
+  | (Page & IndexRange & { kind: 'index'; offset?: number })
+  | (IndexRange & { kind: 'total' })
 
 /** The reads whose rows hold values, and so can be given a type for those. */
 export type ValueRead = Given<Extract<Read, { kind: 'values' | 'index' }>>
@@ -42,16 +55,27 @@ export interface ValueRow<T = Value> {
   entryId: string
 }
 
+export interface TotalRow {
+  count: number
+  /** If the index has a sum: that, in units of 10^-decimals. */
+  sum?: bigint
+  /** And how many of the counted rows have an amount that it leaves out. */
+  skipped?: number
+}
+
 interface RowByKind<T> {
   entry: EntryRow
   tips: HistoryRow
   history: HistoryRow
   values: ValueRow<T>
   index: ValueRow<T>
+  total: TotalRow
 }
 
 /** `next` asks for what remains, and is absent when the limit was not used up. */
 export interface ReadResult<R extends Given<Read> = Read, T = Value> {
   rows: RowByKind<T>[R['kind']][]
+  /** Of the named index that has answered. */
+  definition?: IndexDefinition
   next?: Extract<Read, { kind: R['kind'] }>
 }

@@ -1,10 +1,11 @@
 import type { Row } from '../../proofs/query.js'
+import type { Cbor } from '../entry/cbor-reader.js'
 import { decodeEntry } from '../entry/encoding.js'
 import { publicEntry } from '../entry/entry.js'
 import { idFromBytes } from '../entry/ids.js'
 import { valueFromCbor } from '../entry/values.js'
 import { GroveError } from '../errors.js'
-import { compareBytes, sortableField } from './index-keys.js'
+import { compareBytes } from './index-keys.js'
 import { heightFrom, positionFrom, readIndexRow, readStateRow, splitIds, textOfKey } from './layout.js'
 import type { EntryRow, HistoryRow, ValueRow } from './read.js'
 
@@ -16,12 +17,12 @@ export interface Item {
   flags?: Uint8Array
 }
 
-function notADatabase(): never {
+export function notADatabase(): never {
   throw new GroveError('CORRUPT', 'a row is not what a database holds there')
 }
 
 export function itemOf({ key, element }: Row): Item {
-  return element.type === 'item' ? { key, value: element.value, flags: element.flags } : notADatabase()
+  return 'value' in element ? { key, value: element.value, flags: element.flags } : notADatabase()
 }
 
 export function toEntryRow({ key, value, flags }: Item): EntryRow {
@@ -43,20 +44,22 @@ export function toValueRow({ key, value: row }: Item): ValueRow {
   return { key: textOfKey(key), value: valueFromCbor(value), entryId }
 }
 
+/** How an index orders its rows, and which of them a read wants. */
+export interface IndexOrder<T> {
+  of(row: Cbor, key: Uint8Array): T
+  within(place: T): boolean
+  compare(a: T, b: T): number
+}
+
 /** Filtered and ordered by the whole of each value, of which a key of the index may hold only the start. */
-export function toIndexRows(
-  items: Item[],
-  field: string,
-  within: (value: Uint8Array) => boolean,
-  reverse: boolean,
-): ValueRow[] {
+export function toIndexRows<T>(items: Item[], order: IndexOrder<T>, reverse: boolean): ValueRow[] {
   return items
     .map((item) => {
       const { key, state } = readIndexRow(item.value)
       const { entryId, value } = readStateRow(state)
-      return { key, entryId, value, order: sortableField(value, field) ?? notADatabase() }
+      return { key, entryId, value, place: order.of(value, key) }
     })
-    .filter(({ order }) => within(order))
-    .sort((a, b) => (compareBytes(a.order, b.order) || compareBytes(a.key, b.key)) * (reverse ? -1 : 1))
+    .filter(({ place }) => order.within(place))
+    .sort((a, b) => (order.compare(a.place, b.place) || compareBytes(a.key, b.key)) * (reverse ? -1 : 1))
     .map(({ key, value, entryId }) => ({ key: textOfKey(key), value: valueFromCbor(value), entryId }))
 }

@@ -1,4 +1,5 @@
-import { type Bytes, keyOf, toPath } from '../../proofs/bytes.js'
+import { type Bytes, type Key, keyOf, toPath } from '../../proofs/bytes.js'
+import { type Layer, readEnvelope } from '../../proofs/envelope.js'
 import type { Given } from '../../proofs/types.js'
 import { verifyRows } from '../../proofs/verify.js'
 import { GroveError } from '../errors.js'
@@ -36,9 +37,17 @@ export function verifyRead<R extends Given<Read>>(
   rootHash: Uint8Array | string,
   options?: { path?: readonly Bytes[] },
 ): ReadResult<R> {
-  const plan = planRead(read, toPath(options?.path ?? []))
+  const usual = planRead(read, toPath(options?.path ?? []))
+  // The proof only chooses the plan. Each of them fails unless it is the right one.
+  const plan = usual.instead && hasLayer(proof, usual.instead.path.slice(0, -1)) ? usual.instead.plan() : usual
   const { rows, pager } = verifyPlan(proof, plan, rootHash)
   return plan.answer(rows, pager)
+}
+
+function hasLayer(proof: Uint8Array, path: Key[]): boolean {
+  return (
+    path.reduce<Layer | undefined>((layer, key) => layer?.children?.get(key), readEnvelope(proof).top) !== undefined
+  )
 }
 
 /** A proof goes beyond its limit where the page ends inside a group of long values. Its first rows say which. */
@@ -48,10 +57,11 @@ function verifyPlan(
   rootHash: Uint8Array | string,
 ): ReturnType<typeof verifyRows> {
   const page = verifyRows(proof, query, rootHash, { itemsOnly: true })
-  const group = through && page.rows.length === query.limit ? groupOf(keyOf(page.rows.at(-1)!.key)) : undefined
+  const group =
+    through && page.rows.length === query.limit ? groupOf(through.groups, keyOf(page.rows.at(-1)!.key)) : undefined
   if (group === undefined) return page
   try {
-    const whole = verifyRows(proof, through!(group), rootHash, { itemsOnly: true })
+    const whole = verifyRows(proof, through!.query(group), rootHash, { itemsOnly: true })
     return whole.rows.length > page.rows.length ? whole : page
   } catch (error) {
     if (error instanceof GroveError && error.code === 'INCOMPLETE_PROOF') return page

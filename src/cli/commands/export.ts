@@ -88,6 +88,7 @@ async function* csvLines(values: (doing: string) => AsyncIterable<Cbor>, bom = f
 
   function cellOf(value: Cbor): string {
     if (value === undefined || value === null) return ''
+    if (value instanceof Date) return value.toISOString()
     const text = typeof value === 'string' ? guardFormula(value) : toJson(value)
     const shown = isToFile
       ? text

@@ -30,9 +30,12 @@ function describeSubject(read: Read): string {
       const keys = read.keys?.map((key) => (typeof key === 'string' ? toJson(key) : describeBounds(key)))
       return keys ? `the rows of ${of} whose key is ${keys.join(' or ') || 'in an empty list'}` : `all rows of ${of}`
     }
-    case 'index': {
-      const match = read.equals === undefined ? describeBounds(read.range ?? {}) : toJson(read.equals)
-      return `the rows of ${of} whose ${toJson(read.index)} is ${match === 'anything' ? 'in its index' : match}`
+    case 'index':
+    case 'total': {
+      const { equals, range } = read
+      const parts = [equals !== undefined && toJson(equals), range && describeBounds(range)]
+      const match = parts.filter((part) => part && part !== 'anything').join(', and then ') || 'in its index'
+      return `the ${read.kind === 'total' ? 'total of the rows' : 'rows'} of ${of} whose ${toJson(read.index)} is ${match}`
     }
   }
 }
@@ -46,6 +49,7 @@ export function describeQuestion(read: Read): string {
     describeSubject(read),
     reverse && 'last first',
     after !== undefined && `only those that follow ${start}`,
+    read.kind === 'index' && read.offset && `without the first ${read.offset}`,
     limit !== undefined && `at most ${limit}`,
   ]
     .filter(Boolean)
@@ -71,6 +75,7 @@ function absentKeys(read: Read, { rows, next }: ReadResult): string[] {
 
 function rowLines(read: Read, rows: ReadResult['rows']): string[] {
   if (read.kind === 'values' || read.kind === 'index') return new RowTable().lines(rows as ValueRow[])
+  if (read.kind === 'total') return aligned(Object.entries(rows[0]!).map(([name, n]) => [name, String(n)]))
   if (read.kind === 'entry') return (rows as EntryRow[]).flatMap(entryLines)
   const cells = (rows as HistoryRow[]).map(({ id, height }) => [id, String(height)])
   return cells.length > 0 ? aligned([['entry', 'height'], ...cells]) : []
@@ -103,12 +108,14 @@ export function presentAnswer(read: Read, answer: ReadResult): { json: object; l
     json: {
       question: read,
       rows: read.kind === 'entry' ? (answer.rows as EntryRow[]).map(summarize) : answer.rows,
+      definition: answer.definition,
       absent,
       complete: cursor === undefined,
       after: cursor,
     },
     lines: [
       `Question  ${describeQuestion(read)}`,
+      ...(answer.definition ? [`Index     ${toJson(answer.definition)}`] : []),
       `Answer    ${verdict}`,
       ...absent.map((key) => `Absent    ${toJson(key)}`),
       ...(rows.length > 0 ? ['', ...rows.map((line) => `  ${line}`)] : []),

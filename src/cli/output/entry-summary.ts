@@ -24,6 +24,10 @@ function targetOf(change: Change): string {
       return shortKey(change.publicKey)
     case 'index':
       return showName(change.field)
+    case 'namedIndex':
+      return showName(change.definition.name)
+    case 'dropIndex':
+      return showName(change.name)
     default:
       return change.path.map(showName).join('.')
   }
@@ -33,7 +37,7 @@ function describeChanges(changes: Change[]): string {
   const types = [...new Set(changes.map(({ type }) => type))]
   const phrases = types.map((type) => {
     const alike = changes.filter((change) => change.type === type)
-    const noun = type === 'index' ? 'column' : 'key'
+    const noun = type === 'index' ? 'column' : /index/i.test(type) ? 'name' : 'key'
     return `${type} ${alike.length > NAMED_CHANGES ? counted(alike.length, noun) : alike.map(targetOf).join(' ')}`
   })
   return phrases.join(', ')

@@ -11,12 +11,15 @@ export function printable(text: string, kept = ''): string {
 }
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value) && !isBytes(value)
+  return (
+    typeof value === 'object' && value !== null && !Array.isArray(value) && !isBytes(value) && !(value instanceof Date)
+  )
 }
 
 /** One line of JSON, safe for a terminal. A bigint keeps all its digits, and bytes become `{"$bytes":"hex"}`. */
 export function toJson(value: unknown): string {
   if (typeof value === 'string') return printable(JSON.stringify(value))
+  if (value instanceof Date) return toJson({ $date: value.toISOString() })
   if (isBytes(value)) return toJson({ $bytes: toHex(value) })
   if (Array.isArray(value)) return `[${value.map(toJson).join(',')}]`
   if (!isRecord(value)) return Object.is(value, -0) ? '-0' : String(value)
@@ -29,6 +32,7 @@ export function toJson(value: unknown): string {
 
 /** A value for people. Text is quoted only where it could be taken for something else. */
 export function showValue(value: unknown): string {
+  if (value instanceof Date) return value.toISOString()
   const isPlain =
     typeof value === 'string' &&
     !/^$|^[\s"[{]|\s$|\s\s|^(true|false|null|-?(0|[1-9]\d*)(\.\d+)?(e[+-]\d+)?)$/.test(value) &&

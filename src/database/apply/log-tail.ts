@@ -38,6 +38,11 @@ export class LogTail {
     return (await this.database.view.cells(log, this.spans, false, 1)).length > 0
   }
 
+  /** Whether no stored entry is in it. */
+  get isEmpty(): boolean {
+    return !this.stored
+  }
+
   /** The log as it was before the replay. */
   readFrom(view: View, root: Tree): void {
     this.stored = { view, root }

@@ -63,7 +63,7 @@ export async function mount(
     })
   })
   const database = new DatabaseDraft(draft, path)
-  database.bookkeeping.insert(IDENTITY, id)
+  database.bookkeeping.insert(IDENTITY, (database.id = id))
   await database.bookkeeping.flush()
   return database
 }

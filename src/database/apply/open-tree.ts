@@ -1,11 +1,12 @@
 import type { Key } from '../../../proofs/bytes.js'
+import type { Element } from '../../../proofs/element.js'
 import { GroveError } from '../../errors.js'
 import { valueRow } from '../../grove/disk/rows.js'
-import type { Found } from '../../grove/read/view.js'
+import { type Found, decodeStored } from '../../grove/read/view.js'
 import type { TreePath } from '../../grove/tree-path.js'
 import { type Draft, encodeForStorage } from '../../grove/write/draft.js'
 import { type Edit, applyEdits, byKey } from '../../merk/avl.js'
-import { PLAIN_TREE, type TreeKind } from '../../merk/kinds.js'
+import { PLAIN_TREE, type TreeKind, sumWithin } from '../../merk/kinds.js'
 import { Cell, type Tree } from '../../merk/node.js'
 import { type Placement, reshape } from '../../merk/reshape.js'
 import { findCell, peekCell } from '../../merk/search.js'
@@ -32,6 +33,7 @@ export class OpenTree {
     readonly path: TreePath,
     private readonly kind: TreeKind,
     public root: Tree,
+    readonly flags?: Uint8Array,
   ) {}
 
   static async open(draft: Draft, path: TreePath): Promise<OpenTree> {
@@ -42,7 +44,8 @@ export class OpenTree {
   async find(key: Key): Promise<OpenTree | undefined> {
     if (this.children.has(key)) return this.children.get(key)
     const inner = await this.draft.walk(() => findCell(this.root, key)?.inner)
-    if (inner) this.children.set(key, new OpenTree(this.draft, this.path.child(key), inner.kind, inner.root))
+    if (inner)
+      this.children.set(key, new OpenTree(this.draft, this.path.child(key), inner.kind, inner.root, inner.flags))
     return this.children.get(key)
   }
 
@@ -68,14 +71,32 @@ export class OpenTree {
     return this.draft.reader.prefetch(() => this.draft.walk(() => keys().forEach((key) => peekCell(this.root, key))))
   }
 
-  put(key: Key, value: Uint8Array, flags?: Uint8Array): Edit {
-    return { key, cell: this.#itemCell(key, encodeForStorage({ type: 'item', value, flags })) }
+  put(key: Key, value: Uint8Array, flags?: Uint8Array, sum?: bigint): Edit {
+    const element: Element =
+      sum === undefined ? { type: 'item', value, flags } : { type: 'itemWithSumItem', value, sum }
+    return { key, cell: this.#itemCell(key, encodeForStorage(element), sum ?? 0n) }
   }
 
-  #itemCell(key: Key, element: Uint8Array): Cell {
-    const cell = new Cell(key, 0, +this.kind.counts, 0n)
+  #itemCell(key: Key, element: Uint8Array, sum: bigint): Cell {
+    const cell = new Cell(key, element[0]!, +this.kind.counts, sum)
     cell.value = element
     return cell
+  }
+
+  /** The tree at a key. It is put there, empty, if there is none. */
+  async ensure(key: Key, undo: UndoLog | undefined, kind = PLAIN_TREE, flags?: Uint8Array): Promise<OpenTree> {
+    if (!(await this.find(key))) {
+      const inner = { kind, flags, reserved: false, root: undefined }
+      await this.edit([{ key, cell: this.draft.treeCell(this.path, this.kind, key, inner) }], undo)
+    }
+    return this.child(key)
+  }
+
+  /** Deletes a key, and all that is inside it, beyond any undo. */
+  async remove(key: Key): Promise<void> {
+    const cell = await this.draft.walk(() => findCell(this.root, key))
+    if (cell?.inner) await this.#erase(cell)
+    if (cell) await this.edit([{ key, cell: undefined }])
   }
 
   /** Puts a new tree that holds only these empty trees. */
@@ -133,7 +154,8 @@ export class OpenTree {
     const placements = await Promise.all(
       Array.from(keys, async ([key, { height, recipe }]) => {
         const value = height > 0 && recipe ? await follow(recipe, presentValue) : undefined
-        return { key, height, cell: value && this.#itemCell(key, value) }
+        const sum = value && this.kind.sumBound ? sumWithin(this.kind, decodeStored(value, path, key)) : 0n
+        return { key, height, cell: value && this.#itemCell(key, value, sum) }
       }),
     )
     const trees: Cell[] = []
@@ -154,7 +176,13 @@ export class OpenTree {
     this.children.delete(key)
     this.draft.setRow(valueRow(this.path, key), undefined)
     await this.draft.erase(this.path.child(key), inner!)
-    if (opened) await this.draft.erase(opened.path, { ...inner!, root: opened.root })
+    if (opened) await opened.#eraseChanged()
+  }
+
+  /** What has been written to an open tree is not in its parent's cell yet. */
+  async #eraseChanged(): Promise<void> {
+    await this.draft.erase(this.path, { kind: this.kind, flags: undefined, reserved: false, root: this.root })
+    for (const child of this.children.values()) await child.#eraseChanged()
   }
 
   async place(placements: Placement[]): Promise<void> {

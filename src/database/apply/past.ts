@@ -1,7 +1,7 @@
 import { bytesOf, toKey } from '../../../proofs/bytes.js'
 import { EVERY_KEY } from '../../../proofs/spans.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
-import { LOG, type Position, STORES, byPosition, textOfKey } from '../../reads/layout.js'
+import { LOG, type Position, START, STORES, byPosition, textOfKey } from '../../reads/layout.js'
 import { KIND, MAIN_LOG } from '../bookkeeping/names.js'
 import { type LoadedEntry, positionIn } from '../dag/loaded-entry.js'
 import type { VectorClock } from '../dag/vector-clock.js'
@@ -10,8 +10,6 @@ import type { Selection } from './log-tail.js'
 import { OpenTree } from './open-tree.js'
 import { Replay } from './replay.js'
 import { listsSettings } from './voiding.js'
-
-const START: Position = { height: 0, id: '0'.repeat(64) }
 
 /**
  * Turns a database back, in a draft that is never stored, to what the entries of a clock alone make of it. That costs the

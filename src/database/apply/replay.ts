@@ -3,18 +3,34 @@ import { subtreeOf } from '../../entry/fields.js'
 import { valueRow } from '../../grove/disk/rows.js'
 import type { Draft } from '../../grove/write/draft.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
-import { ENTRIES, LOG, type Position, STORES, TIPS, VOID_FLAGS, heightKey, idKey, joinIds } from '../../reads/layout.js'
-import { type FreshName, KIND, MAIN_LOG, freshlyNamed, logKey } from '../bookkeeping/names.js'
+import {
+  ENTRIES,
+  LOG,
+  type Position,
+  START,
+  STORES,
+  TIPS,
+  VOID_FLAGS,
+  byPosition,
+  heightKey,
+  idKey,
+  joinIds,
+} from '../../reads/layout.js'
+import { type FreshName, KIND, MAIN_LOG, type Name, freshlyNamed, logKey, named } from '../bookkeeping/names.js'
 import { type LoadedEntry, payloadOf, positionIn } from '../dag/loaded-entry.js'
 import type { DatabaseDraft } from '../view/database-draft.js'
 import { LogTail, type Selection } from './log-tail.js'
 import { OpenTree, type UndoLog } from './open-tree.js'
 import { StoreDirectory } from './store-directory.js'
+import { INDEX_DIRECTORIES, StoreIndexes } from './store-indexes.js'
 import { StoreState } from './store-state.js'
 import { KEY_COST_BYTES, Rewind, encodeUndo } from './undo.js'
 
 const undoRow = (logName: string, position: Key): FreshName<Uint8Array> =>
   freshlyNamed(KIND.undo + logKey(logName) + position)
+
+/** The last entry of a store that has dropped an index. */
+const lastDropRow = (store: string): Name<Position> => named(KIND.lastDrop + logKey(store))
 
 const NOTHING = new Uint8Array()
 const MAX_REWIND_BYTES = 4 * 2 ** 20
@@ -108,10 +124,21 @@ export class Replay {
     const { database } = this
     if (!(await (await this.top.child(STORES)).find(toKey(name)))) return
     const open = async (): Promise<OpenTree> => (await this.top.child(STORES)).child(toKey(name))
-    const tail = await this.#tailOf(name, open, from, added)
+    let tail = await this.#tailOf(name, open, from, added)
+    // The record that would bring a dropped index back would be as large as the index. So it is made again instead.
+    const lastDrop = tail.isEmpty ? undefined : await database.bookkeeping.edit(lastDropRow(name))
+    const startsOver = lastDrop?.value !== undefined && byPosition(from, lastDrop.value) <= 0
+    if (startsOver) {
+      tail = await this.#tailOf(name, open, START, added)
+      await (await StoreIndexes.open(database, await open())).dropAll()
+      lastDrop.set(undefined)
+    }
     await this.#rewind(name, tail, async (rewind) => {
       const store = await open()
-      for (const tree of rewind.trees) await (await store.findBelow(tree.path))?.restore(tree, { erasesTrees: true })
+      for (const tree of rewind.trees) {
+        if (startsOver && INDEX_DIRECTORIES.includes(tree.path[0]!)) continue
+        await (await store.findBelow(tree.path))?.restore(tree, { erasesTrees: true })
+      }
     })
 
     await this.#applyAll(name, tail, async (run) => {
@@ -122,9 +149,12 @@ export class Replay {
       const apply: Apply = async (loaded, undo) => {
         const { entry } = loaded
         const { parents } = subtreeOf(entry, name)
-        const position = await addToLog(log, tips, positionIn(name, entry), joinIds(parents), parents, undo)
-        if (!(await this.selection.isVoid(entry.id))) await state.apply(payloadOf(loaded, name), entry.id, undo)
-        return position
+        const position = positionIn(name, entry)
+        const keyInLog = await addToLog(log, tips, position, joinIds(parents), parents, undo)
+        if (await this.selection.isVoid(entry.id)) return keyInLog
+        const hasDropped = await state.apply(payloadOf(loaded, name), entry.id, undo)
+        if (hasDropped) (await database.bookkeeping.edit(lastDropRow(name))).set(position)
+        return keyInLog
       }
       return [store, apply]
     })

@@ -11,6 +11,8 @@ export const KIND = {
   logLength: 'c',
   logMember: 'i',
   undo: 'u',
+  lastDrop: 'D',
+  textCache: 'T',
   authority: 'a',
   grant: 'G',
   format1Grants: 'g',

@@ -10,8 +10,9 @@ import { checkAlone } from '../intake/admit.js'
 import { type Received, receive } from '../intake/receive.js'
 import type { Replica } from '../replica.js'
 import type { DatabaseDraft } from '../view/database-draft.js'
+import type { DatabaseTransaction } from './handles.js'
 import { Staging } from './staging.js'
-import { type DatabaseTransaction, runCallback } from './transaction.js'
+import { runCallback } from './transaction.js'
 
 export interface TransactionOptions {
   /** The entry's main parents, in place of the current tips. */
@@ -21,10 +22,16 @@ export interface TransactionOptions {
 type Callback = (tx: DatabaseTransaction) => unknown
 
 /** Runs a transaction in its turn, and answers with the ID of its entry. Ingests go on while its callback runs. */
-export function commit(replica: Replica, callback: Callback, options: TransactionOptions): Promise<string> {
+export function commit(
+  replica: Replica,
+  callback: Callback,
+  options: TransactionOptions & { skipEmpty?: boolean },
+): Promise<string | undefined> {
   const { engine, events } = replica
   if (typeof callback !== 'function') throw new GroveError('INVALID_ARGUMENT', 'a transaction needs a function')
-  checkOptionNames(options, 'a transaction', ['parents'])
+  checkOptionNames(options, 'a transaction', ['parents', 'skipEmpty'])
+  const { skipEmpty = false } = options
+  if (typeof skipEmpty !== 'boolean') throw new GroveError('INVALID_ARGUMENT', 'skipEmpty must be true or false')
   const parents = options.parents === undefined ? undefined : checkIds(options.parents, 'a parent of the transaction')
   refuseReentry(events, 'a transaction was started inside another on the same database, which it would wait for')
   engine.checkWritable()
@@ -45,7 +52,7 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
     })
     await engine.callBack(turns, () => runCallback(staging, replica.key?.publicKey, guard, callback))
     return guard(async () => ({
-      entries: await staging.build(replica.id, replica.key, replica.now()),
+      entries: skipEmpty && staging.isEmpty ? [] : await staging.build(replica.id, replica.key, replica.now()),
       foreign: (await staging.database.ancestry.total()) - added,
     }))
   }
@@ -64,6 +71,7 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
         if (!(error instanceof SnapshotExpired)) throw error
       })
       .finally(() => lease.release())
+    if (prepared?.entries.length === 0) return undefined
     let entries = prepared?.entries ?? []
     const store = async (database: DatabaseDraft): Promise<Received> => {
       // Another process has committed meanwhile. The callback runs again, this time holding the turn to write.
@@ -79,7 +87,7 @@ export function commit(replica: Replica, callback: Callback, options: Transactio
       : replica.writeOfAnySize(store)
     replica.finish('local', await storing)
     if (replica.hasDueEntries) await replica.takeDue()
-    return entries.at(-1)!.id
+    return entries.at(-1)?.id
   })
 }
 

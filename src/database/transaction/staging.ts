@@ -1,18 +1,20 @@
 import { toKey } from '../../../proofs/bytes.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
-import type { Change } from '../../entry/changes.js'
+import { type Change, type Declaration, declarationOf, fold, isValueChange } from '../../entry/changes.js'
 import { sealEntry } from '../../entry/encoding.js'
 import { type SealedEntry, type Subtree, compareNames } from '../../entry/fields.js'
-import { valueAt } from '../../entry/fold.js'
+import { type Slot, valueAt } from '../../entry/fold.js'
 import { HEIGHT_STRATEGY, type HeightStrategy, highestOf, isHeightStrategy, nextHeight } from '../../entry/heights.js'
+import { type IndexDefinition, decodeDefinition } from '../../entry/index-definition.js'
 import type { SigningKey } from '../../entry/keys.js'
 import { MAX_PARENTS } from '../../entry/limits.js'
 import { SETTINGS, STORE_INDEX, isSystemStore } from '../../entry/names.js'
 import { encodePayload } from '../../entry/payload.js'
 import { GroveError } from '../../errors.js'
-import { INDEX, STORES } from '../../reads/layout.js'
+import { INDEX, NAMED, STORES } from '../../reads/layout.js'
 import { OpenTree } from '../apply/open-tree.js'
 import { Past } from '../apply/past.js'
+import { isSameIndex } from '../apply/store-indexes.js'
 import { STORE_TREES, StoreState } from '../apply/store-state.js'
 import type { Place } from '../dag/rows.js'
 import type { VectorClock } from '../dag/vector-clock.js'
@@ -23,15 +25,25 @@ import { narrowTips } from './merging.js'
 
 /** The last writer of a value that is only staged. */
 const NO_ENTRY = '0'.repeat(64)
+const FEW_CHANGES = 512
 
 export interface StoreSettings {
   heightStrategy?: HeightStrategy | 'inherit'
-  indexes?: string[]
+  indexes?: (string | IndexDefinition)[]
+}
+
+/** The changes to one store. */
+interface Staged {
+  list: Change<Cbor>[]
+  /** How many of them the draft shows. */
+  applied: number
+  /** The last for each index. */
+  declarations: Map<string, Declaration>
 }
 
 /** The changes of a transaction, on top of the state at its parents, in a draft that is never stored. */
 export class Staging {
-  private readonly changes = new Map<string, { list: Change<Cbor>[]; applied: number }>()
+  private readonly changes = new Map<string, Staged>()
   private readonly types = new Map<string, StoreType | undefined>()
 
   private constructor(
@@ -68,12 +80,31 @@ export class Staging {
   }
 
   stage(store: string, change: Change<Cbor>): void {
-    if (!this.changes.has(store)) this.changes.set(store, { list: [], applied: 0 })
-    this.changes.get(store)!.list.push(change)
+    if (!this.changes.has(store)) this.changes.set(store, { list: [], applied: 0, declarations: new Map() })
+    const [staged, declaration] = [this.changes.get(store)!, declarationOf(change)]
+    staged.list.push(change)
+    if (declaration) staged.declarations.set(declaration.name, declaration)
+  }
+
+  get isEmpty(): boolean {
+    return this.changes.size === 0
+  }
+
+  /** Of a key, as the transaction sees it. */
+  async valueOf(store: string, key: string): Promise<{ value: Cbor } | undefined> {
+    const staged = this.changes.get(store)
+    // A few changes are quicker to look through than to apply, so a run of merges is applied in batches.
+    const unapplied =
+      staged && staged.list.length - staged.applied <= FEW_CHANGES ? staged.list.slice(staged.applied) : undefined
+    await (unapplied ? this.past?.show(store) : this.show(store))
+    const stored = await this.database.value(store, key)
+    const slot: Slot = { present: stored !== undefined, value: stored?.value, changed: false }
+    for (const change of unapplied ?? []) if (isValueChange(change) && change.path[0] === key) fold(slot, change)
+    return slot.present ? slot : undefined
   }
 
   stageAsIs(store: string, list: Change<Cbor>[]): void {
-    this.changes.set(store, { list, applied: list.length })
+    this.changes.set(store, { list, applied: list.length, declarations: new Map() })
   }
 
   /** Makes the draft show a store as the transaction sees it. Staged changes are applied only when a read needs them. */
@@ -118,14 +149,34 @@ export class Staging {
           : { type: 'set', path: [store, 'settings', HEIGHT_STRATEGY], value: heightStrategy }
       this.stage(STORE_INDEX, change)
     }
-    if (indexes.length > 0) await this.past?.show(store)
-    for (const field of indexes) {
-      const declared = this.changes.get(store)?.list.some((change) => change.type === 'index' && change.field === field)
-      if (declared || (await this.database.view.element(this.database.storePath(store).child(INDEX), toKey(field))))
-        continue
-      await this.register(store, type)
-      this.stage(store, { type: 'index', field })
+    for (const index of indexes) {
+      const change: Change<Cbor> =
+        typeof index === 'string' ? { type: 'index', field: index } : { type: 'namedIndex', definition: index }
+      await this.declare(store, type, change)
     }
+  }
+
+  /** Stages a change to an index, and answers true, unless the index is so already. */
+  async declare(store: string, type: StoreType, change: Change<Cbor>): Promise<boolean> {
+    await this.checkType(store, type)
+    const wanted = declarationOf(change)!
+    const former = await this.#declared(store, wanted.name)
+    if (wanted.isDropped ? former.isDropped : !former.isDropped && isSameIndex(former.definition, wanted.definition))
+      return false
+    await this.register(store, type)
+    this.stage(store, change)
+    return true
+  }
+
+  async #declared(store: string, name: string): Promise<Declaration> {
+    const staged = this.changes.get(store)?.declarations.get(name)
+    if (staged) return staged
+    await this.past?.show(store)
+    const [{ view }, path] = [this.database, this.database.storePath(store)]
+    const listed = await view.element(path.child(INDEX), toKey(name))
+    if (listed?.type !== 'item') return { name, isDropped: !listed }
+    const { flags } = (await view.element(path.child(NAMED), toKey(name)))!
+    return { name, definition: decodeDefinition(flags!) }
   }
 
   /** Another replica may have written anything there, and what is not a strategy counts as none. */

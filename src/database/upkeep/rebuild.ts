@@ -1,4 +1,5 @@
 import { type Key, bytesOf, toKey } from '../../../proofs/bytes.js'
+import { declarationOf } from '../../entry/changes.js'
 import { decodeEntry } from '../../entry/encoding.js'
 import type { SealedEntry } from '../../entry/fields.js'
 import { idFromBytes } from '../../entry/ids.js'
@@ -7,8 +8,9 @@ import { PAGES, bookkeepingKey, valueRow } from '../../grove/disk/rows.js'
 import { decodeStored } from '../../grove/read/view.js'
 import type { TreePath } from '../../grove/tree-path.js'
 import type { Draft } from '../../grove/write/draft.js'
-import { ENTRIES, INDEX, LOG, STATE, STORES, TIPS, byPosition, positionFrom } from '../../reads/layout.js'
+import { ENTRIES, LOG, STATE, STORES, TIPS, byPosition, positionFrom } from '../../reads/layout.js'
 import { mount } from '../apply/mount.js'
+import { INDEX_DIRECTORIES } from '../apply/store-indexes.js'
 import type { LoadedEntry } from '../dag/loaded-entry.js'
 import { checkAlone } from '../intake/admit.js'
 import { receive } from '../intake/receive.js'
@@ -89,10 +91,8 @@ export function treesOf(path: TreePath, entries: LoadedEntry[]): TreePath[] {
     for (const [name, changes] of payloads) {
       const store = path.child(STORES).child(toKey(name))
       add(store, [LOG, STATE, TIPS])
-      add(
-        store.child(INDEX),
-        changes.flatMap((change) => (change.type === 'index' ? [toKey(change.field)] : [])),
-      )
+      const indexes = changes.flatMap((change) => declarationOf(change)?.name ?? []).map((index) => toKey(index))
+      for (const directory of INDEX_DIRECTORIES) add(store.child(directory), indexes)
     }
   }
   return [...trees.values()]

@@ -5,7 +5,6 @@ import type { SealedEntry } from '../../entry/fields.js'
 import { acceptableFrom, highestOf } from '../../entry/heights.js'
 import { type SigningKey, checkSigningKey } from '../../entry/keys.js'
 import { GroveError } from '../../errors.js'
-import { refuseReentry } from '../../grove/write/reentry.js'
 import { StatusChanges } from '../apply/voiding.js'
 import { MAIN_LOG } from '../bookkeeping/names.js'
 import { type LoadedEntry, positionIn } from '../dag/loaded-entry.js'
@@ -34,14 +33,14 @@ export interface RedoResult {
 
 /** Replaces the entries that are too far ahead of the clock for others to take, and their descendants, in one write. */
 export function redo(replica: Replica, options: RedoOptions): Promise<RedoResult> {
-  const { engine, events } = replica
+  const { engine } = replica
   checkOptionNames(options, 'redo', ['keys', 'dropOthers'])
   const { keys = [], dropOthers = false } = options
   if (!isArray(keys) || typeof dropOthers !== 'boolean')
     throw new GroveError('INVALID_ARGUMENT', 'keys must be an array of keys, and dropOthers true or false')
   keys.forEach(checkSigningKey)
   const signers = new Map([undefined, replica.key, ...keys].map((key) => [key?.publicKey, key]))
-  refuseReentry(events, 'redo was called inside a transaction of the same database, which it would wait for')
+  replica.refuseNesting('redo was called')
   engine.checkWritable()
 
   async function run(): Promise<RedoResult> {

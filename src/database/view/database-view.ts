@@ -18,11 +18,13 @@ import { IDENTITY, voidMark } from '../bookkeeping/names.js'
 import { Ancestry } from '../dag/ancestry.js'
 import type { LoadedEntry } from '../dag/loaded-entry.js'
 import type { VectorClock } from '../dag/vector-clock.js'
-import { queryFor } from './page-end.js'
+import { fitPlan } from './fit-plan.js'
 
 /** One database, in one view of its grove. */
 export class DatabaseView {
   private readonly liveGrants: LiveGrants = new Map()
+  /** Known once `databaseId` has been asked. */
+  id: string | undefined
 
   constructor(
     readonly view: View,
@@ -33,7 +35,7 @@ export class DatabaseView {
 
   /** The ID of the database at this path, if there is one. */
   async databaseId(): Promise<string | undefined> {
-    return this.bookkeeping.get(IDENTITY)
+    return (this.id = await this.bookkeeping.get(IDENTITY))
   }
 
   authority(clock?: VectorClock): Authority {
@@ -71,7 +73,7 @@ export class DatabaseView {
   }
 
   /** Wrapped, because `undefined` is a value. */
-  async value(store: string, key: string): Promise<{ value: Cbor } | undefined> {
+  async value(store: string, key: string): Promise<{ entryId: string; value: Cbor } | undefined> {
     const row = await this.item(this.storePath(store).child(STATE), toKey(key))
     return row && readStateRow(row)
   }
@@ -80,9 +82,10 @@ export class DatabaseView {
     return this.run(planRead(read, this.path.keys))
   }
 
-  async run<R extends Given<Read>>(plan: ReadPlan<R>): Promise<ReadResult<R>> {
-    const query = parseQuery(plan.through ? await queryFor(this.view, TreePath.top, plan) : plan.query)
-    const pager = new Pager(query)
+  async run<R extends Given<Read>>(given: ReadPlan<R>): Promise<ReadResult<R>> {
+    const { plan, query: asked } = await fitPlan(this.view, TreePath.top, given)
+    const query = parseQuery(asked)
+    const pager = new Pager(query, true)
     return plan.answer(await queryRows(this.view, query, pager), pager)
   }
 

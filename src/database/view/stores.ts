@@ -27,8 +27,8 @@ export interface TableReader<T = Value> {
   get(key: string): Promise<T | undefined>
   /** Every row, in key order. For a large table, page with `db.read`. */
   all(): Promise<ValueRow<T>[]>
-  /** The rows whose indexed field equals a value, or lies in a range, in the order of that field. */
-  lookup(index: string, match: Scalar | Bounds<Scalar>): Promise<ValueRow<T>[]>
+  /** The rows whose indexed field equals a value, or lies in a range. An array fixes a named index's first fields. */
+  lookup(index: string, match: Scalar | readonly Scalar[] | Bounds<Scalar>): Promise<ValueRow<T>[]>
 }
 
 /** The type that `_index` has for a store, if it is one that this release knows. */
@@ -76,12 +76,12 @@ export function tableReader<T>(access: StoreAccess, store: string): TableReader<
         kind: 'index',
         store,
         index,
-        ...(isRange(match) ? { range: match } : { equals: match }),
+        ...(isRange(match) ? { range: match } : { equals: match as Scalar }),
       })
     },
   }
 }
 
-function isRange(match: Scalar | Bounds<Scalar>): match is Bounds<Scalar> {
+function isRange(match: unknown): match is Bounds<Scalar> {
   return isRecord(match)
 }

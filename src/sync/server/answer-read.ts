@@ -6,7 +6,7 @@ import { Past } from '../../database/apply/past.js'
 import type { Replica } from '../../database/replica.js'
 import { DatabaseDraft } from '../../database/view/database-draft.js'
 import { DatabaseView } from '../../database/view/database-view.js'
-import { queryFor } from '../../database/view/page-end.js'
+import { fitPlan } from '../../database/view/fit-plan.js'
 import { proveWithin, rootHashOf } from '../../database/view/proving.js'
 import { valueFromCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
@@ -34,7 +34,7 @@ export async function answerRead(
 ): Promise<Message<'read', 'answer'>> {
   const plan = planOf(request)
   const [checkpoint, database] = await chooseState(replica, present, request)
-  const query = await queryFor(database.view, database.path, plan)
+  const { query } = await fitPlan(database.view, database.path, plan)
   await checkRowCount(database, query)
   const { proof } = await proveWithin(database, query, MAX_ANSWER_BYTES)
   const tips = request.root ? undefined : await proveTips(database, request.tips)

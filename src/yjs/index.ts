@@ -1,0 +1,1 @@
+export { type YBinding, type YBindingOptions, bindYDoc } from './binding.js'
