@@ -1,5 +1,6 @@
+import { GroveError } from '../src/errors.js'
 import { type Hash, blake3, hashAt } from './blake3.js'
-import type { Key } from './bytes.js'
+import { type Key, fromHex, isBytes } from './bytes.js'
 import { Writer } from './codec.js'
 
 export const HASH_BYTES = 32
@@ -65,4 +66,12 @@ export function bytesOfHash(hash: Hash): Uint8Array {
   const bytes = new Uint8Array(HASH_BYTES)
   for (let i = 0; i < HASH_BYTES; i++) bytes[i] = hash[i >> 2]! >> (i << 3)
   return bytes
+}
+
+export function toHash(hash: Uint8Array | string): Uint8Array {
+  if (isBytes(hash) && hash.length === HASH_BYTES) return hash
+  if (typeof hash === 'string' && /^[\da-f]{64}$/i.test(hash)) {
+    return fromHex(hash)
+  }
+  throw new GroveError('INVALID_ARGUMENT', 'a root hash must be 32 bytes, or exactly 64 hex digits')
 }

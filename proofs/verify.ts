@@ -1,10 +1,10 @@
 import { type ErrorCode, GroveError } from '../src/errors.js'
 import { readsAsElement } from './ambiguity.js'
 import type { Hash } from './blake3.js'
-import { type Key, bytesOf, fromHex, isBytes, showPath, showPlace } from './bytes.js'
+import { type Key, bytesOf, showPath, showPlace } from './bytes.js'
 import { type Element, type TreeElement, isTree, readElement } from './element.js'
 import { type Layer, readEnvelope } from './envelope.js'
-import { HASH_BYTES, NULL_HASH, equalHashes, hashOfBytes, valueHash } from './hashes.js'
+import { NULL_HASH, equalHashes, hashOfBytes, toHash, valueHash } from './hashes.js'
 import type { ProofNode } from './ops.js'
 import { Pager } from './pager.js'
 import { type Level, type PathQuery, type QueryResult, type Row, levelBelow, parseProvableQuery } from './query.js'
@@ -133,12 +133,4 @@ function elementOfHit(node: ProofNode, path: Key[], hasLayer: boolean): Element 
   if (node.kind.hash !== 'value') refuse('MALFORMED_PROOF', path, node, 'is a tree in a node for items')
   if (!element.rootKey && !holdsRoot(node, NULL_HASH)) refuse('HASH_MISMATCH', path, node, 'is not this empty tree')
   return element
-}
-
-export function toHash(hash: Uint8Array | string): Uint8Array {
-  if (isBytes(hash) && hash.length === HASH_BYTES) return hash
-  if (typeof hash === 'string' && /^[\da-f]{64}$/i.test(hash)) {
-    return fromHex(hash)
-  }
-  throw new GroveError('INVALID_ARGUMENT', 'the trusted root hash must be 32 bytes, or exactly 64 hex digits')
 }

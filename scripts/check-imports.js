@@ -14,7 +14,7 @@ const ORDER = [
   'src/merk/',
   ...within(
     'src/grove/',
-    'tree-path.ts elements.ts disk/ cache/ read/ proof/ write/ journal/ engine/ upkeep/ reader.ts grove.ts',
+    'tree-path.ts elements.ts disk/ cache/ read/ kept/ proof/ write/ journal/ engine/ upkeep/ reader.ts grove.ts',
   ),
   'src/entry/',
   'src/reads/',
@@ -22,9 +22,9 @@ const ORDER = [
   'src/watch/',
   ...within('src/database/', 'bookkeeping/ dag/ access/ view/ apply/ intake/ news.ts follower.ts'),
   ...within('src/database/', 'events.ts replica.ts intake/ingest.ts'),
-  ...within('src/database/', 'transaction/ upkeep/ reader.ts watch.ts database.ts'),
+  ...within('src/database/', 'transaction/ past/ upkeep/ reader.ts watch.ts database.ts'),
   'src/client/',
-  ...within('src/sync/', 'difference.ts checkpoints.ts peer/ server/ server/listen.ts'),
+  ...within('src/sync/', 'difference.ts recent-checkpoints.ts checkpoints.ts peer/ witness/ server/ server/listen.ts'),
   ...within('src/explorer/', ' server.ts'),
   'src/react/',
   'src/yjs/',
@@ -72,7 +72,7 @@ for (const file of files) {
   graph.set(file, [])
   if (!partOf(file)) faults.push(`${file} is in no known part`)
   // It names what it stands in for: Node's modules, and the parts that it loads when they are first used.
-  if (file.startsWith('src/platform/') && !/\/(waiting|sha2)\.ts$/.test(file)) continue
+  if (file.startsWith('src/platform/') && !/\/(lazy|waiting|sha2)\.ts$/.test(file)) continue
   if (!NEEDS_NODE.test(file)) findGlobals(file, NODE_GLOBAL, tree)
   if (WITHOUT_WEBASSEMBLY.test(file)) findGlobals(file, /^WebAssembly$/, tree)
   for (const { fileName } of ts.preProcessFile(source).importedFiles) {

@@ -1,23 +1,12 @@
-import { bytesOf } from '../../proofs/bytes.js'
-import type { PathQuery } from '../../proofs/query.js'
-import { verifyRows } from '../../proofs/verify.js'
 import { GroveError } from '../errors.js'
 import type { Checkpoint } from '../reads/checkpoint.js'
-import { LOG, positionKey } from '../reads/layout.js'
+import { holdsAll } from '../reads/consistency.js'
 import type { Message } from './protocol.js'
 
-// An entry is stored only with all its ancestors, so a root that holds the former tips holds all that was before.
-
-/** Asks the log, whose rows are empty, and not for the entries themselves. The heights are the server's hints. */
-export function tipsQuery(tips: string[], heights: number[]): PathQuery {
-  return { path: [LOG], keys: tips.map((id, i) => bytesOf(positionKey({ id, height: heights[i] ?? 0 }))) }
-}
-
+/** Throws unless the next state holds the former's tips. The heights are the server's hints. */
 export function checkContinuity(former: Checkpoint, next: Checkpoint, shown: Message<'read', 'answer'>['tips']): void {
-  const found =
-    shown &&
-    verifyRows(shown.proof, tipsQuery(former.tips, shown.heights), next.rootHash, { itemsOnly: true }).rows.length
-  if ((found ?? 0) === former.tips.length) return
+  const tips = former.tips.map((id, i) => ({ id, height: shown?.heights[i] ?? 0 }))
+  if (shown ? holdsAll(shown.proof, tips, next.rootHash) : tips.length === 0) return
   if (next.entries < former.entries) {
     const counts = `${next.entries} entries, and this client has seen ${former.entries}`
     throw new GroveError('ROLLBACK', `the server answers from an older state: it has ${counts}`)

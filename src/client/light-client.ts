@@ -1,14 +1,16 @@
-import { equalBytes, fromHex, isArray, toHex } from '../../proofs/bytes.js'
+import { equalBytes, isArray } from '../../proofs/bytes.js'
+import { toHash } from '../../proofs/hashes.js'
 import { checkOptionNames } from '../../proofs/options.js'
 import type { Given, OwnBytes } from '../../proofs/types.js'
-import { toHash } from '../../proofs/verify.js'
 import { checkId } from '../entry/ids.js'
 import { type SigningKey, checkPublicKey, checkSigningKey } from '../entry/keys.js'
 import type { Value } from '../entry/values.js'
 import { GroveError } from '../errors.js'
-import { type Checkpoint, decodeCheckpoint, encodeCheckpoint, goodSignatures } from '../reads/checkpoint.js'
+import { type Checkpoint, decodeCheckpoint } from '../reads/checkpoint.js'
+import { verifyConsistency } from '../reads/consistency.js'
 import { copyRead, planRead } from '../reads/plan.js'
 import type { Read, ReadResult, ValueRead } from '../reads/read.js'
+import { believe, checkThreshold, loadCheckpoint, saveCheckpoint } from '../reads/trust.js'
 import { verifyRead } from '../reads/verify-read.js'
 import { type Source, type WatchOptions, Watcher } from '../watch/watcher.js'
 import { Connection } from './connection.js'
@@ -24,6 +26,8 @@ export interface LightClientOptions extends TransportOptions {
   databaseId?: string
   /** The public keys whose checkpoints are believed. */
   trust?: readonly string[]
+  /** How many of them must have signed a root. The default is 1. */
+  threshold?: number
   /** In place of `trust`: the one root that every answer must be proved against. */
   rootHash?: Uint8Array | string
   /** Signs requests, for a database that not everyone may read. */
@@ -41,9 +45,21 @@ export interface ProvedRead<R extends Given<Read> = Read, T = Value> extends Rea
   rootHash: Uint8Array
   /** Absent where the client was given the root itself. */
   checkpoint?: Checkpoint
+  /** With a threshold: all the checkpoints of that state that were counted. `verifyCheckpoint` takes them. */
+  checkpoints?: Checkpoint[]
 }
 
-type SignedRead<R extends Given<Read>> = ProvedRead<R> & { checkpoint: Checkpoint }
+type Evidence = Pick<ProvedRead, 'proof' | 'rootHash' | 'checkpoint' | 'checkpoints'>
+type Signed = Omit<Evidence, 'proof'> & { checkpoint: Checkpoint }
+type SignedRead<R extends Given<Read>> = ProvedRead<R> & Signed
+
+interface Question {
+  read: Given<Read>
+  root?: Uint8Array
+  tips?: string[]
+  /** An old root, from which a consistency proof is wanted. */
+  since?: Uint8Array
+}
 
 /** A read with a small proof, for when only the checkpoint is wanted. */
 const NO_ROWS: Read = { kind: 'entry', id: '0'.repeat(64) }
@@ -76,6 +92,7 @@ export class LightClient {
     checkOptionNames(options, 'a light client', [
       'databaseId',
       'trust',
+      'threshold',
       'rootHash',
       'key',
       'maxAge',
@@ -94,6 +111,7 @@ export class LightClient {
       throw invalid('maxAge must be a number of milliseconds, and needs `trust`: a root alone has no age')
     }
     if (typeof clock !== 'function') throw invalid('clock must be a function')
+    checkThreshold(options.threshold, trust)
     checkSigningKey(key)
     checkTransport(options)
     this.#url = new URL(`./${base.search}`, base)
@@ -124,6 +142,19 @@ export class LightClient {
     const [asked, signal] = [copyRead(read), checkSignal(options?.signal)]
     const firstPage = this.#pageRoots.of(read)
     return this.#inTurn(() => this.#ask(asked, firstPage, signal), signal)
+  }
+
+  /** Throws unless the state that this client believes holds every entry of an old root. Answers with the proof of that. */
+  async proveConsistency(oldRoot: Uint8Array | string, options?: { signal?: AbortSignal }): Promise<Evidence> {
+    const [since, signal, root] = [new Uint8Array(toHash(oldRoot)), checkSignal(options?.signal), this.#root]
+    const verify = ({ consistency }: Message<'read', 'answer'>, newRoot: Uint8Array): { proof: OwnBytes } => {
+      if (!consistency) throw new GroveError('UNSUPPORTED_PROTOCOL', 'the server makes no consistency proofs')
+      verifyConsistency(consistency, since, newRoot)
+      return { proof: consistency.slice() }
+    }
+    if (root)
+      return { ...verify(await this.#call({ read: NO_ROWS, root, since }, signal), root), rootHash: root.slice() }
+    return this.#inTurn(() => this.#inNewestState({ read: NO_ROWS, since }, signal, verify), signal)
   }
 
   /** Gives the listener the verified answer now, and again whenever it has changed. Answers with the way to stop. */
@@ -163,7 +194,7 @@ export class LightClient {
 
   /** The client's memory as text, for the option `saved`. Undefined before the first answer. */
   save(): string | undefined {
-    return this.#memory && toHex(encodeCheckpoint(this.#memory))
+    return this.#memory && saveCheckpoint(this.#memory)
   }
 
   /** Forgets the last checkpoint, so that any state which a trusted key has signed is taken again. */
@@ -201,14 +232,37 @@ export class LightClient {
   }
 
   async #askPresent<R extends Given<Read>>(read: R, signal: AbortSignal | undefined): Promise<SignedRead<R>> {
+    return this.#inNewestState({ read }, signal, ({ proof }, root) => ({
+      ...verifyRead(proof, read, root),
+      proof: proof.slice(),
+    }))
+  }
+
+  /** The state is remembered only once `verify` has passed. */
+  async #inNewestState<T>(
+    question: Question,
+    signal: AbortSignal | undefined,
+    verify: (answer: Message<'read', 'answer'>, root: Uint8Array) => T,
+  ): Promise<T & Signed> {
     const former = this.#memory
-    const answer = await this.#call(read, undefined, former?.tips ?? [], signal)
-    const proof = answer.proof.slice()
-    const checkpoint = this.#believe(decodeCheckpoint(answer.checkpoint))
+    const answer = await this.#call({ ...question, tips: former?.tips }, signal)
+    const offered = [answer.checkpoint, ...(answer.cosigned ?? [])].map((bytes) => decodeCheckpoint(bytes))
+    const checkpoints = believe(offered, {
+      ...this.#options,
+      databaseId: this.#options.databaseId!,
+      trust: this.#trust,
+    })
+    // The oldest, so that later pages of this answer are not taken for fresher than it is.
+    const checkpoint = checkpoints.reduce((a, b) => (b.time < a.time ? b : a))
     if (former && !equalBytes(former.rootHash, checkpoint.rootHash)) checkContinuity(former, checkpoint, answer.tips)
-    const result = verifyRead(proof, read, checkpoint.rootHash)
+    const result = verify(answer, checkpoint.rootHash)
     this.#memory = structuredClone(checkpoint)
-    return { ...result, proof, rootHash: checkpoint.rootHash, checkpoint }
+    return {
+      ...result,
+      rootHash: checkpoint.rootHash,
+      checkpoint,
+      ...((this.#options.threshold ?? 1) > 1 && { checkpoints }),
+    }
   }
 
   /** The memory is left alone: it may be ahead of the first page by now. */
@@ -237,18 +291,17 @@ export class LightClient {
     tips: string[],
     signal: AbortSignal | undefined,
   ): Promise<ProvedRead<R>> {
-    const proof = (await this.#call(read, root, tips, signal)).proof.slice()
+    const proof = (await this.#call({ read, root, tips }, signal)).proof.slice()
     return { ...verifyRead(proof, read, root), proof, rootHash: root.slice() }
   }
 
   async #call(
-    read: Given<Read>,
-    root: Uint8Array | undefined,
-    tips: string[],
+    { read, tips = [], ...rest }: Question,
     signal: AbortSignal | undefined,
   ): Promise<Message<'read', 'answer'>> {
     const connection = (this.#connection ??= await this.#connect(signal))
-    return connection.call('read', { read: readToCbor(read), trust: this.#trust, root, tips }, signal)
+    const { threshold } = this.#options
+    return connection.call('read', { ...rest, read: readToCbor(read), trust: this.#trust, threshold, tips }, signal)
   }
 
   async #connect(signal: AbortSignal | undefined): Promise<Connection> {
@@ -258,26 +311,11 @@ export class LightClient {
     if (ids.length !== 1) throw invalid(`the server has ${ids.length} databases; choose one with databaseId`)
     return new Connection(this.#url, ids[0]!, key, transport)
   }
-
-  /** Answers with the checkpoint, bearing only the signatures that were checked. */
-  #believe(checkpoint: Checkpoint): Checkpoint {
-    const { databaseId, maxAge = Infinity, clock = Date.now } = this.#options
-    const signatures = goodSignatures(checkpoint, (publicKey) => this.#trust.includes(publicKey))
-    if (signatures.length === 0)
-      throw new GroveError('UNTRUSTED_KEY', "the server's checkpoint is not signed by a trusted key")
-    if (checkpoint.databaseId !== databaseId) {
-      throw new GroveError('WRONG_DATABASE', `the server's checkpoint is of the database ${checkpoint.databaseId}`)
-    }
-    const age = clock() - checkpoint.time
-    if (age > maxAge)
-      throw new GroveError('STALE_CHECKPOINT', `the server's checkpoint is ${age} ms old, and maxAge is ${maxAge}`)
-    return { ...checkpoint, signatures }
-  }
 }
 
 function answerOf<R extends Given<Read>>(proved: ProvedRead<R>): ReadResult<R> {
   const answer: Partial<ProvedRead<R>> = { ...proved }
-  for (const evidence of ['proof', 'rootHash', 'checkpoint'] as const) delete answer[evidence]
+  for (const evidence of ['proof', 'rootHash', 'checkpoint', 'checkpoints'] as const) delete answer[evidence]
   return answer as ReadResult<R>
 }
 
@@ -292,9 +330,7 @@ function untilAborted<T>(result: Promise<T>, signal: AbortSignal): Promise<T> {
 }
 
 function restore(saved: string, databaseId: string | undefined): Checkpoint {
-  if (typeof saved !== 'string' || !/^[\da-f]+$/.test(saved) || saved.length % 2)
-    throw invalid('saved must be what save() gave')
-  const checkpoint = decodeCheckpoint(fromHex(saved), 'INVALID_ARGUMENT')
+  const checkpoint = loadCheckpoint(saved)
   if (checkpoint.databaseId === databaseId) return checkpoint
   throw new GroveError('WRONG_DATABASE', `the saved memory is of the database ${checkpoint.databaseId}`)
 }

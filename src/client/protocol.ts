@@ -17,6 +17,7 @@ export const MAX_REQUEST_BYTES = 4 * 2 ** 20
 export const MAX_ANSWER_BYTES = 64 * 2 ** 20
 export const MAX_ANSWER_ROWS = 100_000
 export const MAX_CHECKPOINTS = 64
+export const MAX_RECENT_CHECKPOINTS = 256
 export const MAX_WAIT_MS = 20_000
 export const MAX_MEMBERS = 100_000
 
@@ -26,6 +27,7 @@ interface Field<T> {
 }
 
 const bytes: Field<Uint8Array> = { read: (value, shape, name) => shape.bytes(value, name), write: inThisRealm }
+const hash: Field<Uint8Array> = { ...bytes, read: (value, shape, name) => shape.bytes(value, name, 32) }
 const text: Field<string> = { read: (value, shape, name) => shape.text(value, name), write: (value) => value }
 const count: Field<number> = { read: (value, shape, name) => shape.count(value, name), write: unsigned }
 const id: Field<string> = {
@@ -72,8 +74,19 @@ const MESSAGES = {
     answer: record({ known: list(flag), tips: list(id) }),
   },
   pull: {
-    request: record({ have: list(id), bytes: optional(count), after: optional(record({ height: count, id })) }),
-    answer: record({ entries: list(bytes), more: flag, total: count, checkpoints }),
+    request: record({
+      have: list(id),
+      bytes: optional(count),
+      after: optional(record({ height: count, id })),
+      witnessed: optional(count),
+    }),
+    answer: record({
+      entries: list(bytes),
+      more: flag,
+      total: count,
+      checkpoints,
+      recent: optional(list(bytes, MAX_RECENT_CHECKPOINTS)),
+    }),
   },
   push: {
     request: record({ entries: list(bytes), checkpoints }),
@@ -88,8 +101,21 @@ const MESSAGES = {
     answer: record({ total: count }),
   },
   read: {
-    request: record({ read: any, trust: list(text, 1000), root: optional(bytes), tips: list(id) }),
-    answer: record({ checkpoint: bytes, proof: bytes, tips: optional(record({ heights: list(count), proof: bytes })) }),
+    request: record({
+      read: any,
+      trust: list(text, 1000),
+      threshold: optional(count),
+      root: optional(hash),
+      tips: list(id),
+      since: optional(hash),
+    }),
+    answer: record({
+      checkpoint: bytes,
+      proof: bytes,
+      tips: optional(record({ heights: list(count), proof: bytes })),
+      cosigned: optional(checkpoints),
+      consistency: optional(bytes),
+    }),
   },
 }
 
@@ -99,7 +125,13 @@ export const VERBS = Object.keys(MESSAGES) as Verb[]
 export const carriesEntries = (verb: Verb): boolean => verb === 'push' || verb === 'fill'
 
 type Side = 'request' | 'answer'
-export type Message<V extends Verb, S extends Side> = ReturnType<(typeof MESSAGES)[V][S]['read']>
+type Fields<V extends Verb, S extends Side> = ReturnType<(typeof MESSAGES)[V][S]['read']>
+type Optional<T> = { [Name in keyof T]: undefined extends T[Name] ? Name : never }[keyof T]
+
+/** A field that may be undefined may be left out. */
+export type Message<V extends Verb, S extends Side> = V extends Verb
+  ? Omit<Fields<V, S>, Optional<Fields<V, S>>> & Partial<Fields<V, S>>
+  : never
 
 export function encodeMessage<V extends Verb, S extends Side>(verb: V, side: S, message: Message<V, S>): Uint8Array {
   return encodeCbor((MESSAGES[verb][side] as Field<unknown>).write(message))
@@ -121,6 +153,7 @@ export const STATUS_OF: Partial<Record<ErrorCode, 400 | 401 | 403 | 404 | 413 | 
   READ_ONLY: 403,
   DATABASE_NOT_FOUND: 404,
   UNSUPPORTED_PROTOCOL: 404,
+  ROOT_NOT_FOUND: 404,
   LIMIT_EXCEEDED: 413,
   NO_CHECKPOINT: 503,
 }

@@ -1,6 +1,6 @@
-import type { Bytes } from '../../proofs/bytes.js'
+import { type Bytes, isObject } from '../../proofs/bytes.js'
+import { toHash } from '../../proofs/hashes.js'
 import { checkOptionNames } from '../../proofs/options.js'
-import { parseQuery } from '../../proofs/query.js'
 import type { Given } from '../../proofs/types.js'
 import { Entry, publicEntry, sealedOf } from '../entry/entry.js'
 import { checkStoreName } from '../entry/fields.js'
@@ -12,10 +12,9 @@ import { encodePayload } from '../entry/payload.js'
 import { type Value, valueToCbor } from '../entry/values.js'
 import { type ErrorCode, GroveError } from '../errors.js'
 import { type Grove, engineOf } from '../grove/grove.js'
-import { type Proved, prove } from '../grove/proof/prove.js'
-import { TreePath } from '../grove/tree-path.js'
+import type { Proved } from '../grove/proof/prove.js'
+import { lazy } from '../platform/lazy.js'
 import { type Checkpoint, signCheckpoint } from '../reads/checkpoint.js'
-import { planRead } from '../reads/plan.js'
 import type { Read, ReadResult, ValueRead } from '../reads/read.js'
 import type { WatchOptions } from '../watch/watcher.js'
 import { checkDatabasePath, mount } from './apply/mount.js'
@@ -23,6 +22,7 @@ import { KIND, MAIN_LOG } from './bookkeeping/names.js'
 import type { Listener } from './events.js'
 import { type Entries, type IngestResult, ingest } from './intake/ingest.js'
 import { type WaitingEntry, describeWaiting } from './intake/waiting-report.js'
+import type { Difference } from './past/diff.js'
 import { DatabaseReader } from './reader.js'
 import { type OpenOptions, Replica, checkOptions, readClock } from './replica.js'
 import { type TransactionOptions, commit, storeOwn } from './transaction/commit.js'
@@ -32,9 +32,8 @@ import { type RedoOptions, type RedoResult, redo } from './upkeep/redo.js'
 import { type Conflict, losingEntries } from './view/conflicts.js'
 import { DatabaseDraft } from './view/database-draft.js'
 import { DatabaseView } from './view/database-view.js'
-import { fitPlan } from './view/fit-plan.js'
 import { history, mergeBase } from './view/history.js'
-import { describeState, proveWithin, rootHashOf } from './view/proving.js'
+import { describeState } from './view/proving.js'
 import { watch } from './watch.js'
 
 export interface CreateOptions extends OpenOptions {
@@ -42,6 +41,11 @@ export interface CreateOptions extends OpenOptions {
   name?: string
   heightStrategy?: HeightStrategy
 }
+
+const loadDiff = lazy(() => import('./past/diff.js'))
+const loadConsistency = lazy(() => import('./past/consistency.js'))
+
+const checkRoot = (root: Uint8Array | string): Uint8Array => new Uint8Array(toHash(root))
 
 const replicas = new WeakMap<Database, Replica>()
 
@@ -176,9 +180,32 @@ export class Database extends DatabaseReader {
     return watch(this.#replica, read, listener, options)
   }
 
-  /** The state that these entries and their ancestors make. A read of it costs the store's entries since then. */
-  at(tips: readonly string[]): DatabaseReader {
-    return new DatabaseReader(this.#replica, checkIds(tips, 'a tip'))
+  /**
+   * A past state: that which some entries and their ancestors make, or that of a root which this replica has shown. Unless
+   * the grove keeps it, it costs a replay of the entries since.
+   */
+  at(moment: readonly string[] | { rootHash: Uint8Array | string }): DatabaseReader {
+    if (!isObject(moment)) return new DatabaseReader(this.#replica, { tips: checkIds(moment, 'a tip') })
+    checkOptionNames(moment, 'a past state', ['rootHash'])
+    return new DatabaseReader(this.#replica, { rootHash: checkRoot((moment as { rootHash: string }).rootHash) })
+  }
+
+  /** The keys whose values differ between two roots, by store and key. The new root is the present one if left out. */
+  diff<T = Value>(oldRoot: Uint8Array | string, newRoot?: Uint8Array | string): AsyncGenerator<Difference<T>> {
+    const [replica, from, to] = [
+      this.#replica,
+      checkRoot(oldRoot),
+      newRoot === undefined ? undefined : checkRoot(newRoot),
+    ]
+    return (async function* () {
+      yield* (await loadDiff()).diff(replica, from, to) as AsyncGenerator<Difference<T>>
+    })()
+  }
+
+  /** A proof for `verifyConsistency`, that the present root holds every entry of an old one. */
+  async proveConsistency(oldRoot: Uint8Array | string): Promise<Proved> {
+    const root = checkRoot(oldRoot)
+    return this.#replica.read(async (database) => (await loadConsistency()).proveConsistency(database, root))
   }
 
   async entry(id: string): Promise<Entry | undefined> {
@@ -243,21 +270,6 @@ export class Database extends DatabaseReader {
   /** The grants that are live now. */
   async grants(): Promise<Grant[]> {
     return this.#replica.read((database) => database.authority().allLive())
-  }
-
-  async rootHash(): Promise<Uint8Array> {
-    return this.#replica.read(rootHashOf)
-  }
-
-  /** A proof for `verifyRead`: against `rootHash()`, or with `fromGroveRoot` against the root of the whole grove. */
-  async prove(read: Given<Read>, options?: { fromGroveRoot?: boolean }): Promise<Proved> {
-    checkOptionNames(options ?? {}, 'a proof', ['fromGroveRoot'])
-    const fromTop = options?.fromGroveRoot === true
-    const plan = planRead(read, fromTop ? this.#replica.path.keys : [])
-    return this.#replica.read(async (database) => {
-      const { query } = await fitPlan(database.view, fromTop ? TreePath.top : database.path, plan)
-      return fromTop ? prove(database.view, parseQuery(query)) : proveWithin(database, query)
-    })
   }
 
   /** The present state, signed with this handle's key. */

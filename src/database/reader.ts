@@ -1,16 +1,26 @@
+import { checkOptionNames } from '../../proofs/options.js'
+import { parseQuery } from '../../proofs/query.js'
 import type { Given } from '../../proofs/types.js'
 import { checkStoreName } from '../entry/fields.js'
 import { STORE_INDEX } from '../entry/names.js'
 import type { Value } from '../entry/values.js'
+import { GroveError } from '../errors.js'
+import { type Proved, prove } from '../grove/proof/prove.js'
+import { TreePath } from '../grove/tree-path.js'
 import { Draft } from '../grove/write/draft.js'
-import { planRead } from '../reads/plan.js'
+import { lazy } from '../platform/lazy.js'
+import { noHistory } from '../reads/kinds.js'
+import { copyRead, planRead } from '../reads/plan.js'
 import type { Read, ReadResult, ValueRead } from '../reads/read.js'
 import { Past } from './apply/past.js'
 import { MAIN_LOG } from './bookkeeping/names.js'
+import type { Moment } from './past/states.js'
 import type { Replica } from './replica.js'
 import type { Schema } from './transaction/schema.js'
 import type { DatabaseView } from './view/database-view.js'
 import { warnIfRowsNest } from './view/dotted-field.js'
+import { fitPlan } from './view/fit-plan.js'
+import { proveWithin, rootHashOf } from './view/proving.js'
 import {
   DOCUMENT,
   type DocReader,
@@ -24,21 +34,30 @@ import {
   typeOfStore,
 } from './view/stores.js'
 
-/** The values of a database: as they are now, or as they were at some tips. */
+const loadStates = lazy(() => import('./past/states.js'))
+const loadScan = lazy(() => import('./past/scan-revisions.js'))
+
+/** The values of a database: as they are now, or as they were at some tips or under some root. */
 export class DatabaseReader {
   readonly #replica: Replica
-  readonly #tips: string[] | undefined
+  readonly #moment: Moment | undefined
 
   /** @internal */
-  constructor(replica: Replica, tips?: string[]) {
+  constructor(replica: Replica, moment?: Moment) {
     this.#replica = replica
-    this.#tips = tips
+    this.#moment = moment
+  }
+
+  /** The whole state, with its hashes. */
+  #showAll<T>(work: (database: DatabaseView) => Promise<T>): Promise<T> {
+    const [replica, moment] = [this.#replica, this.#moment]
+    return replica.read(moment ? async (present) => (await loadStates()).inPast(replica, present, moment, work) : work)
   }
 
   /** `logNames` are those that `work` reads. */
   #show<T>(logNames: string[], work: (database: DatabaseView) => Promise<T>): Promise<T> {
-    const tips = this.#tips
-    if (!tips) return this.#replica.read(work)
+    const tips = this.#moment?.tips
+    if (!tips) return this.#showAll(work)
     return this.#replica.read(async ({ view, ancestry }) => {
       const database = await this.#replica.draftIn(new Draft(view.version))
       const past = new Past(database, await ancestry.clockOfIds(tips))
@@ -76,11 +95,33 @@ export class DatabaseReader {
   async read<R extends Given<Read>>(read: R): Promise<ReadResult<R>> {
     const plan = planRead(read, this.#replica.path.keys)
     const { store, index } = read as { store?: string; index?: string }
-    return this.#show([store ?? MAIN_LOG], async (database) => {
+    const revisions = read.kind === 'revisions' ? (copyRead(read) as Read & { kind: 'revisions' }) : undefined
+    return this.#show(revisions ? [revisions.store, MAIN_LOG] : [store ?? MAIN_LOG], async (database) => {
+      if (revisions && (await database.lacksHistory(revisions.store)))
+        return (await (await loadScan()).scanRevisions(database, revisions)) as never
       const result = await database.run(plan)
       if (index?.includes('.') && result.rows.length === 0 && !result.definition)
         await warnIfRowsNest(database, store!, index)
       return result
+    })
+  }
+
+  async rootHash(): Promise<Uint8Array> {
+    return this.#showAll(rootHashOf)
+  }
+
+  /** A proof for `verifyRead`: against `rootHash()`, or with `fromGroveRoot` against the root of the whole grove. */
+  async prove(read: Given<Read>, options?: { fromGroveRoot?: boolean }): Promise<Proved> {
+    checkOptionNames(options ?? {}, 'a proof', ['fromGroveRoot'])
+    const fromTop = options?.fromGroveRoot === true
+    if (fromTop && this.#moment)
+      throw new GroveError('INVALID_ARGUMENT', "a past state is proved against the database's root, not the grove's")
+    const plan = planRead(read, fromTop ? this.#replica.path.keys : [])
+    const withHistory = read.kind === 'revisions' ? read.store : undefined
+    return this.#showAll(async (database) => {
+      if (withHistory !== undefined && (await database.lacksHistory(withHistory))) throw noHistory(withHistory)
+      const { query } = await fitPlan(database.view, fromTop ? TreePath.top : database.path, plan)
+      return fromTop ? prove(database.view, parseQuery(query)) : proveWithin(database, query)
     })
   }
 }

@@ -18,6 +18,7 @@ export type Change<V = Value> =
   | { type: 'index'; field: string }
   | { type: 'namedIndex'; definition: IndexDefinition }
   | { type: 'dropIndex'; name: string }
+  | { type: 'history' }
   | { type: 'grant'; publicKey: string; permission: Permission; priority?: number }
   | { type: 'revoke'; publicKey: string }
 
@@ -106,6 +107,11 @@ const KINDS: { [Type in Change['type']]: ChangeKind<Change<Cbor> & { type: Type 
     encode: ({ name }) => [name],
     decode: (fields) =>
       fields.length === 1 ? { type: 'dropIndex', name: checkName(fields[0], 'an index') } : undefined,
+  },
+  history: {
+    fitsStore: isUsersStore,
+    encode: () => [],
+    decode: (fields) => (fields.length === 0 ? { type: 'history' } : undefined),
   },
   grant: {
     fitsStore: isSettings,

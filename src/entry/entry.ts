@@ -1,12 +1,13 @@
 import { type Bytes, isArray, isBytes, randomBytes, toBytes } from '../../proofs/bytes.js'
 import { GroveError } from '../errors.js'
+import { decodeCbor } from './cbor-reader.js'
 import type { Change } from './changes.js'
 import { decodeEntry, sealEntry, signedPart } from './encoding.js'
 import { type SealedEntry, type Subtree, checkStoreName, compareNames, subtreeOf, validateFields } from './fields.js'
 import { type SigningKey, checkSigningKey, isSignedBy } from './keys.js'
 import { ROOT_SUBTREE } from './names.js'
 import { decodePayload, encodePayload } from './payload.js'
-import { valueFromCbor } from './values.js'
+import { type Value, valueFromCbor } from './values.js'
 
 // Set from inside the class, which alone can reach what is private to it.
 export let publicEntry: (sealed: SealedEntry) => Entry
@@ -71,6 +72,16 @@ export class Entry {
 
   get metadata(): Uint8Array | undefined {
     return this.#sealed.metadata?.slice()
+  }
+
+  /** The `metadata` of its transaction: its signer's word, and nothing more. Undefined if there is none, or it is other bytes. */
+  get decodedMetadata(): Value | undefined {
+    const { metadata } = this.#sealed
+    try {
+      return metadata && valueFromCbor(decodeCbor(metadata, 'MALFORMED_ENTRY', 'metadata'))
+    } catch {
+      return undefined
+    }
   }
 
   /** Their names, in the order of their UTF-8 bytes. */

@@ -33,7 +33,7 @@ export function entryDetail(view: View, id: string, row: EntryRow | undefined): 
       Height: String(entry.height),
       Parents: parentLinks(view, undefined, entry.parents),
       Size: counted(entry.bytes.length, 'byte'),
-      Metadata: metadata && inFull(metadata),
+      Metadata: metadata && inFull(entry.decodedMetadata ?? metadata),
     }),
     inSteps(html('div'), entry.subtrees, AT_ONCE, (store) => storePart(view, entry, store)),
   )
@@ -65,6 +65,7 @@ function storePart(view: View, entry: Entry, store: string): HTMLElement {
 
 function describe(change: Change): Child[] {
   if (change.type === 'index') return [label(change.field)]
+  if (change.type === 'history') return []
   if (change.type === 'dropIndex') return [label(change.name)]
   if (change.type === 'namedIndex') return [inFull({ ...change.definition })]
   if ('path' in change) {

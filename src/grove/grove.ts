@@ -1,13 +1,15 @@
-import type { Bytes } from '../../proofs/bytes.js'
+import { type Bytes, type Key, toKey } from '../../proofs/bytes.js'
 import type { Element } from '../../proofs/element.js'
 import { checkOptionNames } from '../../proofs/options.js'
 import type { Given } from '../../proofs/types.js'
 import type { Storage } from '../../storage/storage.js'
 import { GroveError } from '../errors.js'
+import { lazy } from '../platform/lazy.js'
 import { Engine, type EngineOptions } from './engine/engine.js'
 import { creatingAt, openStorage } from './engine/open-storage.js'
 import { GroveReader, Snapshot } from './reader.js'
 import { type BackupSource, checkBackupSource } from './upkeep/backup.js'
+import type { KeptState } from './upkeep/keep.js'
 import { restoreBackup } from './upkeep/restore.js'
 import type { BatchOperation } from './write/operations.js'
 import { type Transaction, runTransaction, writingBatch, writingDelete, writingPut } from './write/transaction.js'
@@ -19,6 +21,8 @@ export interface GroveOptions {
   cacheBytes?: number
   readOnly?: boolean
 }
+
+const loadKeep = lazy(() => import('./upkeep/keep.js'))
 
 const engines = new WeakMap<Grove, Engine>()
 
@@ -82,14 +86,38 @@ export class Grove extends GroveReader {
     return await this.#engine.transact((draft) => runTransaction(draft, callback))
   }
 
-  snapshot(): Snapshot {
+  /** Of the present state, or of one that is kept. */
+  snapshot(options: { kept?: string } = {}): Snapshot {
+    checkOptionNames(options, 'a snapshot', ['kept'])
     this.#engine.checkOpen()
-    return new Snapshot(this.#engine)
+    return new Snapshot(this.#engine, options.kept === undefined ? undefined : checkStateName(options.kept))
+  }
+
+  /** Keeps the present state under a name, across restarts. It then costs a copy of each row that changes, once. */
+  async keep(name: string): Promise<KeptState> {
+    const key = checkStateName(name)
+    return this.#engine.writeAlone(async (draft) => (await loadKeep()).keep(draft, key))
+  }
+
+  /** The oldest comes first. */
+  async kept(): Promise<KeptState[]> {
+    return this.#engine.read(async ({ version }) => (await loadKeep()).listKept(version.snapshot))
+  }
+
+  /** Deletes a kept state, and the copies that only it needs. Answers false if there is none of this name. */
+  async forget(name: string): Promise<boolean> {
+    const [engine, key] = [this.#engine, checkStateName(name)]
+    return engine.keepOpenFor(async () => {
+      const wasKept = await engine.writeAlone(async (draft) => (await loadKeep()).forget(draft, key))
+      if (wasKept) await (await loadKeep()).sweep(engine)
+      return wasKept
+    })
   }
 
   /** Gives back the room of all that was deleted or overwritten, but for what open snapshots show. Writes may go on. */
   async compact(): Promise<void> {
-    await this.#engine.compact()
+    // A crash may have cut `forget` short.
+    await this.#engine.compact(async () => (await loadKeep()).sweep(this.#engine))
   }
 
   /** Waits for the reads and writes that have begun. Snapshots and iterators end with the grove. */
@@ -101,6 +129,11 @@ export class Grove extends GroveReader {
   [Symbol.asyncDispose](): Promise<void> {
     return this.close()
   }
+}
+
+function checkStateName(name: string): Key {
+  if (typeof name === 'string' && name !== '') return toKey(name, 'the name of a state')
+  throw new GroveError('INVALID_ARGUMENT', 'a kept state needs a name')
 }
 
 function parseOptions(options: GroveOptions): EngineOptions {

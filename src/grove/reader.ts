@@ -1,9 +1,10 @@
-import type { Bytes } from '../../proofs/bytes.js'
+import type { Bytes, Key } from '../../proofs/bytes.js'
 import type { Element } from '../../proofs/element.js'
 import { Pager } from '../../proofs/pager.js'
 import { type PathQuery, type QueryResult, type Row, parseProvableQuery, parseQuery } from '../../proofs/query.js'
 import type { Given } from '../../proofs/types.js'
 import { GroveError } from '../errors.js'
+import { lazy } from '../platform/lazy.js'
 import type { Engine, Lease } from './engine/engine.js'
 import { type Proved, prove } from './proof/prove.js'
 import { queryRuns } from './read/query.js'
@@ -76,13 +77,24 @@ export abstract class GroveReader {
   }
 }
 
+const loadStates = lazy(() => import('./kept/states.js'))
+
+function leaseKept(engine: Engine, name: Key): Promise<Lease> {
+  return engine.read(async ({ version }) => {
+    const kept = await (await loadStates()).openKept(version, name, engine.keptPages)
+    const lease = engine.leaseOf(kept)
+    kept.release()
+    return lease
+  })
+}
+
 /** One version of a grove, held open for many reads and proofs. Close it: the storage keeps old rows for its sake. */
 export class Snapshot extends GroveReader {
   readonly #lease: Promise<Lease>
 
   /** @internal */
-  constructor(engine: Engine) {
-    const lease = engine.lease()
+  constructor(engine: Engine, kept?: Key) {
+    const lease = kept === undefined ? engine.lease() : leaseKept(engine, kept)
     // Each read reports the failure; there may be none.
     lease.catch(() => {})
     super(engine, lease)

@@ -70,6 +70,11 @@ export function decodeCheckpoint(bytes: Uint8Array, code: ErrorCode = 'MALFORMED
   }
 }
 
+/** What two checkpoints of one state share, whoever signed them, and when. */
+export function stateOf({ databaseId, rootHash, entries, tips }: Checkpoint): string {
+  return `${databaseId} ${idFromBytes(rootHash)} ${entries} ${tips.join('')}`
+}
+
 /** More entries, or as many and signed later. */
 export function isNewer(a: Checkpoint, b: Checkpoint): boolean {
   return a.entries > b.entries || (a.entries === b.entries && a.time > b.time)

@@ -1,15 +1,27 @@
-import { type Key, isArray, toKey } from '../../proofs/bytes.js'
+import { type Key, isArray, quote, toKey } from '../../proofs/bytes.js'
 import { EVERY_KEY, type Span, singleSpan } from '../../proofs/spans.js'
 import { checkStoreName } from '../entry/fields.js'
 import { checkId } from '../entry/ids.js'
 import { checkName } from '../entry/names.js'
+import { GroveError } from '../errors.js'
 import { indexTarget } from './index-targets.js'
-import { ENTRIES, LOG, STATE, STORES, TIPS, heightKey, idKey } from './layout.js'
+import {
+  ENTRIES,
+  LOG,
+  REVISIONS,
+  STATE,
+  STORES,
+  TIPS,
+  heightKey,
+  idKey,
+  positionFrom,
+  revisionPrefix,
+} from './layout.js'
 import type { Bounds, Read } from './read.js'
-import { toEntryRow, toHistoryRow, toTipRow, toValueRow } from './rows.js'
+import { notADatabase, toEntryRow, toHistoryRow, toRevisionRow, toTipRow, toValueRow } from './rows.js'
 import { type Target, endsOf, invalid } from './target.js'
 
-interface ReadKind<R extends Read> {
+export interface ReadKind<R extends Read> {
   fields: string[]
   /** It checks the values of the fields too. */
   target(read: R): Target
@@ -59,7 +71,28 @@ export const READ_KINDS: { [Kind in Read['kind']]: ReadKind<Read & { kind: Kind 
     fields: [...INDEX_FIELDS, 'offset', ...PAGE_FIELDS],
     target: (read) => indexTarget(read, pathOf(read.store)),
   },
+  revisions: {
+    fields: ['store', 'key', ...PAGE_FIELDS],
+    target({ store, key }) {
+      const prefix = revisionPrefix(toKey(checkName(key, 'a key')))
+      return {
+        path: [...pathOf(store), REVISIONS],
+        spans: [{ ...EVERY_KEY, low: prefix, high: `${prefix}\xff` }],
+        decode: (items) => items.map(toRevisionRow),
+        describe({ lastTree, treesFound, depth }) {
+          const since = treesFound === depth && positionFrom(lastTree!.flags ?? notADatabase())
+          return since ? { since: { entryId: since.id, height: since.height } } : {}
+        },
+        whenMissing: (missing) => (missing === 1 ? noHistory(store) : undefined),
+      }
+    },
+  },
   total: { fields: INDEX_FIELDS, target: (read) => indexTarget(read, pathOf(read.store)) },
+}
+
+export function noHistory(store: string): GroveError {
+  const remedy = `declare it with tx.table(${quote(store)}, { history: true }), or tx.doc`
+  return new GroveError('NO_HISTORY', `the store keeps no history, so its revisions cannot be proved; ${remedy}`)
 }
 
 function keySpan(given: string | Bounds<string>): Span {

@@ -1,3 +1,4 @@
+import { sha256 } from '#platform'
 import { type Key, bytesOf, joinBytes, keyOf } from '../../proofs/bytes.js'
 import { Reader } from '../../proofs/codec.js'
 import { type Cbor, decodeCbor, decodeText } from '../entry/cbor-reader.js'
@@ -14,6 +15,7 @@ import { ID_BYTES, idFromBytes, idToBytes } from '../entry/ids.js'
 //               index/NAME     for a named index: the sum of its amounts without their signs
 //               named/NAME/    fields ‖ key → as in index/FIELD/, with the amount. Its flags are the definition
 //               skipped/NAME/  the keys in named/NAME/ whose amounts are not added → nothing
+//               revisions/     hash of the key ‖ store height ‖ ID → value, or nothing. Its flags say since when
 
 export const ENTRIES = 'entries'
 export const LOG = 'log'
@@ -21,6 +23,7 @@ export const TIPS = 'tips'
 export const STORES = 'stores'
 export const STATE = 'state'
 export const INDEX = 'index'
+export const REVISIONS = 'revisions'
 export const NAMED = 'named'
 export const SKIPPED = 'skipped'
 
@@ -63,6 +66,8 @@ export function byPosition(a: Position, b: Position): number {
   return a.height - b.height || (a.id < b.id ? -1 : a.id > b.id ? 1 : 0)
 }
 
+export const revisionPrefix = (key: Key): Key => keyOf(sha256(bytesOf(key)))
+
 export function joinIds(ids: string[]): Uint8Array {
   const bytes = new Uint8Array(ids.length * ID_BYTES)
   ids.forEach((id, i) => bytes.set(idToBytes(id), i * ID_BYTES))
@@ -80,10 +85,12 @@ export function stateRow(entryId: string, value: Uint8Array): Uint8Array {
 }
 
 export function readStateRow(row: Uint8Array): { entryId: string; value: Cbor } {
-  // Many entries can build up one value, so the limit of one payload does not hold here.
-  const value = decodeCbor(row.subarray(ID_BYTES), 'CORRUPT', 'a stored value', { items: Infinity })
-  return { entryId: idFromBytes(row.subarray(0, ID_BYTES)), value }
+  return { entryId: idFromBytes(row.subarray(0, ID_BYTES)), value: readValue(row.subarray(ID_BYTES)) }
 }
+
+/** Many entries can build up one value, so the limit of one payload does not hold here. */
+export const readValue = (bytes: Uint8Array): Cbor =>
+  decodeCbor(bytes, 'CORRUPT', 'a stored value', { items: Infinity })
 
 /** An index holds whole rows, so that a lookup and its proof stay within one tree. */
 export function indexRow(key: Key, state: Uint8Array): Uint8Array {

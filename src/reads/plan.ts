@@ -6,7 +6,7 @@ import { type Span, mergeSpans, spansFrom } from '../../proofs/spans.js'
 import type { Given } from '../../proofs/types.js'
 import { isDate } from '../entry/dates.js'
 import { GroveError } from '../errors.js'
-import { READ_KINDS } from './kinds.js'
+import { READ_KINDS, type ReadKind } from './kinds.js'
 import {
   type Groups,
   areUnordered,
@@ -54,7 +54,7 @@ export function planRead<R extends Given<Read>>(given: R, base: Key[]): ReadPlan
   if (!isObject(given) || typeof given.kind !== 'string' || !Object.hasOwn(READ_KINDS, given.kind)) {
     invalid(`its kind must be one of ${Object.keys(READ_KINDS).join(', ')}`)
   }
-  const kind = READ_KINDS[given.kind]
+  const kind: ReadKind<never> = READ_KINDS[given.kind as Read['kind']]
   checkFields(given, `a read of ${given.kind}`, ['kind', ...kind.fields], invalid)
   const { reverse = false, limit, after } = given as Page
   if (typeof reverse !== 'boolean') invalid('reverse must be true or false')

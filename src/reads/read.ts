@@ -29,6 +29,7 @@ export type Read =
   | (Page & { kind: 'values'; store: string; keys?: (string | Bounds<string>)[] })
   | (Page & IndexRange & { kind: 'index'; offset?: number })
   | (IndexRange & { kind: 'total' })
+  | (Page & { kind: 'revisions'; store: string; key: string })
 
 /** The reads whose rows hold values, and so can be given a type for those. */
 export type ValueRead = Given<Extract<Read, { kind: 'values' | 'index' }>>
@@ -55,6 +56,11 @@ export interface ValueRow<T = Value> {
   entryId: string
 }
 
+/** What one entry has made of a key. `height` is the entry's in the store. */
+export type RevisionRow<T = Value> = { entryId: string; height: number } & (
+  { value: T; deleted?: undefined } | { value?: undefined; deleted: true }
+)
+
 export interface TotalRow {
   count: number
   /** If the index has a sum: that, in units of 10^-decimals. */
@@ -70,6 +76,7 @@ interface RowByKind<T> {
   values: ValueRow<T>
   index: ValueRow<T>
   total: TotalRow
+  revisions: RevisionRow<T>
 }
 
 /** `next` asks for what remains, and is absent when the limit was not used up. */
@@ -77,5 +84,7 @@ export interface ReadResult<R extends Given<Read> = Read, T = Value> {
   rows: RowByKind<T>[R['kind']][]
   /** Of the named index that has answered. */
   definition?: IndexDefinition
+  /** Of revisions: the entry that declared the history. They begin with the value that it found, and leave out earlier ones. */
+  since?: { entryId: string; height: number }
   next?: Extract<Read, { kind: R['kind'] }>
 }

@@ -2,12 +2,12 @@ import type { Row } from '../../proofs/query.js'
 import type { Cbor } from '../entry/cbor-reader.js'
 import { decodeEntry } from '../entry/encoding.js'
 import { publicEntry } from '../entry/entry.js'
-import { idFromBytes } from '../entry/ids.js'
+import { ID_BYTES, idFromBytes } from '../entry/ids.js'
 import { valueFromCbor } from '../entry/values.js'
 import { GroveError } from '../errors.js'
 import { compareBytes } from './index-keys.js'
-import { heightFrom, positionFrom, readIndexRow, readStateRow, splitIds, textOfKey } from './layout.js'
-import type { EntryRow, HistoryRow, ValueRow } from './read.js'
+import { heightFrom, positionFrom, readIndexRow, readStateRow, readValue, splitIds, textOfKey } from './layout.js'
+import type { EntryRow, HistoryRow, RevisionRow, ValueRow } from './read.js'
 
 // Decoders from the rows of a database's trees to the rows of a read.
 
@@ -42,6 +42,13 @@ export function toHistoryRow({ key, value }: Item, ofStore: boolean): HistoryRow
 export function toValueRow({ key, value: row }: Item): ValueRow {
   const { entryId, value } = readStateRow(row)
   return { key: textOfKey(key), value: valueFromCbor(value), entryId }
+}
+
+export function toRevisionRow({ key, value }: Item): RevisionRow {
+  const { id: entryId, height } = positionFrom(key.subarray(ID_BYTES))
+  return value.length > 0
+    ? { entryId, height, value: valueFromCbor(readValue(value)) }
+    : { entryId, height, deleted: true }
 }
 
 /** How an index orders its rows, and which of them a read wants. */

@@ -13,6 +13,7 @@ import {
   isNewer,
   signCheckpoint,
 } from '../reads/checkpoint.js'
+import { addRecent, addsToRecent, dropRecent, recentCheckpoints } from './recent-checkpoints.js'
 
 // A replica keeps the newest checkpoint of each signer, so that it can answer under their signatures and pass them on.
 
@@ -43,17 +44,17 @@ export async function checkpointsToOffer(replica: Replica, database: DatabaseVie
   return replica.key ? [await ownCheckpoint(replica, database), ...kept] : kept
 }
 
-/** Keeps those that are news, are signed by a key with a grant of its own, and whose entries are all here. */
-export async function keepCheckpoints(replica: Replica, offered: Checkpoint[]): Promise<void> {
+/** Keeps those that are news, are signed by a key with a grant of its own, and whose entries are all here. A server keeps its own too, to set beside its witnesses'. */
+export async function keepCheckpoints(replica: Replica, offered: Checkpoint[], keepsOwn = false): Promise<void> {
   const singlySigned = offered
     .filter(({ databaseId, entries }) => databaseId === replica.id && entries > 0)
     .flatMap((checkpoint) => checkpoint.signatures.map((signature) => ({ ...checkpoint, signatures: [signature] })))
-    .filter((checkpoint) => firstSignerOf(checkpoint) !== replica.key?.publicKey)
-    .slice(0, 2 * MAX_CHECKPOINTS)
+    .filter((checkpoint) => keepsOwn || firstSignerOf(checkpoint) !== replica.key?.publicKey)
+    .slice(0, 2 * MAX_CHECKPOINTS + 2)
   if (singlySigned.length === 0 || replica.engine.options.readOnly) return
   await replica
     .write(async (database) => {
-      for (const checkpoint of singlySigned) await keep(database, checkpoint)
+      for (const checkpoint of singlySigned) await keep(database, checkpoint, replica.key?.publicKey)
       await database.bookkeeping.flush()
     })
     .catch((error: unknown) => {
@@ -71,25 +72,30 @@ async function areTips({ ancestry }: DatabaseView, ids: string[]): Promise<boole
   return ids.length > 0 && (await ancestry.tips(MAIN_LOG, clock)).tips.length === ids.length
 }
 
-async function keep(database: DatabaseDraft, checkpoint: Checkpoint): Promise<void> {
+async function keep(database: DatabaseDraft, checkpoint: Checkpoint, own: string | undefined): Promise<void> {
   const { bookkeeping } = database
   const signer = firstSignerOf(checkpoint)!
   const authority = database.authority()
   const former = await keptCheckpoint(database, signer)
-  if (former && !isNewer(checkpoint, former)) return
+  const isNewest = signer !== own && (!former || isNewer(checkpoint, former))
+  if (!isNewest && !addsToRecent(await recentCheckpoints(database, signer), checkpoint)) return
   if ((await authority.isKeyed()) && !(await authority.knows(signer))) return
   if (goodSignatures(checkpoint).length === 0 || !(await areTips(database, checkpoint.tips))) return
 
-  // The signer heard from least lately makes room, but never an admin.
   const signers = ((await bookkeeping.get(SIGNERS)) ?? []).filter((other) => other !== signer)
+  const addToRecent = (): Promise<void> => addRecent(database, signer, checkpoint, own ? [own, ...signers] : signers)
+  if (!isNewest) return addToRecent()
+  // The signer heard from least lately makes room, but never an admin.
   for (let i = 0; signers.length === MAX_CHECKPOINTS; i++) {
     const other = signers[i]
     if (other === undefined) return
     if ((await authority.holding(other, 'admin')).length > 0) continue
     ;(await bookkeeping.editBytes(checkpointRow(other))).set(undefined)
+    await dropRecent(database, other)
     signers.splice(i, 1)
   }
   const [list, row] = [await bookkeeping.edit(SIGNERS), await bookkeeping.editBytes(checkpointRow(signer))]
   list.set([...signers, signer])
   row.set(encodeCheckpoint(checkpoint))
+  await addToRecent()
 }

@@ -30,6 +30,8 @@ function describeSubject(read: Read): string {
       const keys = read.keys?.map((key) => (typeof key === 'string' ? toJson(key) : describeBounds(key)))
       return keys ? `the rows of ${of} whose key is ${keys.join(' or ') || 'in an empty list'}` : `all rows of ${of}`
     }
+    case 'revisions':
+      return `the revisions of the key ${toJson(read.key)} in ${of}`
     case 'index':
     case 'total': {
       const { equals, range } = read

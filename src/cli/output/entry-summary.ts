@@ -28,6 +28,8 @@ function targetOf(change: Change): string {
       return showName(change.definition.name)
     case 'dropIndex':
       return showName(change.name)
+    case 'history':
+      return 'from now on'
     default:
       return change.path.map(showName).join('.')
   }

@@ -54,15 +54,22 @@ export class Past {
       return (await view.cells(stores, [EVERY_KEY], false, Infinity)).map(({ key }) => textOfKey(bytesOf(key)))
     }
     const names = new Set<string>()
-    const add = ({ entry }: LoadedEntry): void => entry.subtrees.forEach(({ name }) => names.add(name))
+    const add = ({ entry }: LoadedEntry): void => {
+      database.countWork(0, entry.bytes.length)
+      for (const { name } of entry.subtrees) names.add(name)
+    }
     reprieved.forEach(add)
-    const run: string[] = []
-    const loadRun = (): Promise<unknown> => Promise.all(run.splice(0).map(async (id) => add(await database.load(id))))
+    // All are counted before any is read, so that too many are refused quickly.
+    const later: string[] = []
     for await (const { id } of database.ancestry.outside(MAIN_LOG, this.clock)) {
-      if (run.push(id) >= view.reader.runLength) await loadRun()
+      later.push(id)
+      database.limit?.checkLater(later.length)
       await pauseIfBusy()
     }
-    await loadRun()
+    for (let at = 0; at < later.length; at += view.reader.runLength) {
+      await Promise.all(later.slice(at, at + view.reader.runLength).map(async (id) => add(await database.load(id))))
+      await pauseIfBusy()
+    }
     return names
   }
 

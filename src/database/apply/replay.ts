@@ -144,7 +144,7 @@ export class Replay {
     await this.#applyAll(name, tail, async (run) => {
       const store = await open()
       const [log, tips] = [await store.child(LOG), (await store.child(TIPS)).holdingRows()]
-      const state = await StoreState.open(database, store)
+      const state = await StoreState.open(database, name, store)
       await database.view.reader.prefetch(() => state.prefetch(run.map((loaded) => payloadOf(loaded, name))))
       const apply: Apply = async (loaded, undo) => {
         const { entry } = loaded
@@ -152,7 +152,7 @@ export class Replay {
         const position = positionIn(name, entry)
         const keyInLog = await addToLog(log, tips, position, joinIds(parents), parents, undo)
         if (await this.selection.isVoid(entry.id)) return keyInLog
-        const hasDropped = await state.apply(payloadOf(loaded, name), entry.id, undo)
+        const hasDropped = await state.apply(payloadOf(loaded, name), position, undo)
         if (hasDropped) (await database.bookkeeping.edit(lastDropRow(name))).set(position)
         return keyInLog
       }

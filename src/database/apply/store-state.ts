@@ -6,23 +6,29 @@ import type { Slot } from '../../entry/fold.js'
 import type { Edit } from '../../merk/avl.js'
 import { PLAIN_TREE, PROVABLE_COUNT_TREE } from '../../merk/kinds.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
-import { INDEX, LOG, STATE, TIPS, readStateRow, stateRow } from '../../reads/layout.js'
+import { INDEX, LOG, type Position, REVISIONS, STATE, TIPS, readStateRow, stateRow } from '../../reads/layout.js'
 import type { DatabaseDraft } from '../view/database-draft.js'
 import type { OpenTree, UndoLog } from './open-tree.js'
 import { StoreIndexes } from './store-indexes.js'
+import { beginRevisions, revision } from './store-revisions.js'
 
 export const STORE_TREES = { [INDEX]: PLAIN_TREE, [LOG]: PROVABLE_COUNT_TREE, [STATE]: PLAIN_TREE, [TIPS]: PLAIN_TREE }
 
-/** The values and indexes of one store, as payloads are folded into them. */
+/** The last writer of a value that is only staged. */
+export const NO_ENTRY = '0'.repeat(64)
+
+/** The values, indexes and revisions of one store, as payloads are folded into them. */
 export class StoreState {
   private constructor(
     private readonly database: DatabaseDraft,
-    private readonly state: OpenTree,
+    private readonly store: { name: string; tree: OpenTree; state: OpenTree },
     private readonly indexes: StoreIndexes,
+    private revisions: OpenTree | undefined,
   ) {}
 
-  static async open(database: DatabaseDraft, store: OpenTree): Promise<StoreState> {
-    return new StoreState(database, await store.child(STATE), await StoreIndexes.open(database, store))
+  static async open(database: DatabaseDraft, name: string, tree: OpenTree): Promise<StoreState> {
+    const store = { name, tree, state: await tree.child(STATE) }
+    return new StoreState(database, store, await StoreIndexes.open(database, tree), await tree.find(REVISIONS))
   }
 
   /** Where reads are round trips: loads at once what these payloads will need. */
@@ -31,13 +37,16 @@ export class StoreState {
       .flat()
       .filter(isValueChange)
       .map(({ path }) => toKey(path[0]!))
-    await Promise.all(keys.map((key) => this.database.item(this.state.path, key)))
-    await this.state.prefetch(() => keys)
+    await Promise.all(keys.map((key) => this.database.item(this.store.state.path, key)))
+    await this.store.state.prefetch(() => keys)
   }
 
-  /** The rows of one payload go into each tree as one batch. Answers with whether it has dropped an index. */
-  async apply(changes: Change<Cbor>[], entryId: string, undo?: UndoLog): Promise<boolean> {
-    const { state, indexes } = this
+  /** The rows of one payload go into each tree as one batch. It has no position while it is only staged. Answers with whether it has dropped an index. */
+  async apply(changes: Change<Cbor>[], position: Position | undefined, undo?: UndoLog): Promise<boolean> {
+    const [{ state }, { indexes }, entryId] = [this.store, this, position?.id ?? NO_ENTRY]
+    if (position && !this.revisions && changes.some(({ type }) => type === 'history'))
+      this.revisions = await beginRevisions(this.database, this.store, position, undo)
+    const revisions = position && this.revisions
     const writesByKey = new Map<Key, ValueChange[]>()
     for (const change of changes) {
       if (!isValueChange(change)) continue
@@ -45,7 +54,7 @@ export class StoreState {
       if (writesByKey.get(key)?.push(change) === undefined) writesByKey.set(key, [change])
     }
 
-    const rows: Edit[] = []
+    const [rows, revised]: [Edit[], Edit[]] = [[], []]
     for (const [key, writes] of writesByKey) {
       const replacesWhole = writes[0]!.type === 'set' && writes[0]!.path.length === 1
       const before = replacesWhole && indexes.areNone ? undefined : await this.#valueAt(key)
@@ -54,15 +63,17 @@ export class StoreState {
       if (!slot.changed) continue
       const after = slot.present ? { value: slot.value, row: stateRow(entryId, encodeCbor(slot.value)) } : undefined
       rows.push(after ? state.put(key, after.row) : { key, cell: undefined })
+      if (revisions) revised.push(revision(revisions, key, position, after?.row))
       if (!indexes.areNone) await indexes.note({ key, before, after })
       if (writesByKey.size > 1) await pauseIfBusy()
     }
     await state.edit(rows, undo)
+    if (revisions) await revisions.edit(revised, undo)
     return indexes.flush(changes, state, undo)
   }
 
   async #valueAt(key: Key): Promise<{ value: Cbor } | undefined> {
-    const row = await this.database.item(this.state.path, key)
+    const row = await this.database.item(this.store.state.path, key)
     return row && readStateRow(row)
   }
 }

@@ -28,6 +28,9 @@ export const KIND = {
   withdrawn: 'y',
   checkpoint: 's',
   checkpointSigners: 'S',
+  recentCheckpoints: 't',
+  shownRoot: 'o',
+  witnessed: 'V',
 } as const
 
 declare const holds: unique symbol

@@ -2,6 +2,7 @@ import { decodeEntry } from '../../entry/encoding.js'
 import { GroveError } from '../../errors.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
 import { applyInOrder } from '../apply/in-order.js'
+import { recordShownRoot } from '../apply/shown-roots.js'
 import { type StatusChanges, updateVoids } from '../apply/voiding.js'
 import type { LoadedEntry } from '../dag/loaded-entry.js'
 import type { Place } from '../dag/rows.js'
@@ -43,7 +44,10 @@ export async function receive(
   await intake.run(entries, refused)
   const { accepted, waiting, rejected, inDoubt, revocations, pool } = intake
   const statusChanges = await updateVoids(database, accepted, inDoubt, revocations)
-  if (accepted.length > 0) await applyInOrder(database, accepted, statusChanges)
+  if (accepted.length > 0) {
+    await recordShownRoot(database)
+    await applyInOrder(database, accepted, statusChanges)
+  }
   await database.bookkeeping.flush()
   return { accepted, waiting, rejected, statusChanges, nextDue: pool.nextDue }
 }

@@ -1,7 +1,9 @@
 import { checkOptionNames } from '../../../proofs/options.js'
 import { SnapshotExpired } from '../../../storage/storage.js'
+import { encodeCbor } from '../../entry/cbor-writer.js'
 import { type SealedEntry, validateFields } from '../../entry/fields.js'
 import { checkIds } from '../../entry/ids.js'
+import { type Scalar, valueToCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
 import type { Version } from '../../grove/read/version.js'
 import { Draft } from '../../grove/write/draft.js'
@@ -17,6 +19,8 @@ import { runCallback } from './transaction.js'
 export interface TransactionOptions {
   /** The entry's main parents, in place of the current tips. */
   parents?: readonly string[]
+  /** Any value, such as `{ time, message, user }`. It is signed with the entry, whose `decodedMetadata` it is. */
+  metadata?: Scalar | object
 }
 
 type Callback = (tx: DatabaseTransaction) => unknown
@@ -29,7 +33,8 @@ export function commit(
 ): Promise<string | undefined> {
   const { engine, events } = replica
   if (typeof callback !== 'function') throw new GroveError('INVALID_ARGUMENT', 'a transaction needs a function')
-  checkOptionNames(options, 'a transaction', ['parents', 'skipEmpty'])
+  checkOptionNames(options, 'a transaction', ['parents', 'skipEmpty', 'metadata'])
+  const metadata = options.metadata === undefined ? undefined : encodeCbor(valueToCbor(options.metadata, ['metadata']))
   const { skipEmpty = false } = options
   if (typeof skipEmpty !== 'boolean') throw new GroveError('INVALID_ARGUMENT', 'skipEmpty must be true or false')
   const parents = options.parents === undefined ? undefined : checkIds(options.parents, 'a parent of the transaction')
@@ -52,7 +57,8 @@ export function commit(
     })
     await engine.callBack(turns, () => runCallback(staging, replica.key?.publicKey, guard, callback))
     return guard(async () => ({
-      entries: skipEmpty && staging.isEmpty ? [] : await staging.build(replica.id, replica.key, replica.now()),
+      entries:
+        skipEmpty && staging.isEmpty ? [] : await staging.build(replica.id, replica.key, replica.now(), metadata),
       foreign: (await staging.database.ancestry.total()) - added,
     }))
   }

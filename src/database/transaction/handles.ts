@@ -12,6 +12,8 @@ import type { Schema } from './schema.js'
 export interface DocOptions {
   /** Overrides the database's strategy for this store from now on. `'inherit'` drops the override. */
   heightStrategy?: HeightStrategy | 'inherit'
+  /** From now on, and for good, the store lists every value of each key, so that its revisions can be proved. */
+  history?: boolean
 }
 
 export interface TableOptions extends DocOptions {

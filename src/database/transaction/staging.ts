@@ -11,7 +11,7 @@ import { MAX_PARENTS } from '../../entry/limits.js'
 import { SETTINGS, STORE_INDEX, isSystemStore } from '../../entry/names.js'
 import { encodePayload } from '../../entry/payload.js'
 import { GroveError } from '../../errors.js'
-import { INDEX, NAMED, STORES } from '../../reads/layout.js'
+import { INDEX, NAMED, REVISIONS, STORES } from '../../reads/layout.js'
 import { OpenTree } from '../apply/open-tree.js'
 import { Past } from '../apply/past.js'
 import { isSameIndex } from '../apply/store-indexes.js'
@@ -23,12 +23,11 @@ import type { DatabaseView } from '../view/database-view.js'
 import { type StoreType, checkStoreType, typeOfStore } from '../view/stores.js'
 import { narrowTips } from './merging.js'
 
-/** The last writer of a value that is only staged. */
-const NO_ENTRY = '0'.repeat(64)
 const FEW_CHANGES = 512
 
 export interface StoreSettings {
   heightStrategy?: HeightStrategy | 'inherit'
+  history?: boolean
   indexes?: (string | IndexDefinition)[]
 }
 
@@ -44,6 +43,7 @@ interface Staged {
 /** The changes of a transaction, on top of the state at its parents, in a draft that is never stored. */
 export class Staging {
   private readonly changes = new Map<string, Staged>()
+  private readonly withHistory = new Set<string>()
   private readonly types = new Map<string, StoreType | undefined>()
 
   private constructor(
@@ -116,8 +116,8 @@ export class Staging {
     const stores = await OpenTree.open(database.view, database.path.child(STORES))
     const key = toKey(store)
     if (!(await stores.find(key))) await stores.edit([stores.putTree(key, STORE_TREES)])
-    const state = await StoreState.open(database, await stores.child(key))
-    await state.apply(staged.list.slice(staged.applied), NO_ENTRY)
+    const state = await StoreState.open(database, store, await stores.child(key))
+    await state.apply(staged.list.slice(staged.applied), undefined)
     await stores.close()
     staged.applied = staged.list.length
     return database
@@ -139,7 +139,11 @@ export class Staging {
   }
 
   /** Stages only what is not so already. */
-  async configure(store: string, type: StoreType, { heightStrategy, indexes = [] }: StoreSettings): Promise<void> {
+  async configure(
+    store: string,
+    type: StoreType,
+    { heightStrategy, history, indexes = [] }: StoreSettings,
+  ): Promise<void> {
     await this.checkType(store, type)
     if (heightStrategy && heightStrategy !== ((await this.#overrideOf(store)) ?? 'inherit')) {
       await this.register(store, type)
@@ -149,11 +153,23 @@ export class Staging {
           : { type: 'set', path: [store, 'settings', HEIGHT_STRATEGY], value: heightStrategy }
       this.stage(STORE_INDEX, change)
     }
+    if (history && !(await this.#hasHistory(store))) {
+      await this.register(store, type)
+      this.stage(store, { type: 'history' })
+      this.withHistory.add(store)
+    }
     for (const index of indexes) {
       const change: Change<Cbor> =
         typeof index === 'string' ? { type: 'index', field: index } : { type: 'namedIndex', definition: index }
       await this.declare(store, type, change)
     }
+  }
+
+  async #hasHistory(store: string): Promise<boolean> {
+    await this.past?.show(store)
+    return (
+      this.withHistory.has(store) || !!(await this.database.view.element(this.database.storePath(store), REVISIONS))
+    )
   }
 
   /** Stages a change to an index, and answers true, unless the index is so already. */

@@ -117,8 +117,13 @@ export async function runCallback(
 }
 
 function checkSettings(options: StoreOptions, type: StoreType): StoreSettings {
-  checkOptionNames(options, 'this store', ['heightStrategy', ...(type === TABLE ? ['indexes', 'schema'] : [])])
-  const { heightStrategy, indexes = [] } = options
+  checkOptionNames(options, 'this store', [
+    'heightStrategy',
+    'history',
+    ...(type === TABLE ? ['indexes', 'schema'] : []),
+  ])
+  const { heightStrategy, history = false, indexes = [] } = options
+  if (typeof history !== 'boolean') throw new GroveError('INVALID_ARGUMENT', 'history must be true or false')
   if (heightStrategy !== undefined && heightStrategy !== 'inherit') checkHeightStrategy(heightStrategy)
   if (!isArray(indexes))
     throw new GroveError('INVALID_ARGUMENT', 'indexes must be an array of fields and named indexes')
@@ -132,5 +137,5 @@ function checkSettings(options: StoreOptions, type: StoreType): StoreSettings {
       throw new GroveError('INVALID_ARGUMENT', `indexes has two that are named ${JSON.stringify(name)}`)
     byName.set(name, spelling)
   }
-  return { heightStrategy, indexes: checked }
+  return { heightStrategy, history, indexes: checked }
 }

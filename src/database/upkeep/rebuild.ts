@@ -4,17 +4,21 @@ import { decodeEntry } from '../../entry/encoding.js'
 import type { SealedEntry } from '../../entry/fields.js'
 import { idFromBytes } from '../../entry/ids.js'
 import { GroveError, messageOf } from '../../errors.js'
-import { PAGES, bookkeepingKey, valueRow } from '../../grove/disk/rows.js'
+import { PAGES, bookkeepingKey, valueRow, withoutChecksum } from '../../grove/disk/rows.js'
 import { decodeStored } from '../../grove/read/view.js'
 import type { TreePath } from '../../grove/tree-path.js'
 import type { Draft } from '../../grove/write/draft.js'
-import { ENTRIES, LOG, STATE, STORES, TIPS, byPosition, positionFrom } from '../../reads/layout.js'
+import { ENTRIES, LOG, REVISIONS, STATE, STORES, TIPS, byPosition, positionFrom } from '../../reads/layout.js'
 import { mount } from '../apply/mount.js'
 import { INDEX_DIRECTORIES } from '../apply/store-indexes.js'
+import { KIND, freshlyNamed } from '../bookkeeping/names.js'
 import type { LoadedEntry } from '../dag/loaded-entry.js'
 import { checkAlone } from '../intake/admit.js'
 import { receive } from '../intake/receive.js'
 import type { DatabaseDraft } from '../view/database-draft.js'
+
+/** The bookkeeping that no entry can give back. */
+const NOT_FROM_ENTRIES = [KIND.shownRoot, KIND.witnessed]
 
 function cannotRebuild(path: TreePath, problem: string): never {
   throw new GroveError(
@@ -67,12 +71,25 @@ export async function rebuildFrom(
     await draft.eraseRows(valueRow(tree, ''))
     await draft.eraseRows(PAGES + tree.prefix)
   }
+  const carried = await soundRows(draft, path, NOT_FROM_ENTRIES)
   await draft.eraseRows(bookkeepingKey(path, ''))
   const database = await mount(draft, path, stored[0]!.entry.id, () => {})
+  for (const [name, row] of carried) database.bookkeeping.insertBytes(freshlyNamed(name), row)
   // They were all accepted once, so none has to wait for its time again.
   const { accepted } = await receive(database, kept, [], Number.MAX_SAFE_INTEGER)
   if (accepted.length < kept.length) cannotRebuild(path, `${kept.length - accepted.length} entries lack an ancestor`)
   return database
+}
+
+async function soundRows(draft: Draft, path: TreePath, kinds: Key[]): Promise<[name: Key, row: Uint8Array][]> {
+  const rows: [Key, Uint8Array][] = []
+  for (const kind of kinds) {
+    for await (const [key, stored] of draft.rowsUnder(bookkeepingKey(path, kind))) {
+      const row = withoutChecksum(stored)
+      if (row) rows.push([key.slice(bookkeepingKey(path, '').length), row])
+    }
+  }
+  return rows
 }
 
 async function* valuesOf(draft: Draft, path: TreePath): AsyncGenerator<[Key, Uint8Array]> {
@@ -90,7 +107,7 @@ export function treesOf(path: TreePath, entries: LoadedEntry[]): TreePath[] {
   for (const { payloads } of entries) {
     for (const [name, changes] of payloads) {
       const store = path.child(STORES).child(toKey(name))
-      add(store, [LOG, STATE, TIPS])
+      add(store, [LOG, REVISIONS, STATE, TIPS])
       const indexes = changes.flatMap((change) => declarationOf(change)?.name ?? []).map((index) => toKey(index))
       for (const directory of INDEX_DIRECTORIES) add(store.child(directory), indexes)
     }

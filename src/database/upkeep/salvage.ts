@@ -84,8 +84,10 @@ async function copySound(
       'the former root is unknown or differs, so a row or an entry may be missing',
     )
   }
+  const { keeping } = version.head
+  if (keeping) findings.add('lost', TreePath.top, undefined, 'kept states are not salvaged')
   const { damage, lost, unconfirmed } = findings
-  return { rootHash, complete: hasSameRoot && hasLastHead, damage: [...damage], lost, unconfirmed }
+  return { rootHash, complete: hasSameRoot && hasLastHead && !keeping, damage: [...damage], lost, unconfirmed }
 }
 
 /**

@@ -13,6 +13,13 @@ const MAX_BYTES = 16 * 2 ** 20
 const STEP_ENTRIES = 256
 const STEP_BYTES = 2 * 2 ** 20
 
+/** Bounds a replay that somebody else has asked for. Each method throws to end it. */
+export interface WorkLimit {
+  /** Hears how many later entries have been found so far. */
+  checkLater(entries: number): void
+  spend(entries: number, bytes: number): void
+}
+
 /** One database, in a draft of its grove. */
 export class DatabaseDraft extends DatabaseView {
   declare readonly view: Draft
@@ -20,6 +27,7 @@ export class DatabaseDraft extends DatabaseView {
   declare readonly ancestry: AncestryDraft
   /** Set where the caller is ready for `OUTGROWN`. */
   mayOutgrow = false
+  limit: WorkLimit | undefined
   private entries = 0
   private bytes = 0
 
@@ -30,6 +38,7 @@ export class DatabaseDraft extends DatabaseView {
 
   /** Counts work that grows with the database, and not with the input. Answers with whether it is time for a step. */
   countWork(entries = 1, bytes = 0): boolean {
+    this.limit?.spend(entries, bytes)
     this.entries += entries
     this.bytes += bytes
     if (this.view.steps) return this.entries >= STEP_ENTRIES || this.bytes + this.view.bytesChanged >= STEP_BYTES

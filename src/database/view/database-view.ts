@@ -9,7 +9,7 @@ import { GroveError } from '../../errors.js'
 import { queryRows } from '../../grove/read/query.js'
 import type { View } from '../../grove/read/view.js'
 import { TreePath } from '../../grove/tree-path.js'
-import { ENTRIES, STATE, STORES, idKey, readStateRow } from '../../reads/layout.js'
+import { ENTRIES, REVISIONS, STATE, STORES, idKey, readStateRow } from '../../reads/layout.js'
 import { type ReadPlan, planRead } from '../../reads/plan.js'
 import type { Read, ReadResult } from '../../reads/read.js'
 import { Authority, type LiveGrants } from '../access/authority.js'
@@ -70,6 +70,12 @@ export class DatabaseView {
 
   storePath(store: string): TreePath {
     return this.path.child(STORES).child(toKey(store))
+  }
+
+  /** Of a store that exists. */
+  async lacksHistory(store: string): Promise<boolean> {
+    const [{ view }, path] = [this, this.storePath(store)]
+    return view.walk(() => view.findTree(path) !== undefined && !view.findTree(path.child(REVISIONS)))
   }
 
   /** Wrapped, because `undefined` is a value. */

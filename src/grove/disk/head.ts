@@ -19,12 +19,19 @@ export interface Top {
   nextPageId: number
 }
 
+/** Of the newest kept state: what a write needs to know to leave all of them as they are. See kept/copies.ts. */
+export interface Keeping {
+  generation: number
+  nextPageId: number
+}
+
 /** The one row that says what version a grove is in. Every write replaces it. */
 export interface Head {
   rootHash: Uint8Array
   /** The version that the stored pages are of, and how many records of the journal lead on from there. */
   saved: Top
   journalLength: number
+  keeping: Keeping | undefined
   /** The row as it is stored. Undefined before the first write. */
   row: Uint8Array | undefined
 }
@@ -43,15 +50,28 @@ export function newStamp(): number {
   return stamps[--stampsLeft]! >>> 1
 }
 
-export function makeHead(stamp: number, rootHash: Uint8Array, saved: Top, journalLength: number): Head {
+export function makeHead(
+  stamp: number,
+  rootHash: Uint8Array,
+  saved: Top,
+  journalLength: number,
+  keeping: Keeping | undefined,
+): Head {
   writer.clear().byte(FORMAT).uint(stamp, STAMP_BYTES).put(rootHash)
-  writer.uint(journalLength, 4).uint(saved.nextPageId, PAGE_ID_BYTES).put(saved.link.bytes)
-  return { rootHash, saved, journalLength, row: withChecksum(writer.view()) }
+  writer
+    .uint(journalLength, 4)
+    .uint(saved.nextPageId, PAGE_ID_BYTES)
+    .leb(keeping?.generation ?? 0)
+  if (keeping) writer.uint(keeping.nextPageId, PAGE_ID_BYTES)
+  return { rootHash, saved, journalLength, keeping, row: withChecksum(writer.put(saved.link.bytes).view()) }
 }
 
 export async function readHead(snapshot: StorageSnapshot): Promise<Head> {
   const [row] = await snapshot.getMany([latin1Bytes(HEAD_ROW)])
-  if (!row) return headOfEmpty(snapshot)
+  return row ? decodeHead(row) : headOfEmpty(snapshot)
+}
+
+export function decodeHead(row: Uint8Array): Head {
   const bytes = withoutChecksum(row)
   // A row that would pass with our own first byte is ours, with that byte damaged.
   const passesAs = (format: number): unknown => withoutChecksum(Uint8Array.of(format, ...row.subarray(1, 4096)))
@@ -64,12 +84,14 @@ export async function readHead(snapshot: StorageSnapshot): Promise<Head> {
   if (!bytes) throw new GroveError('CORRUPT', 'the head row of the storage is damaged')
   const reader = new Reader(bytes, 'CORRUPT', 'the head row', 1 + STAMP_BYTES)
   const [rootHash, journalLength, nextPageId] = [reader.take(HASH_BYTES), reader.uint(4), reader.uint(PAGE_ID_BYTES)]
-  return { rootHash, saved: { link: extentOf(bytes.slice(reader.at)), nextPageId }, journalLength, row }
+  const generation = row[0]! >= 3 ? Number(reader.leb()) : 0
+  const keeping = generation > 0 ? { generation, nextPageId: reader.uint(PAGE_ID_BYTES) } : undefined
+  return { rootHash, saved: { link: extentOf(bytes.slice(reader.at)), nextPageId }, journalLength, keeping, row }
 }
 
 export function emptyHead(): Head {
   const saved = { link: extentOf(new Uint8Array(0)), nextPageId: 0 }
-  return { rootHash: new Uint8Array(HASH_BYTES), saved, journalLength: 0, row: undefined }
+  return { rootHash: new Uint8Array(HASH_BYTES), saved, journalLength: 0, keeping: undefined, row: undefined }
 }
 
 async function headOfEmpty(snapshot: StorageSnapshot): Promise<Head> {

@@ -8,6 +8,10 @@ import type { TreePath } from '../tree-path.js'
 
 // The rows of a grove. The first byte keeps the columns apart, so that busy pages are not compacted with quiet values.
 
+export const COPY_LISTS = 'a'
+export const COPIES = 'b'
+export const KEPT = 'c'
+export const LAST_GENERATION_ROW = 'd'
 export const HEAD_ROW = 'h'
 export const JOURNAL = 'j'
 export const ORPHAN_LISTS = 'l'

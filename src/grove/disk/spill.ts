@@ -1,16 +1,14 @@
 import { latin1Bytes, latin1Of } from '#platform'
-import { keyAfter } from '../../../proofs/spans.js'
 import {
   type RowChange,
-  type RowRange,
   type Storage,
   type StorageSnapshot,
   type StoredRow,
   type WriteOptions,
-  boundsOf,
   scanRows,
 } from '../../../storage/storage.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
+import { type Overlay, overlaidRange } from './overlay.js'
 import { SPILLED, SPILL_COMMITTED_ROW, rowsUnder } from './rows.js'
 
 // A write that is too large for memory is spilled: its rows go, a few at a time, into a column of their own, where no
@@ -31,7 +29,6 @@ function withFirst(byte: number, rest: Uint8Array): Uint8Array {
 
 const spilledKey = (key: Uint8Array): Uint8Array => withFirst(SPILLED.charCodeAt(0), key)
 const spilledValue = (row: Uint8Array): Uint8Array | undefined => (row[0] === PRESENT ? row.subarray(1) : undefined)
-const isOfSpill = (key: string): boolean => key[0] === SPILLED || key === SPILL_COMMITTED_ROW
 
 /** A storage that may hold a spill, as its grove must see it. Not for a shared one: others would not know when to look. */
 export class SpillableStorage implements Storage {
@@ -125,6 +122,12 @@ export async function withSpillApplied(snapshot: StorageSnapshot): Promise<Stora
 
 /** The snapshot without the spill's own rows, and if it `counts`, with what they say. */
 function overlay(snapshot: StorageSnapshot, counts: boolean): StorageSnapshot {
+  const rows: Overlay = {
+    column: counts ? SPILLED : undefined,
+    resolve: async (spilled) => spilled.map(([key, row]) => [key, spilledValue(row)]),
+    isHidden: (key) => key === SPILL_COMMITTED_ROW,
+    isHiddenColumn: (column) => column === SPILLED,
+  }
   const getSync = (key: Uint8Array): Uint8Array | undefined => {
     const spilled = counts ? snapshot.getSync!(spilledKey(key)) : undefined
     return spilled ? spilledValue(spilled) : snapshot.getSync!(key)
@@ -132,34 +135,10 @@ function overlay(snapshot: StorageSnapshot, counts: boolean): StorageSnapshot {
   return {
     ...(snapshot.getSync && { getSync }),
     async getMany(keys) {
-      const rows = await snapshot.getMany(counts ? [...keys, ...keys.map(spilledKey)] : keys)
-      return keys.map((_, i) => (rows[keys.length + i] ? spilledValue(rows[keys.length + i]!) : rows[i]))
+      const found = await snapshot.getMany(counts ? [...keys, ...keys.map(spilledKey)] : keys)
+      return keys.map((_, i) => (found[keys.length + i] ? spilledValue(found[keys.length + i]!) : found[i]))
     },
-    range: (range) => mergedRange(snapshot, counts, range),
+    range: (range) => overlaidRange(snapshot, rows, range),
     close: () => snapshot.close(),
-  }
-}
-
-async function mergedRange(snapshot: StorageSnapshot, counts: boolean, range: RowRange): Promise<StoredRow[]> {
-  const { limit } = range
-  const bounds = boundsOf(range)
-  const { reverse } = bounds
-  const inOrder = (a: string, b: string): number => (a < b === reverse ? 1 : -1)
-  for (let { low, high } = bounds; ;) {
-    const within = (column: string, end: string | undefined): Promise<StoredRow[]> =>
-      snapshot.range({ gte: latin1Bytes(column + low), lt: end === undefined ? end : latin1Bytes(end), reverse, limit })
-    const stored = (await within('', high)).map(([key, row]) => [latin1Of(key), row] as const)
-    const spilled = (counts ? await within(SPILLED, high === undefined ? keyAfter(SPILLED) : SPILLED + high) : []).map(
-      ([key, row]) => [latin1Of(key, 1), spilledValue(row)] as const,
-    )
-    // Either list may have stopped short, so nothing is known beyond the nearer end.
-    const [last] = [stored, spilled].flatMap((rows) => rows.at(-1)?.[0] ?? []).sort(inOrder)
-    if (last === undefined) return []
-    const rows = [...new Map([...stored, ...spilled])]
-      .filter(([key, row]) => row && !isOfSpill(key) && (reverse ? key >= last : key <= last))
-      .sort(([a], [b]) => inOrder(a, b))
-    if (rows.length > 0) return rows.slice(0, limit).map(([key, row]) => [latin1Bytes(key), row!])
-    if (reverse) high = last
-    else low = last[0] === SPILLED ? keyAfter(SPILLED) : `${last}\0`
   }
 }

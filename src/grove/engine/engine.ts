@@ -1,6 +1,7 @@
 import { bindContext } from '#platform'
 import type { Storage } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
+import { Pages } from '../cache/pages.js'
 import { SpillableStorage } from '../disk/spill.js'
 import { hasJournalOrOrphans } from '../journal/save.js'
 import type { Version } from '../read/version.js'
@@ -22,8 +23,12 @@ export interface Lease {
   readonly version: Version
   /** Throws once the lease has ended. */
   check(): void
+  isOpen(): boolean
   release(): void
 }
+
+/** Of the cache's size, and on top of it. */
+const KEPT_SHARE = 0.1
 
 /** An open grove, as the layers above it use it: reads of one state, and writes to a draft. */
 export class Engine {
@@ -35,6 +40,9 @@ export class Engine {
   private lastReaderLeft: (() => void) | undefined
   private readonly operations = new Set<Promise<unknown>>()
   private closing: Promise<void> | undefined
+  private pagesOfKeptStates: Pages | undefined
+  /** Caches that hold old versions open, and so would keep what compacting is to remove. */
+  readonly beforeCompacting = new Set<() => void>()
   closed = false
 
   private constructor(
@@ -84,20 +92,29 @@ export class Engine {
 
   /** For reads whose end is up to the caller. Closing does not wait for those. */
   lease(): Promise<Lease> {
-    return this.read(({ version }) => {
-      const lease: Lease = {
-        version: version.hold(),
-        check: () => {
-          this.checkOpen()
-          if (!this.leases.has(lease)) throw new GroveError('CLOSED', 'the snapshot is closed')
-        },
-        release: () => {
-          if (this.leases.delete(lease)) version.release()
-        },
-      }
-      this.leases.add(lease)
-      return lease
-    })
+    return this.read(({ version }) => this.leaseOf(version))
+  }
+
+  /** Of a version that the caller holds. */
+  leaseOf(version: Version): Lease {
+    const lease: Lease = {
+      version: version.hold(),
+      check: () => {
+        this.checkOpen()
+        if (!this.leases.has(lease)) throw new GroveError('CLOSED', 'the snapshot is closed')
+      },
+      isOpen: () => this.leases.has(lease),
+      release: () => {
+        if (this.leases.delete(lease)) version.release()
+      },
+    }
+    this.leases.add(lease)
+    return lease
+  }
+
+  /** One cache for all kept states. Stamps tell their pages apart. */
+  get keptPages(): Pages {
+    return (this.pagesOfKeptStates ??= new Pages(KEPT_SHARE * this.options.cacheBytes, Infinity))
   }
 
   /** Yields what `produce` makes from one state. */
@@ -126,6 +143,12 @@ export class Engine {
     return waitingFor([this], () => this.queue.add(apply, false))
   }
 
+  /** `write` for a draft that begins with no other write's changes. */
+  writeAlone<T>(apply: (draft: Draft) => Promise<T>): Promise<T> {
+    this.checkWritable()
+    return waitingFor([this], () => this.queue.add(apply, true))
+  }
+
   /** `write` for a draft that takes steps. Only where no other process shares the storage. */
   writeInSteps<T>(apply: (draft: Draft) => Promise<T>): Promise<T> {
     this.checkWritable()
@@ -141,9 +164,12 @@ export class Engine {
     return waitingFor([this], () => this.queue.add(run, true))
   }
 
-  compact(): Promise<void> {
+  /** `first` may delete more. */
+  compact(first?: () => Promise<void>): Promise<void> {
     this.checkWritable()
     return this.keepOpenFor(async () => {
+      await first?.()
+      for (const forget of this.beforeCompacting) forget()
       // The journal, and the pages that it has replaced, stay until a save.
       await waitingFor([this], () => this.#queueSave())
       await this.storage.compact?.()
@@ -183,6 +209,7 @@ export class Engine {
     this.closed = true
     await this.queue.idle()
     if (this.readers > 0) await new Promise<void>((resolve) => (this.lastReaderLeft = resolve))
+    for (const forget of this.beforeCompacting) forget()
     for (const lease of this.leases) lease.release()
     if (!this.storage.shared) await this.#savePages()
     this.versions.forget()

@@ -1,13 +1,14 @@
-import { latin1Bytes } from '#platform'
+import { latin1Bytes, latin1Of } from '#platform'
 import { equalBytes } from '../../../proofs/bytes.js'
 import { Writer } from '../../../proofs/codec.js'
 import { keyAfter } from '../../../proofs/spans.js'
 import type { RowChange, Storage } from '../../../storage/storage.js'
 import { GroveError, messageOf } from '../../errors.js'
 import { describeChanges } from '../../merk/journal.js'
+import { lazy } from '../../platform/lazy.js'
 import { type PageReader, Pages } from '../cache/pages.js'
 import { RingCache } from '../cache/ring-cache.js'
-import { type Head, type Top, makeHead } from '../disk/head.js'
+import { type Head, type Keeping, type Top, makeHead, newStamp } from '../disk/head.js'
 import { HEAD_ROW, JOURNAL, PAGES, journalRow, pageRow, withChecksum } from '../disk/rows.js'
 import { recover } from '../journal/recover.js'
 import { type Rows, savePages } from '../journal/save.js'
@@ -32,6 +33,7 @@ const MIN_RECLAIMED_BYTES = 32 * 2 ** 20
 const RECLAIM_LAG_BYTES = 128 * 2 ** 20
 
 const HEAD_KEY = latin1Bytes(HEAD_ROW)
+const loadCopies = lazy(() => import('../kept/copies.js'))
 
 /** The succession of a grove's committed states: hands out the newest, and makes the next from a draft. */
 export class Versions {
@@ -117,6 +119,7 @@ export class Versions {
   /** Stores a draft in one atomic write. It fails with `CONFLICT` if the draft's state is no longer the newest. */
   async commit(draft: Draft): Promise<void> {
     const { version } = draft
+    if (draft.ofKeptStates) return this.#storeKeptStates(draft)
     if (draft.root === draft.formerRoot && draft.changes.size === 0) {
       if (draft.storesPages) await this.#savePagesOf(version).finally(() => this.forget())
       return
@@ -129,6 +132,15 @@ export class Versions {
     return await this.#storeWithRecord(draft, isSaveDue(version) ? await this.#savePagesOf(version) : version.head)
   }
 
+  /** Changes which states are kept, or their copies, and nothing of the present. */
+  async #storeKeptStates(draft: Draft): Promise<void> {
+    const { version } = draft
+    const former = draft.storesPages ? await this.#savePagesOf(version) : version.head
+    const { keeping, rows } = draft.ofKeptStates!(former)
+    const head = makeHead(newStamp(), former.rootHash, former.saved, former.journalLength, keeping)
+    if (await this.#write(former, head, rows)) await this.#advance(draft, head, version.top, () => {})
+  }
+
   /** Makes `head` the newest, where its rows are stored already. */
   async adopt(former: Head, head: Head, rows: Rows): Promise<void> {
     await this.#write(former, head, rows).finally(() => this.forget())
@@ -137,7 +149,7 @@ export class Versions {
   async #storeWithPages(draft: Draft, former: Head): Promise<void> {
     const hashed = hashDraft(draft)
     const { top, changes } = cutIntoPages(hashed, 0, this.pageWriter)
-    const head = makeHead(hashed.stamp, hashed.rootHash, top, 0)
+    const head = makeHead(hashed.stamp, hashed.rootHash, top, 0, former.keeping)
     const rows = changes.map(({ path, id, page }): Rows[number] => [pageRow(path, id), page])
     // A draft changes the row of a page only to erase it.
     if (draft.hasErased) for (const [key] of rows) draft.changes.delete(key)
@@ -151,7 +163,7 @@ export class Versions {
   async #storeWithRecord(draft: Draft, former: Head): Promise<void> {
     const hashed = hashDraft(draft)
     const record = withChecksum(describeChanges(hashed.unused, draft.root, hashed.hashes))
-    const head = makeHead(hashed.stamp, hashed.rootHash, former.saved, former.journalLength + 1)
+    const head = makeHead(hashed.stamp, hashed.rootHash, former.saved, former.journalLength + 1, former.keeping)
     const writing = this.#write(former, head, [[journalRow(former.journalLength), record]], draft)
     // Only memory needs the pages, so they are made while the storage's own thread is at work. If the write fails, all
     // that is in memory is forgotten.
@@ -189,12 +201,27 @@ export class Versions {
       changes.push([latin1Bytes(key), row])
       this.churnedBytes += row?.length ?? 0
     }
+    if (former.keeping) await this.#copyAside(former.keeping, changes)
     try {
       await this.storage.write(changes, { sync: this.sync, expect: [HEAD_KEY, former.row] })
       return true
     } catch (error) {
       await this.#settle(error, head)
       return false
+    }
+  }
+
+  /** The draft's own snapshot would not do: saving pages has written since. */
+  async #copyAside(keeping: Keeping, changes: RowChange[]): Promise<void> {
+    try {
+      const { copyAside } = await loadCopies()
+      const snapshot = await this.storage.snapshot({ inTurn: this.storage.shared })
+      const keys = changes.map(([key]) => latin1Of(key))
+      for (const change of await copyAside(snapshot, keeping, keys).finally(() => snapshot.close()))
+        changes.push(change)
+    } catch (error) {
+      this.forget()
+      throw error instanceof GroveError ? error : changedNothing(error)
     }
   }
 

@@ -99,7 +99,7 @@ export class WriteQueue {
           draft.rollBack(before)
           outcomes.push(() => write.reject(error))
         }
-        const mayJoin = outcomes.length === group.length && draft.bytesChanged < GROUP_BYTES
+        const mayJoin = outcomes.length === group.length && draft.bytesChanged < GROUP_BYTES && !draft.ofKeptStates
         const next = this.waiting[this.next]
         if (!mayJoin || typeof next !== 'object' || next.leadsGroup) continue
         group.push(next)

@@ -31,7 +31,7 @@ export async function hasJournalOrOrphans({ head, snapshot }: Version): Promise<
  */
 export async function savePages({ snapshot, head, top, pages }: Version, writeRows: WriteRows): Promise<Head> {
   async function write(rows: Rows, saved = head.saved, journalLength = head.journalLength): Promise<void> {
-    const next = makeHead(newStamp(), head.rootHash, saved, journalLength)
+    const next = makeHead(newStamp(), head.rootHash, saved, journalLength, head.keeping)
     await writeRows(head, next, rows)
     head = next
     await pauseIfBusy()

@@ -45,7 +45,7 @@ export class View {
   reader: RowReader
   /** Rows that a draft has changed; `undefined` for a deleted one. */
   protected changes: Map<Key, Found> | undefined
-  private borrowsPages = false
+  private loans = 0
 
   constructor(
     public version: Version,
@@ -65,12 +65,12 @@ export class View {
 
   /** Until `endLoan`, pages are the cache's own bytes. No write may end while they are in use: it could move them. */
   beginLoan(): void {
-    this.borrowsPages = true
+    this.loans++
     this.version.pages.beginLoan()
   }
 
   endLoan(): void {
-    this.borrowsPages = false
+    this.loans--
     this.version.pages.endLoan()
   }
 
@@ -139,7 +139,7 @@ export class View {
   }
 
   protected pageInMemory(link: Stored): Extent | undefined {
-    return this.version.page(link, this.borrowsPages)
+    return this.version.page(link, this.loans > 0)
   }
 
   #accept(source: TreePages, link: Stored, row: Found): StoredPage {

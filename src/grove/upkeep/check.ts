@@ -1,4 +1,4 @@
-import { type Key, bytesOf, equalBytes, showPath, showPlace } from '../../../proofs/bytes.js'
+import { type Key, bytesOf, equalBytes, quote, showPath, showPlace } from '../../../proofs/bytes.js'
 import { type Element, encodeElement } from '../../../proofs/element.js'
 import { equalHashes, kvHash, linkedValueHash, nodeHash, valueHash } from '../../../proofs/hashes.js'
 import { EVERY_KEY } from '../../../proofs/spans.js'
@@ -11,10 +11,12 @@ import { elementOfTree } from '../../merk/totals.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
 import { valueRow } from '../disk/rows.js'
 import { recover } from '../journal/recover.js'
+import { allStates, keptSnapshot, textOfName } from '../kept/states.js'
 import { follow, staleReference, valuesOf } from '../read/references.js'
 import type { Version } from '../read/version.js'
 import { type Found, View, decodeStored } from '../read/view.js'
 import { TreePath } from '../tree-path.js'
+import { lastGeneration } from './keep.js'
 import { type ReachedTrees, findStrayRows } from './stray-rows.js'
 
 export interface Problem {
@@ -46,7 +48,26 @@ export async function check({ version }: View, storage: Storage): Promise<CheckR
 /** Compares every stored row with what the rows around it say it must be. It hashes by the verifier's plain path. */
 export function checkRows(snapshot: StorageSnapshot): Promise<CheckResult> {
   // It starts afresh and without a cache: a good copy in memory would hide a stored row that has gone bad.
-  return recover(snapshot, 0).then(checkVersion).catch(unreadable)
+  return recover(snapshot, 0).then(checkWithKeptStates).catch(unreadable)
+}
+
+async function checkWithKeptStates(present: Version): Promise<CheckResult> {
+  const { snapshot, head } = present
+  const { problems } = await checkVersion(present)
+  const states = await allStates(snapshot)
+  if (
+    states.at(-1)?.generation !== head.keeping?.generation ||
+    (head.keeping?.generation ?? 0) > (await lastGeneration(snapshot))
+  )
+    problems.push({ code: 'CORRUPT', path: [], message: 'the list of kept states has lost a row' })
+  for (const state of states) {
+    const damage = firstDamage(await recover(keptSnapshot(snapshot, state), 0).then(checkVersion).catch(unreadable))
+    const message = `the kept state ${quote(textOfName(state.name))} is damaged, and can only be forgotten: ${damage}`
+    if (damage !== undefined) problems.push({ code: 'CORRUPT', path: [], message })
+  }
+  // Damage must be among those that are listed.
+  const listed = problems.length > MAX_PROBLEMS ? [...problems.slice(0, MAX_PROBLEMS - 1), problems.at(-1)!] : problems
+  return { ok: problems.length === 0, problems: listed }
 }
 
 /** Damage that keeps the check from going on. A storage that merely fails is not a finding. */

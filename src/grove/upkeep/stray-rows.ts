@@ -8,8 +8,12 @@ import { readOrphanLists } from '../disk/orphan-pages.js'
 import {
   BOOKKEEPING,
   BOOKKEEPING_COUNT,
+  COPIES,
+  COPY_LISTS,
   HEAD_ROW,
   JOURNAL,
+  KEPT,
+  LAST_GENERATION_ROW,
   ORPHAN_LISTS,
   PAGES,
   PAGE_KEY_BYTES,
@@ -26,6 +30,8 @@ import { TreePath } from '../tree-path.js'
 /** The trees that a check reached, by prefix, with the rows that each accounts for. Some of a tree may be unreadable. */
 export type ReachedTrees = Map<Key, { path: TreePath; tree: InnerTree; values: number; pages: number; whole: boolean }>
 
+const KEPT_COLUMNS = [COPY_LISTS, COPIES, KEPT, LAST_GENERATION_ROW]
+
 type Report = (path: TreePath, key: Key | undefined, problem: string | GroveError) => void
 
 /** Goes through all rows of the storage, for strays, which no tree accounts for, and for damaged bookkeeping. */
@@ -41,7 +47,8 @@ export async function findStrayRows(view: View, reached: ReachedTrees, report: R
       const [column, prefix] = [key[0], key.slice(1, 33)]
       const isOfJournal = column === JOURNAL && head.journalLength > 0
       const needsNoTree = key === HEAD_ROW || column === ORPHAN_LISTS || isOfJournal || unlinked.has(key)
-      if (needsNoTree) continue
+      // Each kept state has a check of its own.
+      if (needsNoTree || KEPT_COLUMNS.includes(column!)) continue
       const owner = reached.get(prefix)
       if (owner && column === VALUES) owner.values--
       else if (owner && column === PAGES && key.length === PAGE_KEY_BYTES) owner.pages--

@@ -9,6 +9,7 @@ import { Cell, type InnerTree, type Tree, disposable } from '../../merk/node.js'
 import { isLink, pageIdOf } from '../../merk/page-reader.js'
 import { findCell } from '../../merk/search.js'
 import { addUp, elementOfTree } from '../../merk/totals.js'
+import type { Head, Keeping } from '../disk/head.js'
 import { PAGES, bookkeepingKey, finishPooled, pageRow, valueRow, withChecksum } from '../disk/rows.js'
 import { rowReaderOf } from '../read/row-reader.js'
 import type { Version } from '../read/version.js'
@@ -47,6 +48,8 @@ export class Draft extends View {
   /** Set to have all pages stored with this write, so that it leaves the journal empty. */
   storesPages = false
   steps: Steps | undefined
+  /** Set by a write that changes only kept states. No other write shares its draft. */
+  ofKeptStates: ((head: Head) => { keeping: Keeping | undefined; rows: [Key, Found][] }) | undefined
 
   constructor(version: Version) {
     super(version, true)

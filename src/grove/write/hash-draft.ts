@@ -1,15 +1,14 @@
-import { nativeBytes } from '#platform'
 import type { Key } from '../../../proofs/bytes.js'
 import { Writer } from '../../../proofs/codec.js'
 import { HASH_BYTES } from '../../../proofs/hashes.js'
-import { type Extent, extentOf } from '../../merk/extent.js'
+import { extentOf } from '../../merk/extent.js'
 import { hashTree } from '../../merk/hash-tree.js'
-import { type PageSource, type Stored, type StoredPage, pageIdOf } from '../../merk/page-reader.js'
+import { type PageSource, type StoredPage, pageIdOf } from '../../merk/page-reader.js'
 import { writePages } from '../../merk/page-writer.js'
 import { type Unused, findUnused } from '../../merk/unused.js'
 import type { PageChange } from '../cache/pages.js'
 import { type Top, newStamp } from '../disk/head.js'
-import { TreePages, View } from '../read/view.js'
+import { TreePages } from '../read/view.js'
 import { TreePath } from '../tree-path.js'
 import type { Draft } from './draft.js'
 
@@ -65,21 +64,4 @@ export function cutIntoPages(
   for (const [path, id, start, end] of written)
     changes.push({ path, id, page: new Uint8Array(buffer, start, end - start) })
   return { top: { link: extentOf(link), nextPageId }, changes }
-}
-
-/** A draft with its hashes, to prove from without storing it. It is good while the draft's own version is held. */
-export class Preview extends View {
-  private readonly pages: Map<number, Extent | undefined>
-
-  constructor(draft: Draft) {
-    super(draft.version)
-    const { top, changes } = cutIntoPages(hashDraft(draft), 0)
-    this.pages = new Map(changes.map(({ id, page }) => [id, page && extentOf(nativeBytes(page))]))
-    this.changes = draft.changes
-    this.root = this.treeOfLink(top.link)
-  }
-
-  protected override pageInMemory(link: Stored): Extent | undefined {
-    return this.pages.get(pageIdOf(link)) ?? super.pageInMemory(link)
-  }
 }

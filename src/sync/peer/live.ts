@@ -101,7 +101,7 @@ export class LiveSync {
     const { connection, direction } = this.peer
     await sleep(PAUSE_MS, this.ended.signal)
     const untilPush = this.pushFailures > 0 ? Math.max(0, Math.ceil(this.pushFrom - performance.now())) : Infinity
-    const milliseconds = Math.min(untilPush, MAX_WAIT_MS)
+    const milliseconds = Math.min(untilPush, this.peer.witness?.maxWait ?? MAX_WAIT_MS)
     if (direction === 'push') return sleep(milliseconds, this.woken.signal)
     try {
       await connection.call('wait', { total, milliseconds }, this.woken.signal, milliseconds)

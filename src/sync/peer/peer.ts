@@ -1,6 +1,7 @@
 import type { Connection } from '../../client/connection.js'
 import type { Replica } from '../../database/replica.js'
 import type { GroveError } from '../../errors.js'
+import type { Checkpoint } from '../../reads/checkpoint.js'
 import { CHUNK_BYTES } from '../difference.js'
 import { Pacer } from './pacer.js'
 import type { Tally } from './tally.js'
@@ -16,6 +17,12 @@ export interface Peer {
   readonly direction: 'pull' | 'push' | 'both'
   readonly tally: Tally
   memory: Memory
+  /** Set where the sync is a witness's. */
+  readonly witness?: {
+    maxWait: number
+    entriesSigned(): Promise<number>
+    afterPull(checkpoints: Checkpoint[]): Promise<void>
+  }
 }
 
 /** What a sync has learnt, so that its next round does not repeat what has failed. Forgetting it is always safe. */

@@ -49,15 +49,18 @@ export class Pull {
   }
 
   async run(): Promise<void> {
-    const { replica, connection, memory } = this.peer
+    const { replica, connection, memory, witness } = this.peer
     for (let idle = 0; idle < MAX_IDLE_CHUNKS;) {
-      const { entries, more, total, checkpoints } = await this.#nextChunk()
+      const { entries, more, total, checkpoints, recent = [] } = await this.#nextChunk()
       this.total = total
       idle = entries.length > 0 && (await this.#take(entries)) ? 0 : idle + 1
       if (more && !(this.have.size > this.idsPerRequest && (await this.#hasEverything()))) continue
       // To name an entry in `have` is to name its ancestors, and a rejected one among them may be worth another try.
       if (!this.rejection) memory.untaken = this.untaken
       this.checkpoints = checkpoints.map((bytes) => decodeCheckpoint(bytes))
+      await witness?.afterPull([...this.checkpoints, ...recent.map((bytes) => decodeCheckpoint(bytes))])
+      // A witness has raised its alarm, and goes on.
+      if (witness) this.rejection = undefined
       return keepCheckpoints(replica, this.checkpoints)
     }
     const message = `${connection.origin} goes on sending entries that add nothing`
@@ -78,6 +81,7 @@ export class Pull {
   async #nextChunk(): Promise<Message<'pull', 'answer'>> {
     const { connection, signal, memory, replica } = this.peer
     const { uploads, downloads } = memory
+    const witnessed = await this.peer.witness?.entriesSigned()
     for (;;) {
       // After a flood of tips they do not all fit in a request. `after` then keeps the server from starting over.
       const have = [...this.have].slice(0, this.idsPerRequest)
@@ -85,7 +89,7 @@ export class Pull {
       const bytes = downloads.size < CHUNK_BYTES ? downloads.size : undefined
       const started = performance.now()
       try {
-        const answer = await connection.call('pull', { have, bytes, after }, signal)
+        const answer = await connection.call('pull', { have, bytes, after, witnessed }, signal)
         downloads.passed(sizeOf(answer.entries), performance.now() - started)
         return answer
       } catch (error) {

@@ -19,6 +19,7 @@ import { GroveError } from '../../errors.js'
 import { type Databases, catalogOf } from './catalog.js'
 import { answerAcrossOrigins, corsPolicy } from './cors.js'
 import { Gate } from './gate.js'
+import { ReplayBudget } from './replay-budget.js'
 import { SERVICE, requireFillable, requirePermission } from './service.js'
 
 export interface HandlerOptions {
@@ -28,6 +29,8 @@ export interface HandlerOptions {
   origins?: readonly string[]
   /** The origins whose pages may call this server, such as `https://app.example`, or `'*'` for all. */
   cors?: '*' | readonly string[]
+  /** How many entries a reader may have undone for a past root that the grove does not keep. The default is 2,000. */
+  maxReplay?: number
   /** Hears of failures that are the server's own. Clients are told nothing about those. The default is a warning. */
   onError?: (error: unknown) => void
 }
@@ -44,9 +47,18 @@ export function failureReporter({ onError }: HandlerOptions): (error: unknown) =
 
 /** The sync protocol for these databases, to mount in any framework, under any path. */
 export function createHandler(databases: Databases, options: HandlerOptions = {}): Handler {
-  checkOptionNames(options, 'a server', ['allowKeylessWrites', 'origins', 'cors', 'onError', 'port', 'host'])
+  checkOptionNames(options, 'a server', [
+    'allowKeylessWrites',
+    'origins',
+    'cors',
+    'maxReplay',
+    'onError',
+    'port',
+    'host',
+  ])
   if (!isArray(options.origins ?? [])) throw new GroveError('INVALID_ARGUMENT', '`origins` must be an array')
   const cors = corsPolicy(options.cors)
+  const budget = new ReplayBudget(options.maxReplay)
   const catalog = catalogOf(databases)
   const gate = new Gate(options.origins?.map((origin) => baseOf(origin).origin))
 
@@ -80,6 +92,7 @@ export function createHandler(databases: Databases, options: HandlerOptions = {}
     const call = {
       replica,
       gate,
+      budget,
       caller,
       allowKeylessWrites: options.allowKeylessWrites === true,
       signal: request.signal,

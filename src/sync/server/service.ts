@@ -10,18 +10,21 @@ import { sign } from '../../entry/keys.js'
 import { MAX_PARENTS } from '../../entry/limits.js'
 import { GroveError } from '../../errors.js'
 import { sleep } from '../../platform/waiting.js'
-import { decodeCheckpoint, encodeCheckpoint } from '../../reads/checkpoint.js'
+import { type Checkpoint, decodeCheckpoint, encodeCheckpoint, stateOf } from '../../reads/checkpoint.js'
 import { byPosition } from '../../reads/layout.js'
-import { checkpointsToOffer, keepCheckpoints } from '../checkpoints.js'
+import { checkpointsToOffer, firstSignerOf, keepCheckpoints, ownCheckpoint } from '../checkpoints.js'
 import { CHUNK_BYTES, chunkBeyond } from '../difference.js'
 import { answerRead } from './answer-read.js'
 import type { Gate } from './gate.js'
+import { checkpointsForWitness, issuedFor, noteIssued } from './issued.js'
+import type { ReplayBudget } from './replay-budget.js'
 
 const REPORTED_REJECTIONS = 16
 
 export interface Call {
   replica: Replica
   gate: Gate
+  budget: ReplayBudget
   /** The key that signed the request. */
   caller: string | undefined
   allowKeylessWrites: boolean
@@ -75,6 +78,16 @@ export async function requireFillable(database: DatabaseView, caller: string | u
   throw new GroveError('PERMISSION_DENIED', 'fill needs a signed request, and a database with keys')
 }
 
+/** Beside each checkpoint, the server keeps its own of the same state, if it is in that state or has signed it. */
+async function keepWithOwn(replica: Replica, offered: Checkpoint[]): Promise<void> {
+  if (offered.length === 0) return
+  if (replica.key) noteIssued(replica, await replica.read((database) => ownCheckpoint(replica, database)), false)
+  // A witness sends back the very checkpoint that it has signed too, and two signatures of one time make one checkpoint.
+  const sentBack = offered.filter((each) => firstSignerOf(each) === replica.key?.publicKey).map(stateOf)
+  const own = issuedFor(replica, offered).filter((each) => !sentBack.includes(stateOf(each)))
+  await keepCheckpoints(replica, [...offered, ...new Set(own)], true)
+}
+
 /** What a server answers, apart from HTTP. */
 export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>) => Promise<Message<V, 'answer'>> } = {
   async hello({ replica: { key, id }, gate }, { nonce, origin }) {
@@ -89,7 +102,7 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
       tips: (await database.tips()).slice(0, MAX_PARENTS),
     })),
 
-  pull: (call, { have, bytes = CHUNK_BYTES, after }) =>
+  pull: (call, { have, bytes = CHUNK_BYTES, after, witnessed }) =>
     reading(call, async (database) => {
       const chunk = await chunkBeyond(
         database,
@@ -98,7 +111,15 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
         (member) => !after || byPosition(member, after) > 0,
       )
       const checkpoints = chunk.more ? [] : await checkpointsToOffer(call.replica, database)
-      return { ...chunk, total: await database.ancestry.total(), checkpoints: checkpoints.map(encodeCheckpoint) }
+      const isWitness = witnessed !== undefined && !chunk.more
+      const recent = isWitness ? await checkpointsForWitness(call.replica, database, witnessed) : undefined
+      if (call.replica.key && checkpoints[0]) noteIssued(call.replica, checkpoints[0], isWitness)
+      return {
+        ...chunk,
+        total: await database.ancestry.total(),
+        checkpoints: checkpoints.map(encodeCheckpoint),
+        recent: recent?.map(encodeCheckpoint),
+      }
     }),
 
   async push(call, { entries, checkpoints }) {
@@ -106,12 +127,12 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
     const offered = checkpoints.map((bytes) => decodeCheckpoint(bytes))
     if (entries.length === 0) {
       const mayKeep = await reading(call, async (database) => call.allowKeylessWrites || database.authority().isKeyed())
-      if (mayKeep) await keepCheckpoints(replica, offered)
+      if (mayKeep) await keepWithOwn(replica, offered)
       return { accepted: 0, rejected: [] }
     }
     await requireWrite(call, entries)
     const { accepted, rejected } = await replica.engine.keepOpenFor(() => ingest(replica, entries))
-    await keepCheckpoints(replica, offered)
+    await keepWithOwn(replica, offered)
     return { accepted: accepted.length, rejected: rejected.slice(0, REPORTED_REJECTIONS) }
   },
 
@@ -141,5 +162,5 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
     }
   },
 
-  read: (call, request) => reading(call, (database) => answerRead(call.replica, database, request)),
+  read: (call, request) => reading(call, (database) => answerRead(call.replica, database, request, call.budget)),
 }

@@ -1,0 +1,58 @@
+import { type Key, bytesOf, equalBytes } from '../../../proofs/bytes.js'
+import { ID_BYTES } from '../../entry/ids.js'
+import { SETTINGS, isSystemStore } from '../../entry/names.js'
+import { type Value, valueFromCbor } from '../../entry/values.js'
+import type { TreePath } from '../../grove/tree-path.js'
+import { type DiffSide, differingCells } from '../../merk/diff.js'
+import { pauseIfBusy } from '../../platform/waiting.js'
+import { STATE, STORES, readStateRow, textOfKey } from '../../reads/layout.js'
+import type { Replica } from '../replica.js'
+import type { DatabaseView } from '../view/database-view.js'
+import { type PastState, openPast } from './states.js'
+
+/** A key whose value differs between two states. */
+export interface Difference<T = Value> {
+  store: string
+  key: string
+  /** Undefined where the key is absent. */
+  before: T | undefined
+  after: T | undefined
+}
+
+export async function* diff(replica: Replica, oldRoot: Uint8Array, newRoot?: Uint8Array): AsyncGenerator<Difference> {
+  const states: PastState[] = []
+  try {
+    yield* replica.engine.stream(async function* (view) {
+      const present = await replica.viewIn(view)
+      for (const rootHash of newRoot ? [oldRoot, newRoot] : [oldRoot])
+        states.push(await openPast(replica, present, { rootHash }))
+      yield* differences(states[0]!.database, states[1]?.database ?? present)
+    })
+  } finally {
+    for (const state of states) state.release()
+  }
+}
+
+async function* differences(former: DatabaseView, later: DatabaseView): AsyncGenerator<Difference> {
+  async function* differingKeys(path: TreePath): AsyncGenerator<Key> {
+    const sideOf = async ({ view }: DatabaseView): Promise<DiffSide> => ({
+      root: await view.walk(() => view.findTree(path)?.root),
+      walk: (work) => view.walk(work),
+    })
+    for await (const { key } of differingCells(await sideOf(former), await sideOf(later))) yield key
+  }
+
+  for await (const storeKey of differingKeys(former.path.child(STORES))) {
+    const store = textOfKey(bytesOf(storeKey))
+    if (isSystemStore(store) && store !== SETTINGS) continue
+    const path = former.storePath(store).child(STATE)
+    for await (const key of differingKeys(path)) {
+      const [before, after] = await Promise.all([former.item(path, key), later.item(path, key)])
+      await pauseIfBusy()
+      // Another entry may have written the same value.
+      if (before && after && equalBytes(before.subarray(ID_BYTES), after.subarray(ID_BYTES))) continue
+      const valueOf = (row: Uint8Array | undefined): Value | undefined => row && valueFromCbor(readStateRow(row).value)
+      yield { store, key: textOfKey(bytesOf(key)), before: valueOf(before), after: valueOf(after) }
+    }
+  }
+}

@@ -1,0 +1,187 @@
+import { backgroundTimer } from '#platform'
+import { equalBytes, toHex } from '../../../proofs/bytes.js'
+import { GroveError } from '../../errors.js'
+import type { Lease } from '../../grove/engine/engine.js'
+import { type StoredState, allStates, findState, keptVersion } from '../../grove/kept/states.js'
+import type { Version } from '../../grove/read/version.js'
+import { View } from '../../grove/read/view.js'
+import { Draft } from '../../grove/write/draft.js'
+import { type HashedDraft, Preview, hashAside } from '../../grove/write/preview.js'
+import { runDetached } from '../../grove/write/reentry.js'
+import { verifyTips } from '../../reads/consistency.js'
+import { Past } from '../apply/past.js'
+import { shownRootRow } from '../apply/shown-roots.js'
+import { MAIN_LOG } from '../bookkeeping/names.js'
+import type { Events } from '../events.js'
+import type { Replica } from '../replica.js'
+import type { WorkLimit } from '../view/database-draft.js'
+import { DatabaseView } from '../view/database-view.js'
+import { rootHashOf } from '../view/proving.js'
+
+// A whole past state, with its hashes. If a kept state has it, that is read as it is. Otherwise the entries that came
+// later are undone, in memory, on the first kept state that holds it or else on the present, and that is remembered.
+
+/** With both, the tips say where the root is looked for. */
+export type Moment = { rootHash: Uint8Array; tips?: string[] } | { rootHash?: undefined; tips: string[] }
+
+/** Only its trees are of the past. Its bookkeeping may be of a later state. */
+export interface PastState {
+  database: DatabaseView
+  release(): void
+}
+
+const REMEMBERED_STATES = 8
+/** A remembered state can hold an old version open, and with it files that the storage would delete. */
+const REMEMBERED_MS = 60_000
+
+/** How to have a state again. */
+interface Recipe {
+  base: { kept: StoredState } | { lease: Lease } | { head: Uint8Array }
+  undone: HashedDraft | undefined
+}
+
+const memories = new WeakMap<Events, Map<string, { recipe: Promise<Recipe>; forget: () => void }>>()
+
+export function rootNotFound(root: Uint8Array): GroveError {
+  return new GroveError('ROOT_NOT_FOUND', `this replica has no record of the root ${toHex(root)}`)
+}
+
+/** The proof of a former root's tips, if this replica has shown that root. */
+export async function shownTips({ bookkeeping }: DatabaseView, root: Uint8Array): Promise<[Uint8Array, string[]]> {
+  const proof = await bookkeeping.getBytes(shownRootRow(root))
+  try {
+    if (proof) return [proof, verifyTips(proof, root).map(({ id }) => id)]
+  } catch {
+    // It is of another root that begins alike.
+  }
+  throw rootNotFound(root)
+}
+
+/** `present` must stay open until the answer is released. `limit` is asked for only if there is a replay to do. */
+export async function openPast(
+  replica: Replica,
+  present: DatabaseView,
+  moment: Moment,
+  limit?: () => WorkLimit | undefined,
+): Promise<PastState> {
+  const { rootHash } = moment
+  const isPresent = rootHash
+    ? equalBytes(rootHash, await rootHashOf(present))
+    : `${moment.tips}` === `${await present.tips()}`
+  if (isPresent) return { database: present, release() {} }
+  const name = rootHash ? toHex(rootHash) : `tips ${moment.tips}`
+  if (!memories.has(replica.events)) memories.set(replica.events, new Map())
+  const memory = memories.get(replica.events)!
+  const known = memory.get(name)
+  const recipe = await known?.recipe.catch(() => undefined)
+  const remembered = recipe && (await follow(replica, present, recipe))
+  if (remembered) return remembered
+  known?.forget()
+
+  const making = make(replica, present, moment, limit)
+  remember(replica, name, making)
+  return (await follow(replica, present, await making, true))!
+}
+
+function remember({ engine, events }: Replica, name: string, recipe: Promise<Recipe>): void {
+  const memory = memories.get(events)!
+  const forget = (): void => {
+    if (memory.get(name)?.recipe === recipe) memory.delete(name)
+    cancelTimer()
+    engine.beforeCompacting.delete(forget)
+    recipe.then(({ base }) => 'lease' in base && base.lease.release()).catch(() => {})
+  }
+  const cancelTimer = runDetached(() => backgroundTimer(forget, REMEMBERED_MS))
+  engine.beforeCompacting.add(forget)
+  memory.get(name)?.forget()
+  memory.set(name, { recipe, forget })
+  // Only a state that was found may push another out.
+  recipe.then(() => memory.size > REMEMBERED_STATES && memory.values().next().value!.forget(), forget)
+}
+
+/** Undefined if what the recipe starts from is gone. */
+async function follow(
+  { engine, path, id }: Replica,
+  present: DatabaseView,
+  { base, undone }: Recipe,
+  isJustMade = false,
+): Promise<PastState | undefined> {
+  const now = present.view.version
+  let version: Version
+  if ('kept' in base) {
+    if ((await findState(now.snapshot, base.kept.name))?.generation !== base.kept.generation) return undefined
+    version = keptVersion(now, base.kept, engine.keptPages)
+  } else if (isJustMade || ('head' in base && equalBytes(base.head, now.head.row!))) version = now.hold()
+  else if ('lease' in base && base.lease.isOpen()) version = base.lease.version.hold()
+  else return undefined
+  const database = new DatabaseView(undone ? new Preview(version, undone) : new View(version), path)
+  database.id = id
+  return { database, release: () => version.release() }
+}
+
+async function make(
+  replica: Replica,
+  present: DatabaseView,
+  { rootHash, tips: given }: Moment,
+  limit: (() => WorkLimit | undefined) | undefined,
+): Promise<Recipe> {
+  const { engine } = replica
+  const tips = given ?? (await shownTips(present, rootHash!))[1]
+  const kept = await firstKeptWith(replica, present.view.version, tips)
+  const version = kept ? keptVersion(present.view.version, kept, engine.keptPages) : present.view.version.hold()
+  try {
+    const database = await replica.draftIn(new Draft(version))
+    const clock = await database.ancestry.clockOfIds(tips).catch((error: unknown) => {
+      // A redo has taken entries out.
+      throw rootHash && error instanceof GroveError && error.code === 'ENTRY_NOT_FOUND' ? rootNotFound(rootHash) : error
+    })
+    let undone: HashedDraft | undefined
+    if (!(await database.ancestry.coversLog(MAIN_LOG, clock))) {
+      database.limit = limit?.()
+      await new Past(database, clock).everything()
+      undone = hashAside(database.view)
+    }
+    const made = new DatabaseView(undone ? new Preview(version, undone) : database.view, replica.path)
+    if (rootHash && !equalBytes(rootHash, await rootHashOf(made))) throw rootNotFound(rootHash)
+    if (kept) return { base: { kept }, undone }
+    // A shared storage has few connections, and a snapshot takes one.
+    return {
+      base: engine.storage.shared ? { head: version.head.row!.slice() } : { lease: engine.leaseOf(version) },
+      undone,
+    }
+  } finally {
+    version.release()
+  }
+}
+
+/** Later states hold all that earlier ones do, so a binary search finds it. */
+async function firstKeptWith(replica: Replica, present: Version, tips: string[]): Promise<StoredState | undefined> {
+  const states = present.head.keeping ? await allStates(present.snapshot) : []
+  let [low, high] = [0, states.length]
+  while (low < high) {
+    const middle = (low + high) >> 1
+    const version = keptVersion(present, states[middle]!, replica.engine.keptPages)
+    const database = new DatabaseView(new View(version), replica.path)
+    const holdsTips = async (): Promise<boolean> =>
+      (await database.databaseId()) === replica.id &&
+      !(await Promise.all(tips.map((id) => database.ancestry.find(id)))).includes(undefined)
+    if (await holdsTips().finally(() => version.release())) high = middle
+    else low = middle + 1
+  }
+  return states[low]
+}
+
+export async function inPast<T>(
+  replica: Replica,
+  present: DatabaseView,
+  moment: Moment,
+  work: (database: DatabaseView) => T | Promise<T>,
+  limit?: () => WorkLimit | undefined,
+): Promise<T> {
+  const { database, release } = await openPast(replica, present, moment, limit)
+  try {
+    return await work(database)
+  } finally {
+    release()
+  }
+}
