@@ -21,10 +21,8 @@ import { anyContains, singleSpan, spansFrom } from './spans.js'
  */
 export class Pager {
   remaining: number
-  /** How many trees of the query's path were found. */
-  treesFound = 0
-  /** The last of them. */
-  lastTree: TreeElement | undefined
+  /** The trees of the query's path that were found. */
+  readonly trees: TreeElement[] = []
   readonly totals: Total[] = []
   private toSkip: number
   /** The full path of whatever used up the limit. */
@@ -37,6 +35,10 @@ export class Pager {
   ) {
     this.remaining = query.limit
     this.toSkip = skipsByCounts ? 0 : query.offset
+  }
+
+  get treesFound(): number {
+    return this.trees.length
   }
 
   /** How many there are to find. */
@@ -63,7 +65,7 @@ export class Pager {
 
   /** Accounts for a tree that the query goes into, from `level`. */
   enter(level: Level, tree: TreeElement, below: Level): void {
-    if (level.onPath) [this.treesFound, this.lastTree] = [this.treesFound + 1, tree]
+    if (level.onPath) this.trees.push(tree)
     const offset = this.offsetIn(below)
     if (offset === 0) return
     const { count, sum } = provenBy(tree.type)

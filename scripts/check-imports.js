@@ -17,14 +17,21 @@ const ORDER = [
     'tree-path.ts elements.ts disk/ cache/ read/ kept/ proof/ write/ journal/ engine/ upkeep/ reader.ts grove.ts',
   ),
   'src/entry/',
+  'src/encryption/',
   'src/reads/',
   'src/client/callbacks.ts',
   'src/watch/',
-  ...within('src/database/', 'bookkeeping/ dag/ access/ view/ apply/ intake/ news.ts follower.ts'),
+  ...within(
+    'src/database/',
+    'bookkeeping/ dag/ access/ view/ apply/ secrets/ prove-read.ts intake/ news.ts follower.ts',
+  ),
   ...within('src/database/', 'events.ts replica.ts intake/ingest.ts'),
   ...within('src/database/', 'transaction/ past/ upkeep/ reader.ts watch.ts database.ts'),
   'src/client/',
-  ...within('src/sync/', 'difference.ts recent-checkpoints.ts checkpoints.ts peer/ witness/ server/ server/listen.ts'),
+  ...within(
+    'src/sync/',
+    'difference.ts contents.ts recent-checkpoints.ts checkpoints.ts peer/ invitation.ts witness/ server/ server/listen.ts',
+  ),
   ...within('src/explorer/', ' server.ts'),
   'src/react/',
   'src/yjs/',
@@ -34,13 +41,15 @@ const ORDER = [
     'failure.ts signals.ts values/ output/ arguments/ files/ location.ts session.ts arguments/question.ts import/ commands/ main.ts',
   ),
 ]
+/** A method of `Database` that needs sync loads it when it is called. */
+const LOADED_FROM_ABOVE = { 'src/database/database.ts': ['src/sync/invitation.ts', 'src/client/http.ts'] }
 /** All else runs anywhere, and reaches these only through `#platform`. */
 const NEEDS_NODE =
   /^(src\/platform\/node\.ts|storage\/(directory|postgres)\/|src\/sync\/server\/listen\.ts|src\/explorer\/server\.ts|src\/cli\/)/
 const PORTABLE_PACKAGE = /^(#platform$|@noble\/|hono($|\/))/
 const NODE_GLOBAL = /^(Buffer|NodeJS|process|require|setImmediate|AsyncLocalStorage)$/
 /** Pages whose security policy forbids WebAssembly must still verify and read. */
-const WITHOUT_WEBASSEMBLY = /^(proofs|src\/(entry|reads|client|explorer))\//
+const WITHOUT_WEBASSEMBLY = /^(proofs|src\/(entry|encryption|reads|client|explorer))\//
 
 const partOf = (file) => ORDER.filter((part) => file.startsWith(part)).sort((a, b) => b.length - a.length)[0]
 const files = ['proofs', 'storage', 'src'].flatMap((folder) =>
@@ -86,6 +95,7 @@ for (const file of files) {
       continue
     }
     const target = posix.join(posix.dirname(file), fileName).replace(/\.js$/, '.ts')
+    if (LOADED_FROM_ABOVE[file]?.includes(target)) continue
     const fault = faultOfImport(file, target)
     if (fault) faults.push(`${file} may not import ${target}: ${fault}`)
     graph.get(file).push(target)

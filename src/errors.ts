@@ -66,6 +66,8 @@ export type ErrorCode =
   | 'KEY_REQUIRED'
   | 'PERMISSION_DENIED'
   | 'UPGRADE_NEEDED'
+  | 'NO_ACCESS'
+  | 'UNDECRYPTABLE'
   // Sync and light clients
   | 'NETWORK_FAILED'
   | 'TIMEOUT'

@@ -2,7 +2,7 @@ import { randomBytes } from '../../proofs/bytes.js'
 import { type SigningKey, isSignedBy } from '../entry/keys.js'
 import { GroveError } from '../errors.js'
 import { type NetworkOptions, type TransportOptions, baseOf, checkTransport, exchange } from './http.js'
-import { CONTENT_TYPE, type Message, type Verb, carriesEntries, decodeMessage, encodeMessage } from './protocol.js'
+import { CONTENT_TYPE, type Message, type Verb, carriesData, decodeMessage, encodeMessage } from './protocol.js'
 import { SIGNATURE_HEADER, serverStatement, signRequest } from './signed-request.js'
 
 interface Session {
@@ -21,7 +21,7 @@ export class Connection {
 
   constructor(
     url: string | URL,
-    private readonly databaseId: string,
+    readonly databaseId: string,
     private readonly key: SigningKey | undefined,
     transport: TransportOptions,
   ) {
@@ -62,7 +62,7 @@ export class Connection {
       if (!(error instanceof GroveError && error.code === 'EXPIRED_REQUEST')) throw error
       this.session = undefined
       // A server that has restarted has a new challenge. Entries are not sent again: it may be another server, with another key.
-      if (!former || carriesEntries(verb)) throw error
+      if (!former || carriesData(verb)) throw error
       return attempt()
     })
   }

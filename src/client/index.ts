@@ -4,6 +4,7 @@ export type { Change } from '../entry/changes.js'
 export type { Permission } from '../entry/grants.js'
 export type { IndexDefinition } from '../entry/index-definition.js'
 export type { Scalar, Value } from '../entry/values.js'
+export { type Absent, ERASED, UNAVAILABLE } from '../entry/erasable.js'
 export { GroveError, type ErrorCode } from '../errors.js'
 export type { Checkpoint } from '../reads/checkpoint.js'
 export type {

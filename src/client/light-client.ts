@@ -6,12 +6,14 @@ import { checkId } from '../entry/ids.js'
 import { type SigningKey, checkPublicKey, checkSigningKey } from '../entry/keys.js'
 import type { Value } from '../entry/values.js'
 import { GroveError } from '../errors.js'
+import { lazy } from '../platform/lazy.js'
 import { type Checkpoint, decodeCheckpoint } from '../reads/checkpoint.js'
 import { verifyConsistency } from '../reads/consistency.js'
 import { copyRead, planRead } from '../reads/plan.js'
-import type { Read, ReadResult, ValueRead } from '../reads/read.js'
+import { type Read, type ReadResult, type ValueRead, subjectOfRead } from '../reads/read.js'
+import type { Answer } from '../reads/reveal.js'
 import { believe, checkThreshold, loadCheckpoint, saveCheckpoint } from '../reads/trust.js'
-import { verifyRead } from '../reads/verify-read.js'
+import { verifyWithKeys } from '../reads/verify-read.js'
 import { type Source, type WatchOptions, Watcher } from '../watch/watcher.js'
 import { Connection } from './connection.js'
 import { checkContinuity } from './continuity.js'
@@ -63,6 +65,8 @@ interface Question {
 
 /** A read with a small proof, for when only the checkpoint is wanted. */
 const NO_ROWS: Read = { kind: 'entry', id: '0'.repeat(64) }
+
+const loadDecrypt = lazy(() => import('./decrypt.js'))
 
 const START_AGAIN = 'start again from the first page'
 
@@ -232,17 +236,28 @@ export class LightClient {
   }
 
   async #askPresent<R extends Given<Read>>(read: R, signal: AbortSignal | undefined): Promise<SignedRead<R>> {
-    return this.#inNewestState({ read }, signal, ({ proof }, root) => ({
-      ...verifyRead(proof, read, root),
-      proof: proof.slice(),
-    }))
+    return this.#inNewestState({ read }, signal, ({ proof }, root) => this.#verify(proof, read, root))
+  }
+
+  async #verify<R extends Given<Read>>(
+    proof: Uint8Array,
+    read: R,
+    root: Uint8Array,
+  ): Promise<ReadResult<R> & { proof: OwnBytes }> {
+    const { result, keys } = verifyWithKeys(proof, read, root)
+    if (keys) {
+      const { store, key: rowKey } = subjectOfRead(read)!
+      const place = { databaseId: this.#connection!.databaseId, store }
+      ;(await loadDecrypt()).decryptAnswer(result as Answer, keys, place, rowKey, this.#options.key)
+    }
+    return { ...result, proof: proof.slice() }
   }
 
   /** The state is remembered only once `verify` has passed. */
   async #inNewestState<T>(
     question: Question,
     signal: AbortSignal | undefined,
-    verify: (answer: Message<'read', 'answer'>, root: Uint8Array) => T,
+    verify: (answer: Message<'read', 'answer'>, root: Uint8Array) => T | Promise<T>,
   ): Promise<T & Signed> {
     const former = this.#memory
     const answer = await this.#call({ ...question, tips: former?.tips }, signal)
@@ -255,7 +270,7 @@ export class LightClient {
     // The oldest, so that later pages of this answer are not taken for fresher than it is.
     const checkpoint = checkpoints.reduce((a, b) => (b.time < a.time ? b : a))
     if (former && !equalBytes(former.rootHash, checkpoint.rootHash)) checkContinuity(former, checkpoint, answer.tips)
-    const result = verify(answer, checkpoint.rootHash)
+    const result = await verify(answer, checkpoint.rootHash)
     this.#memory = structuredClone(checkpoint)
     return {
       ...result,
@@ -291,8 +306,8 @@ export class LightClient {
     tips: string[],
     signal: AbortSignal | undefined,
   ): Promise<ProvedRead<R>> {
-    const proof = (await this.#call({ read, root, tips }, signal)).proof.slice()
-    return { ...verifyRead(proof, read, root), proof, rootHash: root.slice() }
+    const { proof } = await this.#call({ read, root, tips }, signal)
+    return { ...(await this.#verify(proof, read, root)), rootHash: root.slice() }
   }
 
   async #call(

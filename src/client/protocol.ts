@@ -1,6 +1,7 @@
 import { inThisRealm } from '../../proofs/bytes.js'
 import { type Cbor, decodeCbor } from '../entry/cbor-reader.js'
 import { encodeCbor, mapOf, unsigned } from '../entry/cbor-writer.js'
+import { CONTENT_NAME_BYTES } from '../entry/content.js'
 import { ID_BYTES, idFromBytes, idToBytes } from '../entry/ids.js'
 import { Shape } from '../entry/shape.js'
 import { type ErrorCode, GroveError } from '../errors.js'
@@ -18,6 +19,7 @@ export const MAX_ANSWER_BYTES = 64 * 2 ** 20
 export const MAX_ANSWER_ROWS = 100_000
 export const MAX_CHECKPOINTS = 64
 export const MAX_RECENT_CHECKPOINTS = 256
+export const MAX_WANTED_CONTENTS = 10_000
 export const MAX_WAIT_MS = 20_000
 export const MAX_MEMBERS = 100_000
 
@@ -64,6 +66,13 @@ const record = <T extends object>(fields: { [Name in keyof T]: Field<T[Name]> })
 
 const checkpoints = list(bytes, MAX_CHECKPOINTS + 1)
 
+const contents = list(bytes, MAX_WANTED_CONTENTS)
+const contentName: Field<Uint8Array> = {
+  ...bytes,
+  read: (value, shape, name) => shape.bytes(value, name, CONTENT_NAME_BYTES),
+}
+const wanted = list(contentName, MAX_WANTED_CONTENTS)
+
 const MESSAGES = {
   hello: {
     request: record({ nonce: bytes, origin: text }),
@@ -85,16 +94,21 @@ const MESSAGES = {
       more: flag,
       total: count,
       checkpoints,
+      contents: optional(contents),
       recent: optional(list(bytes, MAX_RECENT_CHECKPOINTS)),
     }),
   },
   push: {
-    request: record({ entries: list(bytes), checkpoints }),
+    request: record({ entries: list(bytes), checkpoints, contents: optional(contents) }),
     answer: record({ accepted: count, rejected: list(record({ code: text, message: text })) }),
   },
   fill: {
     request: record({ ids: list(id), entries: list(bytes) }),
     answer: record({ known: list(flag), accepted: count }),
+  },
+  contents: {
+    request: record({ want: wanted, bytes: optional(count), give: contents, after: optional(bytes) }),
+    answer: record({ found: contents, answered: count, want: wanted }),
   },
   wait: {
     request: record({ total: count, milliseconds: count }),
@@ -122,7 +136,7 @@ const MESSAGES = {
 export type Verb = keyof typeof MESSAGES
 export const VERBS = Object.keys(MESSAGES) as Verb[]
 
-export const carriesEntries = (verb: Verb): boolean => verb === 'push' || verb === 'fill'
+export const carriesData = (verb: Verb): boolean => verb === 'push' || verb === 'fill' || verb === 'contents'
 
 type Side = 'request' | 'answer'
 type Fields<V extends Verb, S extends Side> = ReturnType<(typeof MESSAGES)[V][S]['read']>

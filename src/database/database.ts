@@ -1,10 +1,11 @@
-import { type Bytes, isObject } from '../../proofs/bytes.js'
+import { type Bytes, isArray, isObject } from '../../proofs/bytes.js'
 import { toHash } from '../../proofs/hashes.js'
 import { checkOptionNames } from '../../proofs/options.js'
 import type { Given } from '../../proofs/types.js'
+import type { NetworkOptions } from '../client/http.js'
 import { Entry, publicEntry, sealedOf } from '../entry/entry.js'
 import { checkStoreName } from '../entry/fields.js'
-import type { Grant } from '../entry/grants.js'
+import type { Grant, Permission } from '../entry/grants.js'
 import { HEIGHT_STRATEGY, type HeightStrategy, checkHeightStrategy, nextHeight } from '../entry/heights.js'
 import { checkId, checkIds } from '../entry/ids.js'
 import { SETTINGS, checkName } from '../entry/names.js'
@@ -16,6 +17,7 @@ import type { Proved } from '../grove/proof/prove.js'
 import { lazy } from '../platform/lazy.js'
 import { type Checkpoint, signCheckpoint } from '../reads/checkpoint.js'
 import type { Read, ReadResult, ValueRead } from '../reads/read.js'
+import type { InviteOptions } from '../sync/invitation.js'
 import type { WatchOptions } from '../watch/watcher.js'
 import { checkDatabasePath, mount } from './apply/mount.js'
 import { KIND, MAIN_LOG } from './bookkeeping/names.js'
@@ -25,11 +27,12 @@ import { type WaitingEntry, describeWaiting } from './intake/waiting-report.js'
 import type { Difference } from './past/diff.js'
 import { DatabaseReader } from './reader.js'
 import { type OpenOptions, Replica, checkOptions, readClock } from './replica.js'
+import { loadContents } from './secrets/loaders.js'
 import { type TransactionOptions, commit, storeOwn } from './transaction/commit.js'
 import type { DatabaseTransaction } from './transaction/handles.js'
 import { rebuild } from './upkeep/rebuild.js'
 import { type RedoOptions, type RedoResult, redo } from './upkeep/redo.js'
-import { type Conflict, losingEntries } from './view/conflicts.js'
+import type { Conflict } from './view/conflicts.js'
 import { DatabaseDraft } from './view/database-draft.js'
 import { DatabaseView } from './view/database-view.js'
 import { history, mergeBase } from './view/history.js'
@@ -42,6 +45,8 @@ export interface CreateOptions extends OpenOptions {
   heightStrategy?: HeightStrategy
 }
 
+const loadConflicts = lazy(() => import('./view/conflicts.js'))
+const loadInvitation = lazy(() => import('../sync/invitation.js'))
 const loadDiff = lazy(() => import('./past/diff.js'))
 const loadConsistency = lazy(() => import('./past/consistency.js'))
 
@@ -124,6 +129,16 @@ export class Database extends DatabaseReader {
     return Database.open(grove, path, options)
   }
 
+  /** Joins the database of a link from `invite`, as the key in that link, and pulls from its server. It may be repeated. */
+  static async accept(
+    grove: Grove,
+    path: readonly Bytes[],
+    link: string | URL,
+    options: NetworkOptions = {},
+  ): Promise<Database> {
+    return (await loadInvitation()).accept(grove, path, link, options)
+  }
+
   /** Makes a damaged database's trees again from its entries, in one write, and opens it. The root comes out the same. */
   static async rebuild(grove: Grove, path: readonly Bytes[], given: OpenOptions = {}): Promise<Database> {
     const [engine, at, options] = [engineOf(grove), checkDatabasePath(path), checkOptions(given)]
@@ -147,9 +162,12 @@ export class Database extends DatabaseReader {
     return commit(this.#replica, callback, options)
   }
 
-  /** Takes entries of other replicas, in any order. One bad entry does not stop the others. */
-  async ingest(entries: Entries): Promise<IngestResult> {
-    return this.#replica.engine.keepOpenFor(() => ingest(this.#replica, entries))
+  /** Takes entries of other replicas, in any order. One bad entry does not stop the others. `contents` are for entries that are given as bytes. */
+  async ingest(entries: Entries, options: { contents?: readonly Uint8Array[] } = {}): Promise<IngestResult> {
+    // It may be a callback, and be given an index.
+    const { contents = [] } = isObject(options) ? options : {}
+    if (!isArray(contents)) throw new GroveError('INVALID_ARGUMENT', "contents must be an array, as an entry's are")
+    return this.#replica.engine.keepOpenFor(() => ingest(this.#replica, entries, contents))
   }
 
   /** Hears of changes once they are durable, those of other processes too. Answers with the way to stop. */
@@ -229,7 +247,9 @@ export class Database extends DatabaseReader {
   async *history(store?: string): AsyncGenerator<Entry> {
     const replica = this.#replica
     const entries = replica.engine.stream(async function* (view) {
-      yield* history(await replica.viewIn(view), store)
+      const database = await replica.viewIn(view)
+      for await (const entry of history(database, store))
+        yield database.usesSecrets ? await (await loadContents()).withContents(database, entry) : entry
     })
     for await (const entry of entries) yield publicEntry(entry)
   }
@@ -244,8 +264,12 @@ export class Database extends DatabaseReader {
   async conflicts<T = Value>(store: string, key: string): Promise<Conflict<T>[]> {
     const read = { kind: 'values', store: checkStoreName(store), keys: [checkName(key, 'a key')] } as const
     const conflicts: Conflict<T>[] = []
-    for (const entryId of await this.#replica.read((database) => losingEntries(database, store, key)))
-      conflicts.push({ entryId, value: (await this.at([entryId]).read<T>(read)).rows[0]?.value })
+    for (const entryId of await this.#replica.read(async (database) =>
+      (await loadConflicts()).losingEntries(database, store, key),
+    )) {
+      const { rows, undecryptable } = await this.at([entryId]).read<T>(read)
+      if (!undecryptable) conflicts.push({ entryId, value: rows[0]?.value })
+    }
     return conflicts
   }
 
@@ -265,6 +289,11 @@ export class Database extends DatabaseReader {
    */
   async redo(options: RedoOptions = {}): Promise<RedoResult> {
     return redo(this.#replica, options)
+  }
+
+  /** Grants a fresh key, tells the server at `url`, and answers with a link for `Database.accept`. The link is a secret. */
+  async invite(url: string | URL, permission: Permission, options: InviteOptions = {}): Promise<string> {
+    return (await loadInvitation()).invite(this, url, permission, options)
   }
 
   /** The grants that are live now. */

@@ -89,10 +89,17 @@ export class Events {
   }
 
   /** For a write of this process. */
-  announce(source: ChangeEvent['source'], { accepted, statusChanges: { firstIn, isVoid } }: Received): void {
+  announce(
+    source: ChangeEvent['source'],
+    { accepted, statusChanges: { firstIn, isVoid }, otherStores = [] }: Received,
+  ): void {
     this.added += accepted.length
     if (this.listeners.size === 0) return
-    const news = { entries: accepted.map(({ entry }) => entry), otherStores: [...firstIn.keys()], isVoid }
+    const news = {
+      entries: accepted.map(({ entry }) => entry),
+      otherStores: [...firstIn.keys(), ...otherStores],
+      isVoid,
+    }
     if (accepted.length > 0) this.follower?.skip(news)
     this.#tell(source, news)
   }

@@ -1,7 +1,6 @@
-import { bytesOf } from '../../proofs/bytes.js'
-import { EVERY_KEY } from '../../proofs/spans.js'
 import type { SealedEntry } from '../entry/fields.js'
-import { STORES, textOfKey } from '../reads/layout.js'
+import { SETTINGS } from '../entry/names.js'
+import { decodePayload } from '../entry/payload.js'
 import { KIND, MAIN_LOG } from './bookkeeping/names.js'
 import type { DatabaseView } from './view/database-view.js'
 
@@ -78,8 +77,8 @@ export async function newsBetween(
       )
     ).map((entry) => [entry.id, storesOf([entry])]),
   )
-  // The entries that a redo took out are gone, so nothing says which stores they wrote.
-  const redoneStores = wasRedone ? await allStores(database) : []
+  // The entries that a redo took out are gone, so nothing says which stores they wrote. Nor which an erasure touches.
+  const anyStores = wasRedone || unknown.some(erases) ? await database.storeNames() : []
 
   return (writes) => {
     // A write that came after this state has no part in it.
@@ -94,11 +93,14 @@ export async function newsBetween(
     const changed = difference(toldVoid, present.voided).filter((id) => storesById.has(id))
     return {
       entries: unknown.filter(({ id }) => !told.has(id)),
-      otherStores: [...redoneStores, ...changed.flatMap((id) => storesById.get(id)!)],
+      otherStores: [...anyStores, ...changed.flatMap((id) => storesById.get(id)!)],
       isVoid: new Map(changed.map((id) => [id, present.voided.has(id)])),
     }
   }
 }
+
+const erases = ({ subtrees }: SealedEntry): boolean =>
+  subtrees.some(({ name, data }) => name === SETTINGS && decodePayload(data, name).some(({ type }) => type === 'erase'))
 
 const idsOf = (writes: News[]): Set<string> => new Set(writes.flatMap(({ entries }) => entries.map(({ id }) => id)))
 
@@ -110,9 +112,4 @@ async function load(database: DatabaseView, ids: string[]): Promise<SealedEntry[
   for (let at = 0; at < ids.length; at += ENTRIES_AT_ONCE)
     entries.push(...(await Promise.all(ids.slice(at, at + ENTRIES_AT_ONCE).map((id) => database.entry(id)))))
   return entries
-}
-
-async function allStores({ view, path }: DatabaseView): Promise<string[]> {
-  const root = await view.walk(() => view.findTree(path.child(STORES))?.root)
-  return (await view.cells(root, [EVERY_KEY], false, Infinity)).map(({ key }) => textOfKey(bytesOf(key)))
 }

@@ -1,26 +1,25 @@
 import { checkOptionNames } from '../../proofs/options.js'
-import { parseQuery } from '../../proofs/query.js'
 import type { Given } from '../../proofs/types.js'
 import { checkStoreName } from '../entry/fields.js'
-import { STORE_INDEX } from '../entry/names.js'
+import { SETTINGS, STORE_INDEX } from '../entry/names.js'
 import type { Value } from '../entry/values.js'
 import { GroveError } from '../errors.js'
-import { type Proved, prove } from '../grove/proof/prove.js'
-import { TreePath } from '../grove/tree-path.js'
+import type { Proved } from '../grove/proof/prove.js'
 import { Draft } from '../grove/write/draft.js'
 import { lazy } from '../platform/lazy.js'
 import { noHistory } from '../reads/kinds.js'
 import { copyRead, planRead } from '../reads/plan.js'
-import type { Read, ReadResult, ValueRead } from '../reads/read.js'
+import { type Read, type ReadResult, type ValueRead, subjectOfRead } from '../reads/read.js'
+import type { Answer } from '../reads/reveal.js'
 import { Past } from './apply/past.js'
 import { MAIN_LOG } from './bookkeeping/names.js'
 import type { Moment } from './past/states.js'
 import type { Replica } from './replica.js'
+import { revealerOf } from './secrets/loaders.js'
 import type { Schema } from './transaction/schema.js'
 import type { DatabaseView } from './view/database-view.js'
 import { warnIfRowsNest } from './view/dotted-field.js'
-import { fitPlan } from './view/fit-plan.js'
-import { proveWithin, rootHashOf } from './view/proving.js'
+import { rootHashOf } from './view/proving.js'
 import {
   DOCUMENT,
   type DocReader,
@@ -35,7 +34,11 @@ import {
 } from './view/stores.js'
 
 const loadStates = lazy(() => import('./past/states.js'))
+const loadProver = lazy(() => import('./prove-read.js'))
 const loadScan = lazy(() => import('./past/scan-revisions.js'))
+
+/** Of the state that is read, which may be a past one, and the present. */
+type Work<T> = (state: DatabaseView, present: DatabaseView) => Promise<T>
 
 /** The values of a database: as they are now, or as they were at some tips or under some root. */
 export class DatabaseReader {
@@ -49,29 +52,33 @@ export class DatabaseReader {
   }
 
   /** The whole state, with its hashes. */
-  #showAll<T>(work: (database: DatabaseView) => Promise<T>): Promise<T> {
+  #showAll<T>(work: Work<T>): Promise<T> {
     const [replica, moment] = [this.#replica, this.#moment]
-    return replica.read(moment ? async (present) => (await loadStates()).inPast(replica, present, moment, work) : work)
+    return replica.read(async (present) =>
+      moment
+        ? (await loadStates()).inPast(replica, present, moment, (state) => work(state, present))
+        : work(present, present),
+    )
   }
 
   /** `logNames` are those that `work` reads. */
-  #show<T>(logNames: string[], work: (database: DatabaseView) => Promise<T>): Promise<T> {
+  #show<T>(logNames: string[], work: Work<T>): Promise<T> {
     const tips = this.#moment?.tips
     if (!tips) return this.#showAll(work)
-    return this.#replica.read(async ({ view, ancestry }) => {
-      const database = await this.#replica.draftIn(new Draft(view.version))
-      const past = new Past(database, await ancestry.clockOfIds(tips))
-      for (const logName of logNames) await past.show(logName)
-      return work(database)
+    return this.#replica.read(async (present) => {
+      const database = await this.#replica.draftIn(new Draft(present.view.version))
+      const past = new Past(database, await present.ancestry.clockOfIds(tips))
+      for (const logName of present.usesSecrets ? [SETTINGS, ...logNames] : logNames) await past.show(logName)
+      return work(database, present)
     })
   }
 
   #access(store: string, type: StoreType): StoreAccess {
     checkStoreName(store)
     return (work) =>
-      this.#show([STORE_INDEX, store], async (database) => {
-        checkStoreType(store, await typeOfStore(database, store), type)
-        return work(database)
+      this.#show([STORE_INDEX, store], async (state, present) => {
+        checkStoreType(store, await typeOfStore(state, store), type)
+        return work(state, revealerOf(state, { present, key: this.#replica.key }))
       })
   }
 
@@ -94,14 +101,17 @@ export class DatabaseReader {
   read<R extends Given<Read>>(read: R): Promise<ReadResult<R>>
   async read<R extends Given<Read>>(read: R): Promise<ReadResult<R>> {
     const plan = planRead(read, this.#replica.path.keys)
-    const { store, index } = read as { store?: string; index?: string }
+    const [{ store, index }, subject] = [read as { store?: string; index?: string }, subjectOfRead(read)]
     const revisions = read.kind === 'revisions' ? (copyRead(read) as Read & { kind: 'revisions' }) : undefined
-    return this.#show(revisions ? [revisions.store, MAIN_LOG] : [store ?? MAIN_LOG], async (database) => {
-      if (revisions && (await database.lacksHistory(revisions.store)))
-        return (await (await loadScan()).scanRevisions(database, revisions)) as never
-      const result = await database.run(plan)
+    return this.#show(revisions ? [revisions.store, MAIN_LOG] : [store ?? MAIN_LOG], async (state, present) => {
+      const isScanned = revisions && (await state.lacksHistory(revisions.store))
+      const result = isScanned
+        ? ((await (await loadScan()).scanRevisions(state, revisions)) as never)
+        : await state.run(plan)
       if (index?.includes('.') && result.rows.length === 0 && !result.definition)
-        await warnIfRowsNest(database, store!, index)
+        await warnIfRowsNest(state, store!, index)
+      if (subject && present.usesSecrets)
+        await revealerOf(state, { present, key: this.#replica.key })!(result as Answer, subject)
       return result
     })
   }
@@ -113,15 +123,18 @@ export class DatabaseReader {
   /** A proof for `verifyRead`: against `rootHash()`, or with `fromGroveRoot` against the root of the whole grove. */
   async prove(read: Given<Read>, options?: { fromGroveRoot?: boolean }): Promise<Proved> {
     checkOptionNames(options ?? {}, 'a proof', ['fromGroveRoot'])
-    const fromTop = options?.fromGroveRoot === true
-    if (fromTop && this.#moment)
+    const fromGroveRoot = options?.fromGroveRoot === true
+    if (fromGroveRoot && this.#moment)
       throw new GroveError('INVALID_ARGUMENT', "a past state is proved against the database's root, not the grove's")
-    const plan = planRead(read, fromTop ? this.#replica.path.keys : [])
-    const withHistory = read.kind === 'revisions' ? read.store : undefined
-    return this.#showAll(async (database) => {
-      if (withHistory !== undefined && (await database.lacksHistory(withHistory))) throw noHistory(withHistory)
-      const { query } = await fitPlan(database.view, fromTop ? TreePath.top : database.path, plan)
-      return fromTop ? prove(database.view, parseQuery(query)) : proveWithin(database, query)
+    planRead(read, [])
+    const copy: Given<Read> = copyRead(read)
+    return this.#showAll(async (state, present) => {
+      if (copy.kind === 'revisions' && (await state.lacksHistory(copy.store))) throw noHistory(copy.store)
+      return (await loadProver()).proveRead(state, copy, {
+        present,
+        recipient: this.#replica.key?.publicKey,
+        fromGroveRoot,
+      })
     })
   }
 }

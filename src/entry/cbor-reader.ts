@@ -1,14 +1,28 @@
+import { isBytes, utf8Of } from '../../proofs/bytes.js'
 import { Reader } from '../../proofs/codec.js'
+import { MAX_KEY_BYTES } from '../../proofs/limits.js'
 import { type ErrorCode, GroveError } from '../errors.js'
 import { DATE_TAG, dateFromSeconds } from './dates.js'
 import { MAX_ITEMS, MAX_KEY_PATH_LENGTH, MAX_VALUE_DEPTH } from './limits.js'
+import { CIPHERTEXT_TAG, COMMITMENT_TAG, Ciphertext, Commitment, TWO_BYTE_TAG } from './opaque.js'
 
 /**
  * The CBOR that this package reads and writes. An integer of 8 bytes is a bigint and a shorter one is a number; other
- * numbers are 64-bit floats; `undefined` stands for -0. The only tag is that of a Date.
+ * numbers are 64-bit floats; `undefined` stands for -0. The only tags are those of dates.ts and opaque.ts.
  */
 export type Cbor =
-  null | undefined | boolean | number | bigint | string | Uint8Array | Date | Cbor[] | Map<string, Cbor>
+  | null
+  | undefined
+  | boolean
+  | number
+  | bigint
+  | string
+  | Uint8Array
+  | Date
+  | Commitment
+  | Ciphertext
+  | Cbor[]
+  | Map<string, Cbor>
 
 /** A value at the end of a key path, inside an operation, inside a payload. */
 const MAX_DEPTH = MAX_VALUE_DEPTH + MAX_KEY_PATH_LENGTH + 2
@@ -26,6 +40,8 @@ export function decodeText(bytes: Uint8Array): string {
 /** How many more items may be read. Documents that are limited together share one. */
 export interface Allowance {
   items: number
+  /** If it is given, it gets those that are read. */
+  commitments?: Commitment[]
 }
 
 /**
@@ -51,6 +67,7 @@ class CborReader extends Reader {
     const first = this.byte()
     const [major, size] = [first >> 5, first & 31]
     if (first === DATE_TAG) return this.#date(this.item(depth + 1))
+    if (first === TWO_BYTE_TAG) return this.#opaque(this.uint(2), depth + 1)
     if (major > MAP) return this.#simple(first)
     if (major <= NEGATIVE && size === 27) {
       const n = major === UNSIGNED ? this.bigUint(8) : -1n - this.bigUint(8)
@@ -73,6 +90,20 @@ class CborReader extends Reader {
 
   #date(seconds: Cbor): Date {
     return (typeof seconds === 'number' && dateFromSeconds(seconds)) || this.fail('has a date that is not valid')
+  }
+
+  #opaque(tag: number, depth: number): Cbor {
+    if (tag !== COMMITMENT_TAG && tag !== CIPHERTEXT_TAG) return this.#simple(TWO_BYTE_TAG)
+    const [subject, bytes] = [
+      tag === COMMITMENT_TAG && this.byte() === (ARRAY << 5) + 2 && this.item(depth),
+      this.item(depth),
+    ]
+    if (tag === CIPHERTEXT_TAG && isBytes(bytes)) return new Ciphertext(bytes)
+    if (typeof subject !== 'string' || utf8Of(subject).length > MAX_KEY_BYTES || !isBytes(bytes) || bytes.length !== 32)
+      this.fail('has an encrypted or erasable value that is not valid')
+    const commitment = new Commitment(subject, bytes)
+    this.allowance.commitments?.push(commitment)
+    return commitment
   }
 
   #simple(first: number): Cbor {

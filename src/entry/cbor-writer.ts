@@ -2,6 +2,7 @@ import { isBytes } from '../../proofs/bytes.js'
 import { Writer } from '../../proofs/codec.js'
 import { ARRAY, BYTES, type Cbor, FLOAT, MAP, NEGATIVE, SIMPLE, SIMPLE_VALUES, TEXT, UNSIGNED } from './cbor-reader.js'
 import { DATE_TAG, secondsOf } from './dates.js'
+import { CIPHERTEXT_TAG, COMMITMENT_TAG, Ciphertext, Commitment, TWO_BYTE_TAG } from './opaque.js'
 
 // Each value has one form, the one that cbor-reader.ts takes. A general encoder would add a sixth to a browser's bundle.
 
@@ -47,6 +48,9 @@ function write(writer: Writer, value: Cbor): Writer {
     head(writer, ARRAY, value.length)
     for (const member of value) write(writer, member)
   } else if (value instanceof Date) write(writer.byte(DATE_TAG), secondsOf(value))
+  else if (value instanceof Ciphertext) write(writer.byte(TWO_BYTE_TAG).uint(CIPHERTEXT_TAG, 2), value.bytes)
+  else if (value instanceof Commitment)
+    write(writer.byte(TWO_BYTE_TAG).uint(COMMITMENT_TAG, 2), [value.subject, value.hash])
   else {
     head(writer, MAP, value.size)
     for (const [key, member] of value) write(write(writer, key), member)

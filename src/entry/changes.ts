@@ -1,11 +1,16 @@
+import { isBytes } from '../../proofs/bytes.js'
 import type { Cbor } from './cbor-reader.js'
 import { unsigned } from './cbor-writer.js'
+import { checkSubject } from './erasable.js'
+import { checkUsersStore } from './fields.js'
 import { type Slot, deleteAt, setAt } from './fold.js'
 import { type Permission, checkGrant, checkGrantee } from './grants.js'
 import { type IndexDefinition, definitionFromCbor, definitionToCbor } from './index-definition.js'
+import { checkPublicKey } from './keys.js'
 import { MAX_VALUE_DEPTH } from './limits.js'
 import { type Merge, appendAt, incrementAt, updateAt } from './merge.js'
 import { SETTINGS, checkKeyPath, checkName, isSystemStore } from './names.js'
+import { KEY_ID_BYTES, WRAP_BYTES } from './opaque.js'
 import type { Value } from './values.js'
 
 /** One step of a store's payload. */
@@ -21,6 +26,11 @@ export type Change<V = Value> =
   | { type: 'history' }
   | { type: 'grant'; publicKey: string; permission: Permission; priority?: number }
   | { type: 'revoke'; publicKey: string }
+  | { type: 'encrypt'; store: string }
+  | { type: 'share'; store: string; publicKey: string }
+  | { type: 'unshare'; store: string; publicKey: string }
+  | { type: 'wrap'; keyId: Uint8Array; publicKey: string; wrapped: Uint8Array }
+  | { type: 'erase'; subject: string }
 
 /** A change to the value under the first key of its path. */
 export type ValueChange = Change<Cbor> & { path: string[] }
@@ -67,6 +77,17 @@ function mergeKind<Type extends MergeChange['type'], V extends Cbor>(
       return { type, path: checkKeyPath(path), value: value as V, needsRow }
     },
     fold,
+  }
+}
+
+function membershipKind<Type>(type: Type): ChangeKind<{ type: Type; store: string; publicKey: string }> {
+  return {
+    fitsStore: isSettings,
+    encode: ({ store, publicKey }) => [store, publicKey],
+    decode: (fields) =>
+      fields.length === 2
+        ? { type, store: checkUsersStore(fields[0]), publicKey: checkPublicKey(fields[1]) }
+        : undefined,
   }
 }
 
@@ -134,6 +155,27 @@ const KINDS: { [Type in Change['type']]: ChangeKind<Change<Cbor> & { type: Type 
     encode: ({ publicKey }) => [publicKey],
     decode: (fields) => (fields.length === 1 ? { type: 'revoke', publicKey: checkGrantee(fields[0]) } : undefined),
   },
+  encrypt: {
+    fitsStore: isSettings,
+    encode: ({ store }) => [store],
+    decode: (fields) => (fields.length === 1 ? { type: 'encrypt', store: checkUsersStore(fields[0]) } : undefined),
+  },
+  share: membershipKind('share'),
+  unshare: membershipKind('unshare'),
+  wrap: {
+    fitsStore: isUsersStore,
+    encode: ({ keyId, publicKey, wrapped }) => [keyId, publicKey, wrapped],
+    decode([keyId, publicKey, wrapped, ...rest]) {
+      const fits = isBytes(keyId) && keyId.length === KEY_ID_BYTES && isBytes(wrapped) && wrapped.length === WRAP_BYTES
+      if (!fits || rest.length > 0) return undefined
+      return { type: 'wrap', keyId: keyId.slice(), publicKey: checkPublicKey(publicKey), wrapped: wrapped.slice() }
+    },
+  },
+  erase: {
+    fitsStore: isSettings,
+    encode: ({ subject }) => [subject],
+    decode: (fields) => (fields.length === 1 ? { type: 'erase', subject: checkSubject(fields[0]) } : undefined),
+  },
 }
 
 const kindOf = (type: Change['type']): ChangeKind<Change<Cbor>> => KINDS[type]
@@ -161,6 +203,9 @@ export function changeFromCbor(cbor: Cbor, store: string): Change<Cbor> {
 }
 
 export const isValueChange = (change: Change<Cbor>): change is ValueChange => 'path' in change
+
+export const isOfSecrets = ({ type }: Change<Cbor>): boolean => OF_SECRETS.has(type)
+const OF_SECRETS = new Set(['encrypt', 'share', 'unshare', 'wrap', 'erase'])
 
 export function declarationOf(change: Change<Cbor>): Declaration | undefined {
   if (change.type === 'index') return { name: change.field }

@@ -84,6 +84,11 @@ export class Entry {
     }
   }
 
+  /** Of its erasable values, if it comes from `db.history`. They are no part of `bytes`, and `ingest` takes them with it. */
+  get contents(): Uint8Array[] {
+    return this.#sealed.contents?.map((content) => new Uint8Array(content)) ?? []
+  }
+
   /** Their names, in the order of their UTF-8 bytes. */
   get subtrees(): string[] {
     return this.#sealed.subtrees.map(({ name }) => name)

@@ -2,7 +2,7 @@ import { quote, toKey } from '../../proofs/bytes.js'
 import { GroveError } from '../errors.js'
 import { checkId } from './ids.js'
 import { MAX_PARENTS, MAX_SUBTREES } from './limits.js'
-import { ROOT_SUBTREE, checkName } from './names.js'
+import { ROOT_SUBTREE, checkName, isSystemStore } from './names.js'
 
 /** An entry's part for one store, with that store's own parents. It is not a part of an AVL tree. */
 export interface Subtree {
@@ -27,6 +27,8 @@ export interface EntryFields {
 export interface SealedEntry extends EntryFields {
   id: string
   bytes: Uint8Array
+  /** Those of its erasable values that travel with it. */
+  contents?: Uint8Array[]
 }
 
 export function compareNames(a: string, b: string): number {
@@ -36,6 +38,12 @@ export function compareNames(a: string, b: string): number {
 export function checkStoreName(name: unknown): string {
   if (name === '') throw new GroveError('EMPTY_SUBTREE_NAME', 'the name of a subtree, or store, is empty')
   return checkName(name, 'the name of a store')
+}
+
+export function checkUsersStore(given: unknown): string {
+  const name = checkStoreName(given)
+  if (!isSystemStore(name)) return name
+  throw new GroveError('INVALID_ARGUMENT', `${name} is the database's own store; tx.settings edits its settings`)
 }
 
 export function subtreeOf(entry: SealedEntry, name: string): Subtree {

@@ -43,6 +43,8 @@ export async function loadKey(saved: string): Promise<SigningKey> {
   throw new GroveError('INVALID_KEY', `${problem}; a saved key is ${SECRET} and 64 hex digits`)
 }
 
+export const seedOf = (key: SigningKey): Uint8Array => fromHex(key.save().slice(SECRET.length))
+
 function isHexAfter(prefix: string, text: string): boolean {
   return text.startsWith(prefix) && /^[\da-f]{64}$/.test(text.slice(prefix.length))
 }

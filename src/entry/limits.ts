@@ -12,3 +12,5 @@ export const MAX_INDEX_FIELDS = 16
 /** Of a named index. It is kept in the flags of a tree. */
 export const MAX_DEFINITION_BYTES = 2048
 export const MAX_DECIMALS = 18
+/** Of one erasable value, with its subject and salt. */
+export const MAX_CONTENT_BYTES = 8 * 2 ** 20

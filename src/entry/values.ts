@@ -2,9 +2,12 @@ import { isBytes, quote } from '../../proofs/bytes.js'
 import type { List } from '../../proofs/types.js'
 import { GroveError } from '../errors.js'
 import type { Cbor } from './cbor-reader.js'
+import { type Contents, commitTo } from './content.js'
 import { isDate } from './dates.js'
 import { fits64Bits } from './decimal.js'
+import { Absent, Erasable } from './erasable.js'
 import { MAX_ITEMS, MAX_VALUE_DEPTH } from './limits.js'
+import { Ciphertext, Commitment } from './opaque.js'
 
 export type Scalar = null | boolean | number | bigint | string | Uint8Array | Date
 
@@ -12,7 +15,7 @@ export type Scalar = null | boolean | number | bigint | string | Uint8Array | Da
 export type Value = Scalar | Value[] | { [key: string]: Value }
 
 /** `V`, if it is made of values alone. An interface or a readonly array is no `Value` to TypeScript, but passes this. */
-export type Storable<V> = V extends Value
+export type Storable<V> = V extends Value | Erasable
   ? V
   : V extends (...args: never) => unknown
     ? never
@@ -24,8 +27,8 @@ export type Storable<V> = V extends Value
 
 export const isWellFormed = (text: string): boolean => !/\p{Surrogate}/u.test(text)
 
-/** A checked copy of a caller's value. `place` is where it is to go, for messages. */
-export function valueToCbor(root: unknown, place: string[]): Cbor {
+/** A checked copy of a caller's value. `place` is where it is to go, for messages. Erasable values are refused, unless there are `contents` to put theirs into. */
+export function valueToCbor(root: unknown, place: string[], contents?: Contents): Cbor {
   const trail: (string | number)[] = [...place]
   let items = 0
 
@@ -55,6 +58,11 @@ export function valueToCbor(root: unknown, place: string[]): Cbor {
       refuse(`is ${value === undefined ? 'undefined' : `a ${typeof value}`}, which cannot be stored`)
     if (isBytes(value)) return new Uint8Array(value)
     if (Array.isArray(value)) return Array.from(value, (each, i) => member(i, each))
+    if (value instanceof Erasable) {
+      if (!contents) refuse('is erasable, which it cannot be here')
+      return commitTo(value.subject, valueToCbor(value.value, trail.map(String)), contents)
+    }
+    if (value instanceof Absent) refuse(`is ${value.reason}; leave it as it is, with update`)
     if (isDate(value)) return Number.isNaN(+value) ? refuse('is an Invalid Date') : new Date(+value)
     const prototype: unknown = Object.getPrototypeOf(value)
     if (prototype !== null && Object.getPrototypeOf(prototype) !== null) {
@@ -71,11 +79,15 @@ export function valueToCbor(root: unknown, place: string[]): Cbor {
 
 export function valueFromCbor(cbor: Cbor): Value {
   if (cbor === undefined) return -0
+  if (typeof cbor !== 'object' || cbor === null) return cbor
   if (isBytes(cbor)) return cbor.slice()
+  // A read replaces these two before anyone sees them.
+  if (cbor instanceof Commitment) return new Commitment(cbor.subject, cbor.hash.slice()) as never
+  if (cbor instanceof Ciphertext) return new Ciphertext(cbor.bytes.slice()) as never
   if (cbor instanceof Date) return new Date(cbor)
   if (Array.isArray(cbor)) return cbor.map(valueFromCbor)
   // `fromEntries` makes `__proto__` a key like any other.
-  return cbor instanceof Map ? Object.fromEntries(Array.from(cbor, ([key, each]) => [key, valueFromCbor(each)])) : cbor
+  return Object.fromEntries(Array.from(cbor, ([key, each]) => [key, valueFromCbor(each)]))
 }
 
 export function isScalar(value: unknown): value is Scalar {

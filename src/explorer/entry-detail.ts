@@ -65,6 +65,10 @@ function storePart(view: View, entry: Entry, store: string): HTMLElement {
 
 function describe(change: Change): Child[] {
   if (change.type === 'index') return [label(change.field)]
+  if (change.type === 'encrypt') return [label(change.store)]
+  if (change.type === 'erase') return [label(change.subject)]
+  if (change.type === 'wrap') return ['a key for ', fullHash(change.publicKey)]
+  if ('store' in change) return [label(change.store), ' with ', fullHash(change.publicKey)]
   if (change.type === 'history') return []
   if (change.type === 'dropIndex') return [label(change.name)]
   if (change.type === 'namedIndex') return [inFull({ ...change.definition })]

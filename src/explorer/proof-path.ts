@@ -1,6 +1,7 @@
 import { type Key, toKey } from '../../proofs/bytes.js'
 import { decodeElement } from '../../proofs/element.js'
 import { type DrawnNode, proofTree } from '../../proofs/proof-tree.js'
+import { readEnclosures } from '../reads/enclosures.js'
 import { LOG } from '../reads/layout.js'
 
 // These read a proof that has been verified, and take from it only what the hashes cover.
@@ -18,7 +19,7 @@ export interface Descent {
 /** One descent for each key of the path, up to the first that is absent. */
 export function descentsOf(proof: Uint8Array, path: string[]): Descent[] {
   const descents: Descent[] = []
-  let { root } = proofTree(proof)
+  let { root } = proofTree(readEnclosures(proof).proof)
   for (const key of path) {
     const descent = descend(root, toKey(key))
     descents.push(descent)

@@ -1,7 +1,15 @@
 import type { Bytes, Key } from '../../proofs/bytes.js'
 import type { Element } from '../../proofs/element.js'
 import { Pager } from '../../proofs/pager.js'
-import { type PathQuery, type QueryResult, type Row, parseProvableQuery, parseQuery } from '../../proofs/query.js'
+import {
+  type Level,
+  type PathQuery,
+  type QueryResult,
+  type Row,
+  invalid,
+  parseProvableQuery,
+  parseQuery,
+} from '../../proofs/query.js'
 import type { Given } from '../../proofs/types.js'
 import { GroveError } from '../errors.js'
 import { lazy } from '../platform/lazy.js'
@@ -12,6 +20,9 @@ import { type Reading, readingKey, readingQuery, readingRootHash } from './read/
 import type { View } from './read/view.js'
 import { writeBackup } from './upkeep/backup.js'
 import { type CheckResult, check, firstDamage } from './upkeep/check.js'
+
+const asksForTotal = (level: Level | undefined): boolean =>
+  !!level && (level.total === true || asksForTotal(level.below) || level.when.some(({ below }) => asksForTotal(below)))
 
 /** The reads that a grove and a snapshot share. Each sees one committed version from start to end. */
 export abstract class GroveReader {
@@ -49,6 +60,7 @@ export abstract class GroveReader {
   /** The rows of `query`, in bounded memory. */
   iterate(query: Given<PathQuery>): AsyncGenerator<Row> {
     const parsed = parseQuery(query)
+    if (asksForTotal(parsed.level)) invalid('iterate gives rows; a total comes from query')
     const runs = this.#stream((view) => queryRuns(view, parsed, new Pager(parsed)))
     return (async function* () {
       for await (const run of runs) yield* run

@@ -2,6 +2,7 @@ import { latin1Of, sha256 } from '#platform'
 import { type Key, bytesOf, isBytes, joinBytes, keyOf, utf8Of } from '../../proofs/bytes.js'
 import { MAX_KEY_BYTES } from '../../proofs/limits.js'
 import type { Cbor } from '../entry/cbor-reader.js'
+import { Commitment } from '../entry/opaque.js'
 import type { Groups } from './long-values.js'
 
 // A key of an index is the field's value and then the row's key, written so that byte order is the order of values.
@@ -26,7 +27,7 @@ export const LONG_VALUES: Groups = {
 
 /** Bytes that sort as values do: by type, then by value. Undefined for an object or an array. */
 export function sortable(value: Cbor): Uint8Array | undefined {
-  if (value === null) return Uint8Array.of(NULL)
+  if (value === null || value instanceof Commitment) return Uint8Array.of(NULL)
   if (typeof value === 'boolean') return Uint8Array.of(BOOLEAN, +value)
   if (typeof value === 'string') return joinBytes([Uint8Array.of(STRING), utf8Of(value)])
   if (isBytes(value)) return joinBytes([Uint8Array.of(BYTES), value])

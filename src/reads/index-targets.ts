@@ -129,7 +129,7 @@ function definitionIn(flags: Uint8Array | undefined, read: IndexRead): IndexDefi
 function namedTarget(read: IndexRead, store: Key[], name: Key): Target {
   const { offset, reverse } = read as Read & { kind: 'index' }
   const span = wholeSpan(read)
-  const definitionOf = ({ lastTree }: Pager): IndexDefinition => definitionIn(lastTree?.flags, read)
+  const definitionOf = ({ trees }: Pager): IndexDefinition => definitionIn(trees.at(-1)?.flags, read)
   return {
     path: [...store, NAMED, name],
     spans: [cutSpan(span, !!offset)],

@@ -79,8 +79,8 @@ export const READ_KINDS: { [Kind in Read['kind']]: ReadKind<Read & { kind: Kind 
         path: [...pathOf(store), REVISIONS],
         spans: [{ ...EVERY_KEY, low: prefix, high: `${prefix}\xff` }],
         decode: (items) => items.map(toRevisionRow),
-        describe({ lastTree, treesFound, depth }) {
-          const since = treesFound === depth && positionFrom(lastTree!.flags ?? notADatabase())
+        describe({ trees, treesFound, depth }) {
+          const since = treesFound === depth && positionFrom(trees.at(-1)!.flags ?? notADatabase())
           return since ? { since: { entryId: since.id, height: since.height } } : {}
         },
         whenMissing: (missing) => (missing === 1 ? noHistory(store) : undefined),

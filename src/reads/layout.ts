@@ -36,8 +36,10 @@ export interface Position {
   id: string
 }
 
+/** The last writer of a value that is only staged. */
+export const NO_ENTRY = '0'.repeat(64)
 /** Before every entry. */
-export const START: Position = { height: 0, id: '0'.repeat(64) }
+export const START: Position = { height: 0, id: NO_ENTRY }
 
 export function idKey(id: string): Key {
   return keyOf(idToBytes(id))

@@ -86,5 +86,13 @@ export interface ReadResult<R extends Given<Read> = Read, T = Value> {
   definition?: IndexDefinition
   /** Of revisions: the entry that declared the history. They begin with the value that it found, and leave out earlier ones. */
   since?: { entryId: string; height: number }
+  /** In an encrypted store: the keys whose rows are left out, since they do not decrypt. Of revisions: their entries. */
+  undecryptable?: string[]
   next?: Extract<Read, { kind: R['kind'] }>
+}
+
+/** The store and, for revisions, the one key that all rows are of. Undefined for a read without values. */
+export function subjectOfRead(read: Given<Read>): { store: string; key?: string } | undefined {
+  if (read.kind === 'revisions') return { store: read.store, key: read.key }
+  return read.kind === 'values' || read.kind === 'index' ? { store: read.store } : undefined
 }

@@ -14,7 +14,7 @@ export interface Target {
   spans: Span[]
   /** What is asked of the trees at those keys, if they are trees. */
   below?: Level
-  /** The pager has the last tree of the path, and any totals. */
+  /** The pager has the trees of the path, and any totals. */
   decode(items: Item[], pager: Pager): unknown[]
   /** What the answer has beside its rows. */
   describe?(pager: Pager): object

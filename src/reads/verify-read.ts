@@ -3,9 +3,12 @@ import { type Layer, readEnvelope } from '../../proofs/envelope.js'
 import type { Given } from '../../proofs/types.js'
 import { verifyRows } from '../../proofs/verify.js'
 import { GroveError } from '../errors.js'
+import { readEnclosures } from './enclosures.js'
 import { groupOf } from './long-values.js'
 import { type ReadPlan, planRead } from './plan.js'
-import type { Read, ReadResult, ValueRead } from './read.js'
+import { type Read, type ReadResult, type ValueRead, subjectOfRead } from './read.js'
+import type { Answer } from './reveal.js'
+import { type ProvedKeys, verifyEnclosures } from './verify-enclosures.js'
 
 /**
  * The answer to `read` in the database whose root is `rootHash`. With `path`, the root is that of a whole grove, which
@@ -37,11 +40,26 @@ export function verifyRead<R extends Given<Read>>(
   rootHash: Uint8Array | string,
   options?: { path?: readonly Bytes[] },
 ): ReadResult<R> {
-  const usual = planRead(read, toPath(options?.path ?? []))
+  return verifyWithKeys(proof, read, rootHash, toPath(options?.path ?? [])).result
+}
+
+/** For an encrypted store, the rows have their ciphertexts, and `keys` has what a member opens those with. */
+export function verifyWithKeys<R extends Given<Read>>(
+  given: Uint8Array,
+  read: R,
+  rootHash: Uint8Array | string,
+  base: Key[] = [],
+): { result: ReadResult<R>; keys?: ProvedKeys } {
+  const usual = planRead(read, base)
+  const enclosures = readEnclosures(given)
+  const { proof } = enclosures
   // The proof only chooses the plan. Each of them fails unless it is the right one.
   const plan = usual.instead && hasLayer(proof, usual.instead.path.slice(0, -1)) ? usual.instead.plan() : usual
   const { rows, pager } = verifyPlan(proof, plan, rootHash)
-  return plan.answer(rows, pager)
+  const [result, store] = [plan.answer(rows, pager), subjectOfRead(read)?.store]
+  if (store === undefined) return { result }
+  const hasMembers = pager.trees[base.length]?.flags !== undefined
+  return { result, keys: verifyEnclosures(result as Answer, enclosures, { rootHash, base, store, hasMembers }) }
 }
 
 function hasLayer(proof: Uint8Array, path: Key[]): boolean {

@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander'
 import { toHex } from '../../../proofs/bytes.js'
 import { GroveError, type Read, explainProof, verifyRead } from '../../index.js'
+import { readEnclosures } from '../../reads/enclosures.js'
 import { BOUNDS } from '../../reads/read.js'
 import { common, databaseOptions, groveCommand, withExamples } from '../arguments/options.js'
 import { type QuestionOptions, questionOptions, rowQuestion } from '../arguments/question.js'
@@ -127,7 +128,7 @@ async function verify(file: string, options: OutputOptions & { root: string }): 
 
 async function explain(file: string, options: OutputOptions): Promise<void> {
   const { question, proof } = readProofFile(file)
-  const tree = judging(file, () => explainProof(proof)).split('\n')
+  const tree = judging(file, () => explainProof(readEnclosures(proof).proof)).split('\n')
   await report(options, { verified: false, question, tree }, [
     `Question  ${describeQuestion(question)}`,
     'This only draws the proof. `grove verify` checks it.',

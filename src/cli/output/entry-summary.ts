@@ -30,6 +30,15 @@ function targetOf(change: Change): string {
       return showName(change.name)
     case 'history':
       return 'from now on'
+    case 'encrypt':
+      return showName(change.store)
+    case 'share':
+    case 'unshare':
+      return `${showName(change.store)} with ${shortKey(change.publicKey)}`
+    case 'wrap':
+      return `for ${shortKey(change.publicKey)}`
+    case 'erase':
+      return showName(change.subject)
     default:
       return change.path.map(showName).join('.')
   }

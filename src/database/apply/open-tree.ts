@@ -33,7 +33,7 @@ export class OpenTree {
     readonly path: TreePath,
     private readonly kind: TreeKind,
     public root: Tree,
-    readonly flags?: Uint8Array,
+    public flags?: Uint8Array,
   ) {}
 
   static async open(draft: Draft, path: TreePath): Promise<OpenTree> {
@@ -210,8 +210,13 @@ export class OpenTree {
     for (const [key, child] of this.children) {
       const former = findCell(this.root, key)!
       const root = child.#settled()
-      if (root === former.inner!.root) continue
-      edits.push({ key, cell: this.draft.treeCell(this.path, this.kind, key, { ...former.inner!, root }, former) })
+      const hasSameFlags = !child.flags === !former.inner!.flags
+      if (root === former.inner!.root && hasSameFlags) continue
+      const inner = { ...former.inner!, flags: child.flags, root }
+      edits.push({
+        key,
+        cell: this.draft.treeCell(this.path, this.kind, key, inner, hasSameFlags ? former : undefined),
+      })
     }
     return applyEdits(this.root, edits.sort(byKey))
   }

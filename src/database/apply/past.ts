@@ -1,7 +1,6 @@
-import { bytesOf, toKey } from '../../../proofs/bytes.js'
-import { EVERY_KEY } from '../../../proofs/spans.js'
+import { toKey } from '../../../proofs/bytes.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
-import { LOG, type Position, START, STORES, byPosition, textOfKey } from '../../reads/layout.js'
+import { LOG, type Position, START, STORES, byPosition } from '../../reads/layout.js'
 import { KIND, MAIN_LOG } from '../bookkeeping/names.js'
 import { type LoadedEntry, positionIn } from '../dag/loaded-entry.js'
 import type { VectorClock } from '../dag/vector-clock.js'
@@ -47,12 +46,9 @@ export class Past {
 
   async #storesThatDiffer(): Promise<Iterable<string>> {
     const { database } = this
-    const { view, path } = database
+    const { view } = database
     const reprieved = await (this.reprieved ??= this.#findReprieved())
-    if (reprieved.some(listsSettings)) {
-      const stores = await view.walk(() => view.findTree(path.child(STORES))?.root)
-      return (await view.cells(stores, [EVERY_KEY], false, Infinity)).map(({ key }) => textOfKey(bytesOf(key)))
-    }
+    if (reprieved.some(listsSettings)) return database.storeNames()
     const names = new Set<string>()
     const add = ({ entry }: LoadedEntry): void => {
       database.countWork(0, entry.bytes.length)

@@ -1,7 +1,9 @@
 import { type Key, bytesOf, toKey } from '../../../proofs/bytes.js'
 import { subtreeOf } from '../../entry/fields.js'
+import { SETTINGS } from '../../entry/names.js'
 import { valueRow } from '../../grove/disk/rows.js'
 import type { Draft } from '../../grove/write/draft.js'
+import { lazy } from '../../platform/lazy.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
 import {
   ENTRIES,
@@ -31,6 +33,8 @@ const undoRow = (logName: string, position: Key): FreshName<Uint8Array> =>
 
 /** The last entry of a store that has dropped an index. */
 const lastDropRow = (store: string): Name<Position> => named(KIND.lastDrop + logKey(store))
+
+export const loadSecrets = lazy(() => import('./store-secrets.js'))
 
 const NOTHING = new Uint8Array()
 const MAX_REWIND_BYTES = 4 * 2 ** 20
@@ -151,13 +155,19 @@ export class Replay {
         const { parents } = subtreeOf(entry, name)
         const position = positionIn(name, entry)
         const keyInLog = await addToLog(log, tips, position, joinIds(parents), parents, undo)
-        if (await this.selection.isVoid(entry.id)) return keyInLog
+        const isVoid = await this.selection.isVoid(entry.id)
+        if (database.usesSecrets)
+          await (
+            await loadSecrets()
+          ).applySecrets(database, store, payloadOf(loaded, name), { signer: entry.signer, isVoid }, undo)
+        if (isVoid) return keyInLog
         const hasDropped = await state.apply(payloadOf(loaded, name), position, undo)
         if (hasDropped) (await database.bookkeeping.edit(lastDropRow(name))).set(position)
         return keyInLog
       }
       return [store, apply]
     })
+    if (name === SETTINGS && database.usesSecrets) await (await loadSecrets()).flagStores(await this.top.child(STORES))
   }
 
   async #tailOf(

@@ -6,16 +6,23 @@ import type { Slot } from '../../entry/fold.js'
 import type { Edit } from '../../merk/avl.js'
 import { PLAIN_TREE, PROVABLE_COUNT_TREE } from '../../merk/kinds.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
-import { INDEX, LOG, type Position, REVISIONS, STATE, TIPS, readStateRow, stateRow } from '../../reads/layout.js'
+import {
+  INDEX,
+  LOG,
+  NO_ENTRY,
+  type Position,
+  REVISIONS,
+  STATE,
+  TIPS,
+  readStateRow,
+  stateRow,
+} from '../../reads/layout.js'
 import type { DatabaseDraft } from '../view/database-draft.js'
 import type { OpenTree, UndoLog } from './open-tree.js'
 import { StoreIndexes } from './store-indexes.js'
 import { beginRevisions, revision } from './store-revisions.js'
 
 export const STORE_TREES = { [INDEX]: PLAIN_TREE, [LOG]: PROVABLE_COUNT_TREE, [STATE]: PLAIN_TREE, [TIPS]: PLAIN_TREE }
-
-/** The last writer of a value that is only staged. */
-export const NO_ENTRY = '0'.repeat(64)
 
 /** The values, indexes and revisions of one store, as payloads are folded into them. */
 export class StoreState {

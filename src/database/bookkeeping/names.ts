@@ -31,6 +31,8 @@ export const KIND = {
   recentCheckpoints: 't',
   shownRoot: 'o',
   witnessed: 'V',
+  wantedContent: 'Q',
+  erasedContent: 'X',
 } as const
 
 declare const holds: unique symbol
@@ -53,5 +55,7 @@ export function logKey(logName: string): Key {
   return String.fromCharCode(key.length) + key
 }
 
+/** The database's ID. Every read needs this row, so it also has `USES_SECRETS` at its end, once that is so. */
 export const IDENTITY = freshlyNamed<string>(KIND.identity)
 export const voidMark = (id: string): Name<true> => named(KIND.voided + id)
+export const USES_SECRETS = '+'

@@ -19,7 +19,7 @@ export function checkAlone(entry: SealedEntry, databaseId: string): LoadedEntry 
   if (root !== databaseId) {
     throw new GroveError('WRONG_DATABASE', `the entry ${id} is of the database ${root}, not of ${databaseId}`)
   }
-  const allowance = { items: MAX_ITEMS }
+  const allowance = { items: MAX_ITEMS, commitments: [] }
   const payloads: LoadedEntry['payloads'] = new Map()
   let needsUpgrade: GroveError | undefined
   for (const { name, height, data } of entry.subtrees) {
@@ -39,7 +39,7 @@ export function checkAlone(entry: SealedEntry, databaseId: string): LoadedEntry 
       payloads.set(name, [])
     }
   }
-  return { entry, payloads, needsUpgrade }
+  return { entry, payloads, needsUpgrade, commitments: allowance.commitments }
 }
 
 export type Admission = { rejected: GroveError } | { waitUntil: number } | { revokes: boolean; sawAllSettings: boolean }

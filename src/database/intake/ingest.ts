@@ -1,5 +1,6 @@
 import { bytesOf, isBytes } from '../../../proofs/bytes.js'
 import { EVERY_KEY } from '../../../proofs/spans.js'
+import { type Contents, nameContents } from '../../entry/content.js'
 import { decodeEntry, signedPart } from '../../entry/encoding.js'
 import { Entry, badSignature, sealedOf } from '../../entry/entry.js'
 import type { SealedEntry } from '../../entry/fields.js'
@@ -10,10 +11,11 @@ import { Draft } from '../../grove/write/draft.js'
 import { LOG, type Position, byPosition, positionFrom } from '../../reads/layout.js'
 import type { LoadedEntry } from '../dag/loaded-entry.js'
 import type { Replica } from '../replica.js'
+import { loadContents } from '../secrets/loaders.js'
 import { DatabaseDraft } from '../view/database-draft.js'
 import type { DatabaseView } from '../view/database-view.js'
 import { checkAlone } from './admit.js'
-import { RUN_ENTRIES, type Refused, tryOut } from './receive.js'
+import { RUN_ENTRIES, type Refused, receive, tryOut } from './receive.js'
 import { Outcomes, takeRun } from './set-aside.js'
 
 export type Entries = Iterable<Entry | Uint8Array> | AsyncIterable<Entry | Uint8Array>
@@ -30,9 +32,11 @@ export interface IngestResult {
 /** Entries that sort after all that is stored are written in runs. */
 const RUN_BYTES = 2 * 2 ** 20
 
-export async function ingest(replica: Replica, given: Entries): Promise<IngestResult> {
+export async function ingest(replica: Replica, given: Entries, more: Iterable<Uint8Array> = []): Promise<IngestResult> {
   replica.engine.checkWritable()
   const { entries, malformed } = await decodeAll(given)
+  const contents = nameContents(more)
+  for (const entry of entries) if (entry.contents) nameContents(entry.contents, contents)
   entries.sort(byPosition)
   const runs = entries.length > 1 ? cutIntoRuns(entries, await replica.read(lastPosition)) : [entries]
 
@@ -43,9 +47,12 @@ export async function ingest(replica: Replica, given: Entries): Promise<IngestRe
     const { passed, refused } = await checking
     if (i + 1 < runs.length) void (checking = checkRun(runs[i + 1]!, replica.id)).catch(() => {})
     runs[i] = []
+    for (const loaded of passed) loaded.contents = contents
     await takeRun(replica, passed, i === 0 ? [...malformed, ...refused] : refused, outcomes)
   }
   if (replica.hasDueEntries) await replica.takeDue(outcomes)
+  // Some may be of entries that were here already, or have waited.
+  await supplyContents(replica, contents)
 
   const result: IngestResult = { accepted: [], waiting: [], rejected: [] }
   for (const [id, outcome] of outcomes.byId) {
@@ -54,6 +61,18 @@ export async function ingest(replica: Replica, given: Entries): Promise<IngestRe
   }
   const setAside = [...outcomes.setAside].filter(([id]) => outcomes.byId.get(id) === 'waiting')
   return setAside.length > 0 ? { ...result, setAside: setAside.map(([id, failure]) => ({ id, ...failure })) } : result
+}
+
+/** Stores those that are wanted here. */
+export async function supplyContents(replica: Replica, contents: Contents): Promise<void> {
+  if (contents.size === 0) return
+  await replica.receive(async (database) => {
+    const taken = await (await loadContents()).takeContents(database, contents)
+    return {
+      ...(await receive(database, [], [], replica.now())),
+      otherStores: taken > 0 ? await database.storeNames() : [],
+    }
+  })
 }
 
 /** For entries from someone without permission: those that would count here, with their ancestors among them. */

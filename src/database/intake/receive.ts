@@ -1,11 +1,14 @@
+import { isOfSecrets } from '../../entry/changes.js'
 import { decodeEntry } from '../../entry/encoding.js'
 import { GroveError } from '../../errors.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
 import { applyInOrder } from '../apply/in-order.js'
 import { recordShownRoot } from '../apply/shown-roots.js'
 import { type StatusChanges, updateVoids } from '../apply/voiding.js'
+import { IDENTITY, USES_SECRETS } from '../bookkeeping/names.js'
 import type { LoadedEntry } from '../dag/loaded-entry.js'
 import type { Place } from '../dag/rows.js'
+import { loadContents } from '../secrets/loaders.js'
 import type { DatabaseDraft } from '../view/database-draft.js'
 import { admit, checkAlone } from './admit.js'
 import { type Awaited, MAX_WAITING_BYTES, MAX_WAITING_ENTRIES, type Refusal, WaitingPool } from './waiting-pool.js'
@@ -23,6 +26,8 @@ export interface Received {
   waiting: string[]
   rejected: Refused[]
   statusChanges: StatusChanges
+  /** Those whose erasable values may have changed. */
+  otherStores?: string[]
   nextDue: number | undefined
 }
 
@@ -44,12 +49,25 @@ export async function receive(
   await intake.run(entries, refused)
   const { accepted, waiting, rejected, inDoubt, revocations, pool } = intake
   const statusChanges = await updateVoids(database, accepted, inDoubt, revocations)
+  let otherStores: string[] | undefined
   if (accepted.length > 0) {
     await recordShownRoot(database)
+    await noteSecrets(database, accepted)
     await applyInOrder(database, accepted, statusChanges)
+    if (database.usesSecrets && (await (await loadContents()).settleContents(database, accepted, statusChanges)))
+      otherStores = await database.storeNames()
   }
   await database.bookkeeping.flush()
-  return { accepted, waiting, rejected, statusChanges, nextDue: pool.nextDue }
+  return { accepted, waiting, rejected, statusChanges, otherStores, nextDue: pool.nextDue }
+}
+
+async function noteSecrets(database: DatabaseDraft, accepted: LoadedEntry[]): Promise<void> {
+  await database.databaseId()
+  const usesSecrets = ({ commitments, payloads }: LoadedEntry): boolean =>
+    !!commitments?.length || [...payloads.values()].some((changes) => changes.some(isOfSecrets))
+  if (database.usesSecrets || !accepted.some(usesSecrets)) return
+  ;(await database.bookkeeping.edit(IDENTITY)).set(database.id! + USES_SECRETS)
+  database.usesSecrets = true
 }
 
 export function poolIsFull(id: string): GroveError {

@@ -2,11 +2,14 @@ import { type Key, bytesOf, equalBytes } from '../../../proofs/bytes.js'
 import { ID_BYTES } from '../../entry/ids.js'
 import { SETTINGS, isSystemStore } from '../../entry/names.js'
 import { type Value, valueFromCbor } from '../../entry/values.js'
+import { GroveError } from '../../errors.js'
 import type { TreePath } from '../../grove/tree-path.js'
 import { type DiffSide, differingCells } from '../../merk/diff.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
 import { STATE, STORES, readStateRow, textOfKey } from '../../reads/layout.js'
 import type { Replica } from '../replica.js'
+import { revealerOf } from '../secrets/loaders.js'
+import type { Viewer } from '../secrets/reveal.js'
 import type { DatabaseView } from '../view/database-view.js'
 import { type PastState, openPast } from './states.js'
 
@@ -26,14 +29,14 @@ export async function* diff(replica: Replica, oldRoot: Uint8Array, newRoot?: Uin
       const present = await replica.viewIn(view)
       for (const rootHash of newRoot ? [oldRoot, newRoot] : [oldRoot])
         states.push(await openPast(replica, present, { rootHash }))
-      yield* differences(states[0]!.database, states[1]?.database ?? present)
+      yield* differences(states[0]!.database, states[1]?.database ?? present, { present, key: replica.key })
     })
   } finally {
     for (const state of states) state.release()
   }
 }
 
-async function* differences(former: DatabaseView, later: DatabaseView): AsyncGenerator<Difference> {
+async function* differences(former: DatabaseView, later: DatabaseView, viewer: Viewer): AsyncGenerator<Difference> {
   async function* differingKeys(path: TreePath): AsyncGenerator<Key> {
     const sideOf = async ({ view }: DatabaseView): Promise<DiffSide> => ({
       root: await view.walk(() => view.findTree(path)?.root),
@@ -51,8 +54,28 @@ async function* differences(former: DatabaseView, later: DatabaseView): AsyncGen
       await pauseIfBusy()
       // Another entry may have written the same value.
       if (before && after && equalBytes(before.subarray(ID_BYTES), after.subarray(ID_BYTES))) continue
-      const valueOf = (row: Uint8Array | undefined): Value | undefined => row && valueFromCbor(readStateRow(row).value)
-      yield { store, key: textOfKey(bytesOf(key)), before: valueOf(before), after: valueOf(after) }
+      const place = { store, key: textOfKey(bytesOf(key)) }
+      yield {
+        ...place,
+        before: await valueIn(former, place, before, viewer),
+        after: await valueIn(later, place, after, viewer),
+      }
     }
   }
+}
+
+/** What the viewer cannot open stays a ciphertext, so that one store does not end the whole diff. */
+async function valueIn(
+  state: DatabaseView,
+  place: { store: string; key: string },
+  stored: Uint8Array | undefined,
+  viewer: Viewer,
+): Promise<Value | undefined> {
+  if (!stored) return undefined
+  const { entryId, value } = readStateRow(stored)
+  const row = { entryId, value: valueFromCbor(value) }
+  await revealerOf(state, viewer)?.({ rows: [row] }, place).catch((error: unknown) => {
+    if (!(error instanceof GroveError && error.code === 'NO_ACCESS')) throw error
+  })
+  return row.value
 }

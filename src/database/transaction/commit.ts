@@ -1,8 +1,10 @@
 import { checkOptionNames } from '../../../proofs/options.js'
 import { SnapshotExpired } from '../../../storage/storage.js'
 import { encodeCbor } from '../../entry/cbor-writer.js'
+import type { Contents } from '../../entry/content.js'
 import { type SealedEntry, validateFields } from '../../entry/fields.js'
 import { checkIds } from '../../entry/ids.js'
+import { SETTINGS } from '../../entry/names.js'
 import { type Scalar, valueToCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
 import type { Version } from '../../grove/read/version.js'
@@ -14,6 +16,7 @@ import type { Replica } from '../replica.js'
 import type { DatabaseDraft } from '../view/database-draft.js'
 import type { DatabaseTransaction } from './handles.js'
 import { Staging } from './staging.js'
+import { type Call, loadSeal } from './store-writer.js'
 import { runCallback } from './transaction.js'
 
 export interface TransactionOptions {
@@ -24,6 +27,20 @@ export interface TransactionOptions {
 }
 
 type Callback = (tx: DatabaseTransaction) => unknown
+
+interface Prepared {
+  /** None if there is nothing to commit. */
+  entries: SealedEntry[]
+  contents: Contents
+  /** How many entries did not come through this process. */
+  foreign: number
+  /** How many entries `_settings` had, if the database used secrets. */
+  settings: number | undefined
+}
+
+/** An entry that came in meanwhile may have encrypted a store, or removed a member. */
+const SETTINGS_MOVED = new Error('the settings have changed')
+const MAX_ATTEMPTS = 20
 
 /** Runs a transaction in its turn, and answers with the ID of its entry. Ingests go on while its callback runs. */
 export function commit(
@@ -41,12 +58,7 @@ export function commit(
   refuseReentry(events, 'a transaction was started inside another on the same database, which it would wait for')
   engine.checkWritable()
 
-  /** `foreign` is how many entries did not come through this process. */
-  async function prepare(
-    version: Version,
-    turns: object[],
-    guard: <T>(work: () => Promise<T>) => Promise<T>,
-  ): Promise<{ entries: SealedEntry[]; foreign: number }> {
+  async function prepare(version: Version, turns: object[], guard: Call): Promise<Prepared> {
     const { added } = events
     const staging = await guard(async () => {
       const database = await replica.draftIn(new Draft(version))
@@ -55,15 +67,21 @@ export function commit(
       }
       return Staging.open(database, parents)
     })
-    await engine.callBack(turns, () => runCallback(staging, replica.key?.publicKey, guard, callback))
-    return guard(async () => ({
-      entries:
-        skipEmpty && staging.isEmpty ? [] : await staging.build(replica.id, replica.key, replica.now(), metadata),
-      foreign: (await staging.database.ancestry.total()) - added,
-    }))
+    await engine.callBack(turns, () => runCallback(staging, replica.key, guard, callback))
+    return guard(async () => {
+      const { ancestry, usesSecrets } = staging.database
+      if (usesSecrets) await (await loadSeal()).sealStores(staging, replica.key)
+      return {
+        entries:
+          skipEmpty && staging.isEmpty ? [] : await staging.build(replica.id, replica.key, replica.now(), metadata),
+        contents: staging.contents,
+        foreign: (await ancestry.total()) - added,
+        settings: usesSecrets ? await ancestry.total(SETTINGS) : undefined,
+      }
+    })
   }
 
-  return replica.inTurn(async () => {
+  async function attempt(): Promise<string | undefined> {
     // Entries whose time has come are taken first, so that the callback sees them.
     if (replica.hasDueEntries) await replica.takeDue()
     // Other processes' entries are counted as all entries less this process's own. An ingest of its own that is stored
@@ -78,22 +96,33 @@ export function commit(
       })
       .finally(() => lease.release())
     if (prepared?.entries.length === 0) return undefined
-    let entries = prepared?.entries ?? []
+    let last = prepared
     const store = async (database: DatabaseDraft): Promise<Received> => {
       // Another process has committed meanwhile. The callback runs again, this time holding the turn to write.
       const isOutdated = async (): Promise<boolean> =>
         !isCountSound || (await database.ancestry.total()) - events.added !== prepared?.foreign
-      if (!prepared || (engine.storage.shared && !parents && (await isOutdated()))) {
-        entries = (await prepare(database.view.version, [events, engine], (work) => work())).entries
-      }
-      return storeOwn(database, entries, replica.id, replica.now())
+      if (!prepared || (engine.storage.shared && !parents && (await isOutdated())))
+        last = await prepare(database.view.version, [events, engine], (work) => work())
+      if (database.usesSecrets && last!.settings !== (await database.ancestry.total(SETTINGS))) throw SETTINGS_MOVED
+      return storeOwn(database, last!.entries, replica.id, replica.now(), last!.contents)
     }
     const storing = engine.storage.shared
       ? engine.transact(async (draft) => store(await replica.draftIn(draft)))
       : replica.writeOfAnySize(store)
     replica.finish('local', await storing)
     if (replica.hasDueEntries) await replica.takeDue()
-    return entries.at(-1)?.id
+    return last!.entries.at(-1)?.id
+  }
+
+  return replica.inTurn(async () => {
+    for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
+      try {
+        return await attempt()
+      } catch (error) {
+        if (error !== SETTINGS_MOVED) throw error
+      }
+    }
+    throw new GroveError('CONFLICT', `the settings have changed during each of ${MAX_ATTEMPTS} runs of the transaction`)
   })
 }
 
@@ -103,9 +132,10 @@ export async function storeOwn(
   entries: SealedEntry[],
   databaseId: string,
   now: number,
+  contents?: Contents,
 ): Promise<Received> {
   for (const entry of entries) validateFields(entry, `the entry ${entry.id}`)
-  const loaded = entries.map((entry) => checkAlone(entry, databaseId))
+  const loaded = entries.map((entry) => ({ ...checkAlone(entry, databaseId), contents }))
   const received = await receive(database, loaded, [], now, { leavesPool: true })
   if (received.rejected[0]) throw received.rejected[0].error
   if (received.waiting.length === 0) return received

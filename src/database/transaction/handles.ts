@@ -1,4 +1,5 @@
-import type { Given } from '../../../proofs/types.js'
+import type { Given, List } from '../../../proofs/types.js'
+import type { Erasable } from '../../entry/erasable.js'
 import type { Permission } from '../../entry/grants.js'
 import type { HeightStrategy } from '../../entry/heights.js'
 import type { IndexDefinition } from '../../entry/index-definition.js'
@@ -14,6 +15,8 @@ export interface DocOptions {
   heightStrategy?: HeightStrategy | 'inherit'
   /** From now on, and for good, the store lists every value of each key, so that its revisions can be proved. */
   history?: boolean
+  /** Only members can read its values. An admin's first use declares that for good; nobody else writes until then. */
+  encrypted?: boolean
 }
 
 export interface TableOptions extends DocOptions {
@@ -24,8 +27,19 @@ export interface TableOptions extends DocOptions {
   indexes?: (string | IndexDefinition)[]
 }
 
+/** A `T` that may be readonly, and of which any part may be erasable. */
+type Written<T> =
+  | Erasable<Given<T>>
+  | (T extends Uint8Array | Date
+      ? T
+      : T extends List<T>
+        ? readonly Written<T[number]>[]
+        : T extends object
+          ? { readonly [Name in keyof T]: Written<T[Name]> }
+          : T)
+
 /** What a store of `T` takes besides a `T`: its readonly form or, where it has no type, whatever can be stored. */
-type Writable<T, V> = Value extends T ? V & Storable<V> : Given<T>
+type Writable<T, V> = Value extends T ? V & Storable<V> : Written<T>
 
 /**
  * Writes that merge with concurrent ones. Each answers false, and writes nothing, if what it finds is of another type
@@ -73,6 +87,10 @@ export interface Settings extends Doc {
   grant(publicKey: string, permission: Permission, options?: { priority?: number }): Promise<void>
   /** Ends the grants that the key has at the transaction's parents. */
   revoke(publicKey: string): Promise<void>
+  /** Makes a key a member of an encrypted store, whose past it can then read too. It needs a grant as well. */
+  share(store: string, publicKey: string): Promise<void>
+  /** What is written by those who have heard of this, the key cannot read. `revoke` does the same for all stores. */
+  unshare(store: string, publicKey: string): Promise<void>
 }
 
 /** Becomes one entry. It reads the state at its parents, and its own writes. */
@@ -82,4 +100,6 @@ export interface DatabaseTransaction {
   table<Input, T>(name: string, options: Given<TableOptions> & { schema: Schema<Input, T> }): Table<T, Input>
   table<T = Value>(name: string, options?: Given<TableOptions>): Table<T>
   readonly settings: Settings
+  /** For an admin. Removes the content of every erasable value of this subject: past, present and to come. */
+  erase(subject: string): Promise<void>
 }

@@ -1,6 +1,7 @@
 import { toKey } from '../../../proofs/bytes.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
-import { type Change, type Declaration, declarationOf, fold, isValueChange } from '../../entry/changes.js'
+import { type Change, type Declaration, declarationOf, fold, isOfSecrets, isValueChange } from '../../entry/changes.js'
+import type { Contents } from '../../entry/content.js'
 import { sealEntry } from '../../entry/encoding.js'
 import { type SealedEntry, type Subtree, compareNames } from '../../entry/fields.js'
 import { type Slot, valueAt } from '../../entry/fold.js'
@@ -14,6 +15,7 @@ import { GroveError } from '../../errors.js'
 import { INDEX, NAMED, REVISIONS, STORES } from '../../reads/layout.js'
 import { OpenTree } from '../apply/open-tree.js'
 import { Past } from '../apply/past.js'
+import { loadSecrets } from '../apply/replay.js'
 import { isSameIndex } from '../apply/store-indexes.js'
 import { STORE_TREES, StoreState } from '../apply/store-state.js'
 import type { Place } from '../dag/rows.js'
@@ -43,6 +45,10 @@ interface Staged {
 /** The changes of a transaction, on top of the state at its parents, in a draft that is never stored. */
 export class Staging {
   private readonly changes = new Map<string, Staged>()
+  /** Of its erasable values. */
+  readonly contents: Contents = new Map()
+  /** The stores that a handle has asked to be encrypted. */
+  readonly mustEncrypt = new Set<string>()
   private readonly withHistory = new Set<string>()
   private readonly types = new Map<string, StoreType | undefined>()
 
@@ -83,7 +89,27 @@ export class Staging {
     if (!this.changes.has(store)) this.changes.set(store, { list: [], applied: 0, declarations: new Map() })
     const [staged, declaration] = [this.changes.get(store)!, declarationOf(change)]
     staged.list.push(change)
+    this.database.usesSecrets ||= this.contents.size > 0 || isOfSecrets(change)
     if (declaration) staged.declarations.set(declaration.name, declaration)
+  }
+
+  get stores(): string[] {
+    return [...this.changes.keys()]
+  }
+
+  changesOf(store: string): Change<Cbor>[] {
+    return this.changes.get(store)?.list ?? []
+  }
+
+  /** Whether there are entries that its parents do not have. */
+  get isOnPast(): boolean {
+    return this.past !== undefined
+  }
+
+  /** Makes the draft show a store without what is staged and not shown yet. */
+  async atParents(store: string): Promise<DatabaseView> {
+    await this.past?.show(store)
+    return this.database
   }
 
   get isEmpty(): boolean {
@@ -117,7 +143,12 @@ export class Staging {
     const key = toKey(store)
     if (!(await stores.find(key))) await stores.edit([stores.putTree(key, STORE_TREES)])
     const state = await StoreState.open(database, store, await stores.child(key))
-    await state.apply(staged.list.slice(staged.applied), undefined)
+    const changes = staged.list.slice(staged.applied)
+    if (store === SETTINGS && database.usesSecrets)
+      await (
+        await loadSecrets()
+      ).applySecrets(database, await stores.child(key), changes, { signer: undefined, isVoid: false }, undefined)
+    await state.apply(changes, undefined)
     await stores.close()
     staged.applied = staged.list.length
     return database

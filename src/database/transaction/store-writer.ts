@@ -3,12 +3,19 @@ import type { Cbor } from '../../entry/cbor-reader.js'
 import { type Change, type MergeChange, fold } from '../../entry/changes.js'
 import type { Slot } from '../../entry/fold.js'
 import { HEIGHT_STRATEGY, checkHeightStrategy } from '../../entry/heights.js'
+import type { SigningKey } from '../../entry/keys.js'
 import { type KeyPath, SETTINGS, checkKeyPath } from '../../entry/names.js'
+import { holdsCommitment } from '../../entry/opaque.js'
 import { valueFromCbor, valueToCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
+import { lazy } from '../../platform/lazy.js'
+import { NO_ENTRY } from '../../reads/layout.js'
+import { revealerOf } from '../secrets/loaders.js'
 import { type StoreAccess, type StoreType, TABLE } from '../view/stores.js'
 import { type Schema, validated } from './schema.js'
 import type { Staging } from './staging.js'
+
+export const loadSeal = lazy(() => import('./seal.js'))
 
 /** Runs a call of the callback in its turn. */
 export type Call = <T>(work: () => Promise<T>) => Promise<T>
@@ -18,6 +25,7 @@ export class StoreWriter {
   constructor(
     private readonly staging: Staging,
     private readonly call: Call,
+    private readonly key: SigningKey | undefined,
     readonly name: string,
     private readonly type: StoreType,
     private readonly schema?: Schema,
@@ -25,8 +33,11 @@ export class StoreWriter {
 
   readonly access: StoreAccess = (work) =>
     this.call(async () => {
-      await this.staging.checkType(this.name, this.type)
-      return work(await this.staging.show(this.name))
+      const { staging, key } = this
+      await staging.checkType(this.name, this.type)
+      if (staging.database.usesSecrets) await staging.show(SETTINGS)
+      const state = await staging.show(this.name)
+      return work(state, revealerOf(state, { present: state, key, staged: staging.contents }))
     })
 
   async #stage(change: Change<Cbor>): Promise<void> {
@@ -38,12 +49,16 @@ export class StoreWriter {
     return this.call(() => this.#stage(change))
   }
 
+  #convert(value: unknown, place: string[]): Cbor {
+    return valueToCbor(value, place, this.staging.contents)
+  }
+
   set(path: string[], given: unknown): Promise<void> {
     const { name, schema } = this
     if (name === SETTINGS && path[0] === HEIGHT_STRATEGY) checkHeightStrategy(path.length === 1 ? given : undefined)
     const place = [name, ...path]
-    if (!schema) return this.stage({ type: 'set', path, value: valueToCbor(given, place) })
-    const value = validated(schema, given, place, (output) => valueToCbor(output, place))
+    if (!schema) return this.stage({ type: 'set', path, value: this.#convert(given, place) })
+    const value = validated(schema, given, place, (output) => this.#convert(output, place))
     // A failure is reported in its turn.
     if (value instanceof Promise) value.catch(() => {})
     return this.call(async () => this.#stage({ type: 'set', path, value: await value }))
@@ -70,27 +85,39 @@ export class StoreWriter {
     const change = {
       type,
       path,
-      value: valueToCbor(given, [name, ...path]),
+      value: this.#convert(given, [name, ...path]),
       needsRow: this.type === TABLE,
     } as MergeChange
     return this.call(async () => {
       await this.staging.checkType(name, this.type)
+      if (this.staging.database.usesSecrets) await (await loadSeal()).refuseIfEncrypted(this.staging, name)
       const former = await this.staging.valueOf(name, path[0]!)
       const slot: Slot = { present: former !== undefined, value: former?.value, changed: false }
       fold(slot, change)
       if (!slot.changed) return change.type === 'update' && change.value.size === 0 && slot.present
-      if (schema)
-        await validated(schema, valueFromCbor(slot.value), [name, ...path], (row) => this.#conform(change, row))
+      if (schema) await this.#conform(schema, change, slot.value)
       await this.#stage(change)
       return true
     })
   }
 
   /** An update of a row's own fields stores them as the schema has made them, and leaves out those that it strips. */
-  #conform(change: MergeChange, row: unknown): void {
-    const made = valueToCbor(row, [this.name, ...change.path])
-    if (change.type !== 'update' || change.path.length > 1 || !(made instanceof Map)) return
-    change.value = new Map([...made].filter(([field]) => change.value.has(field)))
+  async #conform(schema: Schema, change: MergeChange, merged: Cbor): Promise<void> {
+    const [{ staging, name, key }, place] = [this, [this.name, ...change.path]]
+    const row = { entryId: NO_ENTRY, value: valueFromCbor(merged) }
+    staging.database.usesSecrets ||= staging.contents.size > 0
+    await revealerOf(staging.database, { present: staging.database, key, staged: staging.contents })?.(
+      { rows: [row] },
+      { store: name },
+    )
+    const output = await validated(schema, row.value, place, (checked) => checked)
+    if (change.type !== 'update' || change.path.length > 1 || !isRecord(output)) return
+    const fields = Object.entries(output).filter(([field, made]) => change.value.has(field) && made !== undefined)
+    const conformed = ([field, made]: [string, unknown]): [string, Cbor] => {
+      const given = change.value.get(field)
+      return [field, holdsCommitment(given) ? given : valueToCbor(made, [...place, field])]
+    }
+    change.value = new Map(fields.map(conformed))
   }
 
   dropIndex(index: string): Promise<boolean> {

@@ -1,30 +1,32 @@
 import { isArray } from '../../../proofs/bytes.js'
 import { checkOptionNames } from '../../../proofs/options.js'
 import type { Given } from '../../../proofs/types.js'
-import { checkStoreName } from '../../entry/fields.js'
+import { checkSubject } from '../../entry/erasable.js'
+import { checkUsersStore } from '../../entry/fields.js'
 import { type Permission, checkGrant, checkGrantee } from '../../entry/grants.js'
 import { checkHeightStrategy } from '../../entry/heights.js'
 import { randomUuid } from '../../entry/ids.js'
 import { checkDefinition } from '../../entry/index-definition.js'
-import { type KeyPath, SETTINGS, checkKeyPath, checkName, isSystemStore } from '../../entry/names.js'
+import { type SigningKey, checkPublicKey } from '../../entry/keys.js'
+import { type KeyPath, SETTINGS, checkKeyPath, checkName } from '../../entry/names.js'
 import { GroveError } from '../../errors.js'
 import { CallQueue } from '../../grove/write/call-queue.js'
 import { DOCUMENT, type StoreType, TABLE, docReader, tableReader } from '../view/stores.js'
 import type { DatabaseTransaction, Doc, Merging, Settings, Table, TableOptions } from './handles.js'
 import { type Schema, checkSchema } from './schema.js'
 import type { Staging, StoreSettings } from './staging.js'
-import { type Call, StoreWriter } from './store-writer.js'
+import { type Call, StoreWriter, loadSeal } from './store-writer.js'
 
 type StoreOptions = Given<TableOptions> & { schema?: Schema }
 
 /** Runs the callback, whose calls each go through `guard`. */
 export async function runCallback(
   staging: Staging,
-  signer: string | undefined,
+  key: SigningKey | undefined,
   guard: Call,
   callback: (tx: DatabaseTransaction) => unknown,
 ): Promise<void> {
-  const calls = new CallQueue()
+  const [calls, signer] = [new CallQueue(), key?.publicKey]
   const call: Call = (work) => calls.add(() => guard(work))
   const { looseEnds } = calls
   const write =
@@ -41,11 +43,14 @@ export async function runCallback(
 
   function openByUser(name: string, type: StoreType, options: StoreOptions | undefined): StoreWriter {
     calls.checkOpen()
-    if (isSystemStore(checkStoreName(name))) {
-      throw new GroveError('INVALID_ARGUMENT', `${name} is the database's own store; tx.settings edits its settings`)
-    }
+    checkUsersStore(name)
     const settings = options === undefined ? undefined : checkSettings(options, type)
-    const store = new StoreWriter(staging, call, name, type, checkSchema(options?.schema))
+    const store = new StoreWriter(staging, call, key, name, type, checkSchema(options?.schema))
+    if (options?.encrypted) {
+      staging.mustEncrypt.add(name)
+      staging.database.usesSecrets = true
+      void looseEnds.ofWrite(call(async () => (await loadSeal()).requireEncrypted(staging, name, signer)))
+    }
     if (settings) void looseEnds.ofWrite(call(() => staging.configure(name, type, settings)))
     return store
   }
@@ -89,9 +94,15 @@ export async function runCallback(
   }
 
   function makeSettings(): Settings {
-    const store = new StoreWriter(staging, call, SETTINGS, DOCUMENT)
+    const store = new StoreWriter(staging, call, key, SETTINGS, DOCUMENT)
+    const membership = (type: 'share' | 'unshare'): Settings['share'] =>
+      write(async (name, publicKey) =>
+        store.stage({ type, store: checkUsersStore(name), publicKey: checkPublicKey(publicKey) }),
+      )
     return {
       ...doc(store),
+      share: membership('share'),
+      unshare: membership('unshare'),
       revoke: write(async (publicKey) => store.stage({ type: 'revoke', publicKey: checkGrantee(publicKey) })),
       grant: write(async (publicKey: string, permission: Permission, options: { priority?: number } = {}) => {
         checkOptionNames(options, 'a grant', ['priority'])
@@ -109,6 +120,10 @@ export async function runCallback(
     callback({
       doc: (name, options) => doc(openByUser(name, DOCUMENT, options)),
       table: (name: string, options?: StoreOptions) => table(openByUser(name, TABLE, options)),
+      erase: write(async (given) => {
+        const subject = checkSubject(given)
+        await call(async () => staging.stage(SETTINGS, { type: 'erase', subject }))
+      }),
       get settings() {
         return (settings ??= makeSettings())
       },
@@ -120,10 +135,12 @@ function checkSettings(options: StoreOptions, type: StoreType): StoreSettings {
   checkOptionNames(options, 'this store', [
     'heightStrategy',
     'history',
+    'encrypted',
     ...(type === TABLE ? ['indexes', 'schema'] : []),
   ])
-  const { heightStrategy, history = false, indexes = [] } = options
-  if (typeof history !== 'boolean') throw new GroveError('INVALID_ARGUMENT', 'history must be true or false')
+  const { heightStrategy, history = false, encrypted = false, indexes = [] } = options
+  if (typeof history !== 'boolean' || typeof encrypted !== 'boolean')
+    throw new GroveError('INVALID_ARGUMENT', 'history and encrypted must be true or false')
   if (heightStrategy !== undefined && heightStrategy !== 'inherit') checkHeightStrategy(heightStrategy)
   if (!isArray(indexes))
     throw new GroveError('INVALID_ARGUMENT', 'indexes must be an array of fields and named indexes')

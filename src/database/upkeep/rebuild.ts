@@ -9,6 +9,7 @@ import { decodeStored } from '../../grove/read/view.js'
 import type { TreePath } from '../../grove/tree-path.js'
 import type { Draft } from '../../grove/write/draft.js'
 import { ENTRIES, LOG, REVISIONS, STATE, STORES, TIPS, byPosition, positionFrom } from '../../reads/layout.js'
+import { ERASURES, MEMBERS, WRAPS } from '../../reads/secrets-layout.js'
 import { mount } from '../apply/mount.js'
 import { INDEX_DIRECTORIES } from '../apply/store-indexes.js'
 import { KIND, freshlyNamed } from '../bookkeeping/names.js'
@@ -18,7 +19,7 @@ import { receive } from '../intake/receive.js'
 import type { DatabaseDraft } from '../view/database-draft.js'
 
 /** The bookkeeping that no entry can give back. */
-const NOT_FROM_ENTRIES = [KIND.shownRoot, KIND.witnessed]
+export const NOT_FROM_ENTRIES = [KIND.shownRoot, KIND.witnessed]
 
 function cannotRebuild(path: TreePath, problem: string): never {
   throw new GroveError(
@@ -107,7 +108,7 @@ export function treesOf(path: TreePath, entries: LoadedEntry[]): TreePath[] {
   for (const { payloads } of entries) {
     for (const [name, changes] of payloads) {
       const store = path.child(STORES).child(toKey(name))
-      add(store, [LOG, REVISIONS, STATE, TIPS])
+      add(store, [ERASURES, LOG, MEMBERS, REVISIONS, STATE, TIPS, WRAPS])
       const indexes = changes.flatMap((change) => declarationOf(change)?.name ?? []).map((index) => toKey(index))
       for (const directory of INDEX_DIRECTORIES) add(store.child(directory), indexes)
     }

@@ -1,9 +1,10 @@
 import { type Key, bytesOf } from '../../../proofs/bytes.js'
+import { nameContents } from '../../entry/content.js'
 import { decodeEntry } from '../../entry/encoding.js'
 import type { SealedEntry } from '../../entry/fields.js'
 import { ID_BYTES, idFromBytes } from '../../entry/ids.js'
 import { GroveError } from '../../errors.js'
-import { bookkeepingKey, valueRow, withoutChecksum } from '../../grove/disk/rows.js'
+import { bookkeepingKey, contentRow, valueRow, withoutChecksum } from '../../grove/disk/rows.js'
 import type { Engine } from '../../grove/engine/engine.js'
 import type { View } from '../../grove/read/view.js'
 import type { TreePath } from '../../grove/tree-path.js'
@@ -12,11 +13,12 @@ import { decodeOrUndefined } from '../../grove/upkeep/salvage-trees.js'
 import { valueRowsOf } from '../../grove/upkeep/survey.js'
 import { ENTRIES, LOG, type Position, byPosition, idKey } from '../../reads/layout.js'
 import { mount } from '../apply/mount.js'
-import { KIND, freshlyNamed } from '../bookkeeping/names.js'
+import { KIND, named } from '../bookkeeping/names.js'
 import { checkAlone } from '../intake/admit.js'
 import { RUN_ENTRIES, receive } from '../intake/receive.js'
+import { takeContents } from '../secrets/contents.js'
 import { DatabaseDraft } from '../view/database-draft.js'
-import { treesOf } from './rebuild.js'
+import { NOT_FROM_ENTRIES, treesOf } from './rebuild.js'
 
 const RUN_BYTES = 2 * 2 ** 20
 
@@ -51,7 +53,8 @@ export class DatabaseSalvage {
       findings.add('lost', path, undefined, problem)
     }
     await this.#take(this.#waitingEntries(), id, Date.now())
-    await this.#copyCheckpoints()
+    await this.#copyBookkeeping()
+    await this.#copyContents()
     return [...this.trees.values(), ...treesOf(path, [])]
   }
 
@@ -101,7 +104,7 @@ export class DatabaseSalvage {
 
   async #storedId(): Promise<string | undefined> {
     for await (const [, bytes] of this.#soundBookkeeping(KIND.identity))
-      return JSON.parse(new TextDecoder().decode(bytes)) as string
+      return (JSON.parse(new TextDecoder().decode(bytes)) as string).slice(0, 2 * ID_BYTES)
     return undefined
   }
 
@@ -127,15 +130,34 @@ export class DatabaseSalvage {
     return taken
   }
 
-  async #copyCheckpoints(): Promise<void> {
+  async #copyBookkeeping(): Promise<void> {
     const found: [Key, Uint8Array][] = []
-    for (const kind of [KIND.checkpoint, KIND.checkpointSigners])
+    for (const kind of [KIND.checkpoint, KIND.checkpointSigners, ...NOT_FROM_ENTRIES])
       for await (const bytes of this.#soundBookkeeping(kind)) found.push(bytes)
     await this.target.write(async (draft) => {
       const { bookkeeping } = new DatabaseDraft(draft, this.path)
-      for (const [key, bytes] of found) bookkeeping.insertBytes(freshlyNamed(key), bytes)
+      for (const [key, bytes] of found) (await bookkeeping.editBytes(named(key))).set(bytes)
       await bookkeeping.flush()
     })
+  }
+
+  async #copyContents(): Promise<void> {
+    const { path, target } = this
+    let [run, bytes]: [Uint8Array[], number] = [[], 0]
+    const copyRun = (): Promise<void> =>
+      target.write(async (draft) => {
+        const database = new DatabaseDraft(draft, path)
+        await takeContents(database, nameContents(run))
+        await database.bookkeeping.flush()
+      })
+    for await (const [, row] of this.source.rowsUnder(contentRow(path, ''))) {
+      const content = withoutChecksum(row)
+      if (!content) this.findings.add('lost', path, undefined, 'an erasable value is damaged; a sync may bring it')
+      if (!content || (run.push(content) < RUN_ENTRIES && (bytes += content.length) < RUN_BYTES)) continue
+      await copyRun()
+      ;[run, bytes] = [[], 0]
+    }
+    await copyRun()
   }
 }
 

@@ -1,20 +1,22 @@
-import { type Key, toKey } from '../../../proofs/bytes.js'
+import { type Key, bytesOf, toKey } from '../../../proofs/bytes.js'
 import { Pager } from '../../../proofs/pager.js'
 import { parseQuery } from '../../../proofs/query.js'
+import { EVERY_KEY } from '../../../proofs/spans.js'
 import type { Given } from '../../../proofs/types.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
 import { decodeEntry } from '../../entry/encoding.js'
 import type { SealedEntry } from '../../entry/fields.js'
+import { ID_BYTES } from '../../entry/ids.js'
 import { GroveError } from '../../errors.js'
 import { queryRows } from '../../grove/read/query.js'
 import type { View } from '../../grove/read/view.js'
 import { TreePath } from '../../grove/tree-path.js'
-import { ENTRIES, REVISIONS, STATE, STORES, idKey, readStateRow } from '../../reads/layout.js'
+import { ENTRIES, REVISIONS, STATE, STORES, idKey, readStateRow, textOfKey } from '../../reads/layout.js'
 import { type ReadPlan, planRead } from '../../reads/plan.js'
 import type { Read, ReadResult } from '../../reads/read.js'
 import { Authority, type LiveGrants } from '../access/authority.js'
 import { Bookkeeping } from '../bookkeeping/bookkeeping.js'
-import { IDENTITY, voidMark } from '../bookkeeping/names.js'
+import { IDENTITY, USES_SECRETS, voidMark } from '../bookkeeping/names.js'
 import { Ancestry } from '../dag/ancestry.js'
 import type { LoadedEntry } from '../dag/loaded-entry.js'
 import type { VectorClock } from '../dag/vector-clock.js'
@@ -23,8 +25,10 @@ import { fitPlan } from './fit-plan.js'
 /** One database, in one view of its grove. */
 export class DatabaseView {
   private readonly liveGrants: LiveGrants = new Map()
-  /** Known once `databaseId` has been asked. */
+  /** These two are known once `databaseId` has been asked. */
   id: string | undefined
+  /** Whether any entry has had an erasable value, or a change of encryption or erasure. */
+  usesSecrets = false
 
   constructor(
     readonly view: View,
@@ -35,7 +39,9 @@ export class DatabaseView {
 
   /** The ID of the database at this path, if there is one. */
   async databaseId(): Promise<string | undefined> {
-    return (this.id = await this.bookkeeping.get(IDENTITY))
+    const identity = await this.bookkeeping.get(IDENTITY)
+    this.usesSecrets = identity?.endsWith(USES_SECRETS) ?? false
+    return (this.id = identity?.slice(0, 2 * ID_BYTES))
   }
 
   authority(clock?: VectorClock): Authority {
@@ -70,6 +76,12 @@ export class DatabaseView {
 
   storePath(store: string): TreePath {
     return this.path.child(STORES).child(toKey(store))
+  }
+
+  async storeNames(): Promise<string[]> {
+    const { view, path } = this
+    const root = await view.walk(() => view.findTree(path.child(STORES))?.root)
+    return (await view.cells(root, [EVERY_KEY], false, Infinity)).map(({ key }) => textOfKey(bytesOf(key)))
   }
 
   /** Of a store that exists. */

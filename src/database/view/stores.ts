@@ -1,19 +1,22 @@
 import { quote } from '../../../proofs/bytes.js'
 import { isRecord } from '../../../proofs/options.js'
+import type { Cbor } from '../../entry/cbor-reader.js'
+import { Absent } from '../../entry/erasable.js'
 import { valueAt } from '../../entry/fold.js'
 import { type KeyPath, STORE_INDEX, checkKeyPath, checkName, isSystemStore } from '../../entry/names.js'
 import { type Scalar, type Value, valueFromCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
 import { copyRead, planRead } from '../../reads/plan.js'
 import type { Bounds, Read, ValueRow } from '../../reads/read.js'
+import type { Answer, Reveal } from '../../reads/reveal.js'
 import type { DatabaseView } from './database-view.js'
 
 export const DOCUMENT = 'docstore:v0'
 export const TABLE = 'table:v0'
 export type StoreType = typeof DOCUMENT | typeof TABLE
 
-/** Runs `work` on a state in which the store, and its record in `_index`, are as the handle must see them. */
-export type StoreAccess = <T>(work: (database: DatabaseView) => Promise<T>) => Promise<T>
+/** Runs `work` on a state in which the store, and its record in `_index`, are as the handle must see them. There is a `reveal` where the database uses secrets. */
+export type StoreAccess = <T>(work: (database: DatabaseView, reveal: Reveal | undefined) => Promise<T>) => Promise<T>
 
 export interface DocReader<T = Value> {
   /** Undefined if it is absent. An array is a path into nested objects. */
@@ -46,16 +49,41 @@ export function checkStoreType(store: string, actual: StoreType | undefined, wan
 }
 
 async function getValue(access: StoreAccess, store: string, [key, ...rest]: string[]): Promise<Value | undefined> {
-  const stored = await access((database) => database.value(store, key!))
-  const found = stored && valueAt(stored.value, rest)
-  return found && valueFromCbor(found.value)
+  return access(async (database, reveal) => {
+    const stored = await database.value(store, key!)
+    if (reveal) return revealValue(reveal, store, key!, stored, rest)
+    const found = stored && valueAt(stored.value, rest)
+    return found && valueFromCbor(found.value)
+  })
+}
+
+async function revealValue(
+  reveal: Reveal,
+  store: string,
+  key: string,
+  stored: { entryId: string; value: Cbor } | undefined,
+  path: string[],
+): Promise<Value | undefined> {
+  const answer: Answer = { rows: stored ? [{ key, entryId: stored.entryId, value: valueFromCbor(stored.value) }] : [] }
+  await reveal(answer, { store })
+  if (answer.undecryptable) {
+    const reason = 'it is spoilt, or no member has handed over its key yet'
+    throw new GroveError('UNDECRYPTABLE', `the row ${quote(key)} of ${quote(store)} does not decrypt: ${reason}`)
+  }
+  const step = (value: unknown, name: string): unknown =>
+    value instanceof Absent ? value : isRecord(value) && Object.hasOwn(value, name) ? value[name as never] : undefined
+  return path.reduce(step, answer.rows[0]?.value) as Value | undefined
 }
 
 async function readRows<T>(access: StoreAccess, read: Read & { kind: 'values' | 'index' }): Promise<ValueRow<T>[]> {
   // Planning checks the read now, and the copy keeps later changes by the caller out of it.
   planRead(read, [])
   const copy = copyRead(read)
-  return (await access((database) => database.read(copy))).rows as ValueRow<T>[]
+  return access(async (database, reveal) => {
+    const answer = await database.read(copy)
+    await reveal?.(answer, copy)
+    return answer.rows as ValueRow<T>[]
+  })
 }
 
 export function docReader<T>(access: StoreAccess, store: string): DocReader<T> {

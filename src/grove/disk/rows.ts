@@ -12,6 +12,7 @@ export const COPY_LISTS = 'a'
 export const COPIES = 'b'
 export const KEPT = 'c'
 export const LAST_GENERATION_ROW = 'd'
+export const CONTENTS = 'e'
 export const HEAD_ROW = 'h'
 export const JOURNAL = 'j'
 export const ORPHAN_LISTS = 'l'
@@ -44,6 +45,11 @@ export function pageRow(path: TreePath, id: number): Key {
 /** A row of bookkeeping belongs to the database at `path`, but no hash covers it. */
 export function bookkeepingKey(path: TreePath, key: Key): Key {
   return BOOKKEEPING + path.prefix + key
+}
+
+/** Bytes of the database at `path` that no hash covers, and that no kept state has a copy of. */
+export function contentRow(path: TreePath, name: Key): Key {
+  return CONTENTS + path.prefix + name
 }
 
 /** The name of the row that counts a database's other bookkeeping rows, so that a check notices if one is lost. */

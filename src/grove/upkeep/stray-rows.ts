@@ -8,6 +8,7 @@ import { readOrphanLists } from '../disk/orphan-pages.js'
 import {
   BOOKKEEPING,
   BOOKKEEPING_COUNT,
+  CONTENTS,
   COPIES,
   COPY_LISTS,
   HEAD_ROW,
@@ -59,6 +60,9 @@ export async function findStrayRows(view: View, reached: ReachedTrees, report: R
         // The row with the count sorts first, and each later row takes one off. Without it, NaN never comes to 0.
         if (name !== BOOKKEEPING_COUNT) bookkeepingUnseen.set(prefix, (bookkeepingUnseen.get(prefix) ?? NaN) - 1)
         else if (bookkeepingRow) bookkeepingUnseen.set(prefix, Number(latin1Of(bookkeepingRow)))
+      } else if (owner?.tree.reserved && column === CONTENTS) {
+        if (!withoutChecksum(row))
+          report(owner.path, undefined, 'an erasable value is damaged; rebuild, and sync to fetch it')
       } else if (allReached && prefix !== lastStrayPrefix) {
         lastStrayPrefix = prefix
         report(TreePath.top, undefined, new GroveError('CORRUPT', `the row ${showKey(key)} belongs to no tree`))

@@ -10,7 +10,7 @@ import { isLink, pageIdOf } from '../../merk/page-reader.js'
 import { findCell } from '../../merk/search.js'
 import { addUp, elementOfTree } from '../../merk/totals.js'
 import type { Head, Keeping } from '../disk/head.js'
-import { PAGES, bookkeepingKey, finishPooled, pageRow, valueRow, withChecksum } from '../disk/rows.js'
+import { PAGES, bookkeepingKey, contentRow, finishPooled, pageRow, valueRow, withChecksum } from '../disk/rows.js'
 import { rowReaderOf } from '../read/row-reader.js'
 import type { Version } from '../read/version.js'
 import { type Found, View } from '../read/view.js'
@@ -159,7 +159,7 @@ export class Draft extends View {
       }
       spans = spansFrom(spans, cells.at(-1)!.key, true, false)
     }
-    if (tree.reserved) await this.eraseRows(bookkeepingKey(path, ''))
+    if (tree.reserved) for (const rowOf of [bookkeepingKey, contentRow]) await this.eraseRows(rowOf(path, ''))
   }
 
   #erasePages(path: TreePath, node: Tree): void {

@@ -51,9 +51,9 @@ export class Pull {
   async run(): Promise<void> {
     const { replica, connection, memory, witness } = this.peer
     for (let idle = 0; idle < MAX_IDLE_CHUNKS;) {
-      const { entries, more, total, checkpoints, recent = [] } = await this.#nextChunk()
+      const { entries, more, total, checkpoints, contents, recent = [] } = await this.#nextChunk()
       this.total = total
-      idle = entries.length > 0 && (await this.#take(entries)) ? 0 : idle + 1
+      idle = entries.length > 0 && (await this.#take(entries, contents)) ? 0 : idle + 1
       if (more && !(this.have.size > this.idsPerRequest && (await this.#hasEverything()))) continue
       // To name an entry in `have` is to name its ancestors, and a rejected one among them may be worth another try.
       if (!this.rejection) memory.untaken = this.untaken
@@ -106,10 +106,10 @@ export class Pull {
   }
 
   /** Answers whether the chunk was progress. Its entries need not be new: another sync may have brought them first. */
-  async #take(entries: Uint8Array[]): Promise<boolean> {
+  async #take(entries: Uint8Array[], contents: Uint8Array[] | undefined): Promise<boolean> {
     const { replica, connection, tally } = this.peer
     const chunk = entries.map(decoded)
-    const { accepted, waiting, rejected } = await replica.engine.keepOpenFor(() => ingest(replica, chunk))
+    const { accepted, waiting, rejected } = await replica.engine.keepOpenFor(() => ingest(replica, chunk, contents))
     const [postponed, bad] = [new Set(waiting), new Set<string>()]
     for (const { id, code, message } of rejected) {
       const error = (): GroveError => new GroveError(code, `from ${connection.origin}: ${message}`)

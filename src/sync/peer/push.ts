@@ -5,12 +5,15 @@ import type { DatabaseView } from '../../database/view/database-view.js'
 import { decodeEntry } from '../../entry/encoding.js'
 import type { SealedEntry } from '../../entry/fields.js'
 import { GroveError } from '../../errors.js'
+import { lazy } from '../../platform/lazy.js'
 import { type Checkpoint, encodeCheckpoint, isNewer } from '../../reads/checkpoint.js'
 import { checkpointsToOffer, firstSignerOf } from '../checkpoints.js'
 import { type Chunk, beyond, chunkBeyond, clockOfKnown, countBeyond } from '../difference.js'
 import type { Peer } from './peer.js'
 import { addTip, findShared, probe } from './shared.js'
 import { mayWrite, serverMayRead, sizeOf, upload } from './upload.js'
+
+const loadContents = lazy(() => import('../contents.js'))
 
 /** Gives the server the entries beyond `shared`, and then the checkpoints that are newer than `theirs`. */
 export class Push {
@@ -112,7 +115,7 @@ export class Push {
     }
   }
 
-  async #nextChunk(database: DatabaseView): Promise<Chunk & { checkpoints: Uint8Array[] }> {
+  async #nextChunk(database: DatabaseView): Promise<Chunk & Message<'push', 'request'>> {
     const { size, ceiling } = this.peer.memory.uploads
     const { entries, more } = await chunkBeyond(database, this.have, size)
     if (!(await serverMayRead(this.peer, database))) {
@@ -127,7 +130,11 @@ export class Push {
     const checkpoints = more ? [] : await this.#newCheckpoints(database, ceiling)
     // Those that do not fit beside the last entries follow in a request of their own.
     const mustFollow = entries.length > 0 && checkpoints.length > 0 && sizeOf(entries) + sizeOf(checkpoints) > size
-    return mustFollow ? { entries, more: true, checkpoints: [] } : { entries, more, checkpoints }
+    const room = size - sizeOf(entries) - (mustFollow ? 0 : sizeOf(checkpoints))
+    const contents = database.usesSecrets
+      ? await (await loadContents()).contentsBeside(database, entries, room)
+      : undefined
+    return mustFollow ? { entries, contents, more: true, checkpoints: [] } : { entries, contents, more, checkpoints }
   }
 
   /** A checkpoint lists all tips, so after a flood of those it may be too large to send. */

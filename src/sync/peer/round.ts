@@ -1,10 +1,13 @@
 import { isRefusal } from '../../client/http.js'
 import type { GroveError } from '../../errors.js'
+import { lazy } from '../../platform/lazy.js'
 import { fill } from './fill.js'
 import type { Peer } from './peer.js'
 import { Pull } from './pull.js'
 import { Push } from './push.js'
 import { findShared } from './shared.js'
+
+const loadTrade = lazy(() => import('./trade-contents.js'))
 
 /** What is left over from a round that has reached its end. */
 export interface Outcome {
@@ -37,6 +40,8 @@ async function exchange(peer: Peer, pushes: boolean): Promise<Outcome> {
   if (peer.direction !== 'push') await pull.run()
   const push = pushes ? new Push(peer, pull.checkpoints) : undefined
   await push?.run(shared)
+  if (await peer.replica.read(({ usesSecrets }) => usesSecrets))
+    await (await loadTrade()).tradeContents(peer, pushes && !push!.failure)
   const total = pull.total + (push?.accepted ?? 0)
   return { total, rejection: pull.rejection, upgrade: pull.upgrade ?? push?.upgrade, push }
 }

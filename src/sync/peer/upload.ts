@@ -32,10 +32,14 @@ export async function serverMayRead({ connection }: Peer, database: DatabaseView
  */
 export async function upload<T>(
   { memory: { uploads }, connection: { origin } }: Peer,
-  { entries, checkpoints = [] }: { entries: Uint8Array[]; checkpoints?: Uint8Array[] },
+  {
+    entries,
+    checkpoints = [],
+    contents = [],
+  }: { entries: Uint8Array[]; checkpoints?: Uint8Array[]; contents?: Uint8Array[] },
   call: (patience: number) => Promise<T>,
 ): Promise<T | undefined> {
-  const bytes = sizeOf(entries) + sizeOf(checkpoints)
+  const bytes = sizeOf(entries) + sizeOf(checkpoints) + sizeOf(contents)
   const started = performance.now()
   try {
     const answer = await call(uploads.patienceFor(bytes))
@@ -47,7 +51,7 @@ export async function upload<T>(
     const isStalled = isTooSlow(error) || error.code === 'NETWORK_FAILED' || isOutlasted
     if (!isStalled && !isTooLarge(error)) throw error
 
-    const lone = entries.length === 1 && checkpoints.length === 0 ? entries[0] : undefined
+    const lone = entries.length === 1 && checkpoints.length + contents.length === 0 ? entries[0] : undefined
     // Checkpoints alone are chosen by the ceiling, so only a lower one makes that request smaller.
     const canShrink = isStalled && entries.length > 0 ? uploads.stalled(bytes) : uploads.refused(bytes)
     if (canShrink && (!lone || (error.code === 'TIMEOUT' && uploads.allowMoreTime()))) return undefined

@@ -1,9 +1,9 @@
 import { type PathQuery, parseQuery } from '../../../proofs/query.js'
 import { MAX_ANSWER_BYTES, MAX_ANSWER_ROWS, type Message } from '../../client/protocol.js'
 import { proveConsistency } from '../../database/past/consistency.js'
+import { proveRead } from '../../database/prove-read.js'
 import type { Replica } from '../../database/replica.js'
 import type { DatabaseView } from '../../database/view/database-view.js'
-import { fitPlan } from '../../database/view/fit-plan.js'
 import { proveWithin } from '../../database/view/proving.js'
 import { valueFromCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
@@ -11,7 +11,7 @@ import { TreePath } from '../../grove/tree-path.js'
 import { disposable } from '../../merk/node.js'
 import { encodeCheckpoint } from '../../reads/checkpoint.js'
 import { logQuery } from '../../reads/consistency.js'
-import { type ReadPlan, planRead } from '../../reads/plan.js'
+import { planRead } from '../../reads/plan.js'
 import type { Read } from '../../reads/read.js'
 import { chooseState } from './choose-state.js'
 import type { ReplayBudget } from './replay-budget.js'
@@ -25,13 +25,13 @@ export async function answerRead(
   present: DatabaseView,
   request: Request,
   budget: ReplayBudget,
+  recipient: string | undefined,
 ): Promise<Answer> {
-  const plan = planOf(request)
+  const read = readOf(request)
   const { checkpoints, database, release } = await chooseState(replica, present, request, budget)
   try {
-    const { query } = await fitPlan(database.view, database.path, plan)
-    await checkRowCount(database, query)
-    const { proof } = await proveWithin(database, query, MAX_ANSWER_BYTES)
+    const check = (query: PathQuery): Promise<void> => checkRowCount(database, query)
+    const { proof } = await proveRead(database, read, { present, recipient, maxBytes: MAX_ANSWER_BYTES, check })
     const [checkpoint, ...cosigned] = checkpoints.map(encodeCheckpoint)
     return {
       checkpoint: checkpoint!,
@@ -45,9 +45,11 @@ export async function answerRead(
   }
 }
 
-function planOf({ read }: Request): ReadPlan<Read> {
+function readOf(request: Request): Read {
   try {
-    return planRead(valueFromCbor(read) as Read, [])
+    const read = valueFromCbor(request.read) as Read
+    planRead(read, [])
+    return read
   } catch (error) {
     throw error instanceof GroveError ? new GroveError('INVALID_READ', error.message) : error
   }

@@ -10,7 +10,7 @@ import {
   MAX_PUSH_BYTES,
   MAX_REQUEST_BYTES,
   type Verb,
-  carriesEntries,
+  carriesData,
   decodeMessage,
   encodeMessage,
 } from '../../client/protocol.js'
@@ -81,11 +81,9 @@ export function createHandler(databases: Databases, options: HandlerOptions = {}
           gate.spend(claim)
       })
     }
-    const body = await readBody(
-      request,
-      carriesEntries(verb) ? MAX_PUSH_BYTES : MAX_REQUEST_BYTES,
-      'the request',
-    ).catch(cutShort)
+    const body = await readBody(request, carriesData(verb) ? MAX_PUSH_BYTES : MAX_REQUEST_BYTES, 'the request').catch(
+      cutShort,
+    )
     if (claim && claim.bodyHash !== hashOfBody(body))
       throw new GroveError('BAD_SIGNATURE', 'the body is not the one that was signed')
 

@@ -1,8 +1,9 @@
 import { MAX_WAIT_MS, type Message, type Verb } from '../../client/protocol.js'
 import { serverStatement } from '../../client/signed-request.js'
-import { entriesThatCount, ingest } from '../../database/intake/ingest.js'
+import { entriesThatCount, ingest, supplyContents } from '../../database/intake/ingest.js'
 import type { Replica } from '../../database/replica.js'
 import type { DatabaseView } from '../../database/view/database-view.js'
+import { CONTENT_NAME_BYTES, nameContents } from '../../entry/content.js'
 import { decodeEntry } from '../../entry/encoding.js'
 import type { Permission } from '../../entry/grants.js'
 import { idOf } from '../../entry/ids.js'
@@ -13,6 +14,7 @@ import { sleep } from '../../platform/waiting.js'
 import { type Checkpoint, decodeCheckpoint, encodeCheckpoint, stateOf } from '../../reads/checkpoint.js'
 import { byPosition } from '../../reads/layout.js'
 import { checkpointsToOffer, firstSignerOf, keepCheckpoints, ownCheckpoint } from '../checkpoints.js'
+import { contentsBeside, contentsNamed, wantedAfter } from '../contents.js'
 import { CHUNK_BYTES, chunkBeyond } from '../difference.js'
 import { answerRead } from './answer-read.js'
 import type { Gate } from './gate.js'
@@ -118,11 +120,14 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
         ...chunk,
         total: await database.ancestry.total(),
         checkpoints: checkpoints.map(encodeCheckpoint),
+        contents: database.usesSecrets
+          ? await contentsBeside(database, chunk.entries, Math.min(bytes, CHUNK_BYTES))
+          : undefined,
         recent: recent?.map(encodeCheckpoint),
       }
     }),
 
-  async push(call, { entries, checkpoints }) {
+  async push(call, { entries, checkpoints, contents }) {
     const { replica } = call
     const offered = checkpoints.map((bytes) => decodeCheckpoint(bytes))
     if (entries.length === 0) {
@@ -131,7 +136,7 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
       return { accepted: 0, rejected: [] }
     }
     await requireWrite(call, entries)
-    const { accepted, rejected } = await replica.engine.keepOpenFor(() => ingest(replica, entries))
+    const { accepted, rejected } = await replica.engine.keepOpenFor(() => ingest(replica, entries, contents))
     await keepWithOwn(replica, offered)
     return { accepted: accepted.length, rejected: rejected.slice(0, REPORTED_REJECTIONS) }
   },
@@ -140,6 +145,16 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
     const counting = entries.length > 0 ? await entriesThatCount(replica, entries) : []
     const taken = counting.length > 0 ? await replica.engine.keepOpenFor(() => ingest(replica, counting)) : undefined
     return { known: await replica.read((database) => areKnown(database, ids)), accepted: taken?.accepted.length ?? 0 }
+  },
+
+  /** A content is taken from any reader, since its hash says whether it is the one that is wanted. */
+  async contents(call, { want, bytes = CHUNK_BYTES, give, after }) {
+    const { replica } = call
+    if (give.length > 0) await replica.engine.keepOpenFor(() => supplyContents(replica, nameContents(give)))
+    return reading(call, async (database) => {
+      const [found, answered] = await contentsNamed(database, want, Math.min(bytes, CHUNK_BYTES))
+      return { found, answered, want: after ? await wantedAfter(database, after.subarray(0, CONTENT_NAME_BYTES)) : [] }
+    })
   },
 
   async wait(call, request) {
@@ -162,5 +177,6 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
     }
   },
 
-  read: (call, request) => reading(call, (database) => answerRead(call.replica, database, request, call.budget)),
+  read: (call, request) =>
+    reading(call, (database) => answerRead(call.replica, database, request, call.budget, call.caller)),
 }
