@@ -1,7 +1,7 @@
 import { type ErrorCode, GroveError } from '../src/errors.js'
-import { isArray, isBytes, isObject, toBytes } from './bytes.js'
-import { Reader, Writer, unzigzag, zigzag } from './codec.js'
-import { MAX_PATH_LENGTH } from './limits.js'
+import { isBytes } from './bytes.js'
+import { Reader, Writer } from './codec.js'
+import { type Field, readField, writeField } from './fields.js'
 
 /** Where a reference points, seen from its own path and key. See docs/api.md for each kind. */
 export type ReferenceTarget<B = Uint8Array> =
@@ -40,110 +40,41 @@ export type TreeElement = Flags & { rootKey?: Uint8Array } & (
 
 export type Element = ItemElement | ReferenceElement | TreeElement
 
-/** How one field is stored. `write` answers false for a value that the field cannot hold. */
-interface Field {
-  read(reader: Reader): unknown
-  write(writer: Writer, value: unknown): unknown
+const target: Field = {
+  oneOf: [
+    ['absolute', { path: 'list' }],
+    ['upstreamRootHeight', { height: 'byte', path: 'list' }],
+    ['upstreamRootHeightWithParentPathAddition', { height: 'byte', path: 'list' }],
+    ['upstreamFromElementHeight', { height: 'byte', path: 'list' }],
+    ['cousin', { key: 'bytes' }],
+    ['removedCousin', { path: 'list' }],
+    ['sibling', { key: 'bytes' }],
+  ],
 }
-type Variants = ([type: string, fields: Record<string, Field>] | undefined)[]
 
-const bytes: Field = {
-  read: (reader) => new Uint8Array(reader.sized()),
-  write: (writer, value) => (typeof value === 'string' || isBytes(value)) && writer.sized(toBytes(value, 'a value')),
+const flags: Field = { optional: 'bytes' }
+const rootKey: Field = { optional: 'bytes' }
+const sum: Field = { bits: 64n, signed: true }
+const count: Field = { bits: 64n, signed: false }
+
+const element: Field = {
+  oneOf: [
+    ['item', { value: 'bytes', flags }],
+    ['reference', { target, maxHops: { optional: 'byte' }, flags }],
+    ['tree', { rootKey, flags }],
+    ['sumItem', { sum, flags }],
+    ['sumTree', { rootKey, sum, flags }],
+    ['bigSumTree', { rootKey, sum: { bits: 128n, signed: true }, flags }],
+    ['countTree', { rootKey, count, flags }],
+    ['countSumTree', { rootKey, count, sum, flags }],
+    ['provableCountTree', { rootKey, count, flags }],
+    ['itemWithSumItem', { value: 'bytes', sum, flags }],
+    ['provableCountSumTree', { rootKey, count, sum, flags }],
+    ...Array<undefined>(8),
+    ['provableSumTree', { rootKey, sum, flags }],
+    ['provableCountProvableSumTree', { rootKey, count, sum, flags }],
+  ],
 }
-const byte: Field = {
-  read: (reader) => reader.byte(),
-  write: (writer, value) => typeof value === 'number' && value === (value & 255) && writer.byte(value),
-}
-// A longer list could name no item, and each byte of it would cost a reader a hundred in memory.
-const MAX_LIST_LENGTH = MAX_PATH_LENGTH + 1
-const list: Field = {
-  read(reader) {
-    const length = reader.length()
-    if (length > MAX_LIST_LENGTH) reader.fail(`has a path of over ${MAX_LIST_LENGTH} keys`)
-    return Array.from({ length }, () => bytes.read(reader))
-  },
-  write: (writer, value) =>
-    isArray(value) &&
-    value.length <= MAX_LIST_LENGTH &&
-    writer.varint(value.length) &&
-    [...value].every((member) => bytes.write(writer, member)),
-}
-const optional = (field: Field): Field => ({
-  read: (reader) => reader.optional(() => field.read(reader)),
-  write: (writer, value) => (value === undefined ? writer.byte(0) : field.write(writer.byte(1), value)),
-})
-const integer = (bits: bigint, signed: boolean): Field => ({
-  read(reader) {
-    const n = reader.varint()
-    return n >> bits !== 0n ? reader.fail(`has an integer of over ${bits} bits`) : signed ? unzigzag(n) : n
-  },
-  write(writer, value) {
-    if (typeof value !== 'bigint') return false
-    const n = signed ? zigzag(value) : value
-    return n >> bits === 0n && writer.varint(n)
-  },
-})
-
-/** A tag byte, which is the variant's place in the table, and then its fields. */
-const oneOf = (variants: Variants): Field => ({
-  read(reader) {
-    const [type, fields] = variants[reader.byte()] ?? reader.fail('has an unknown tag')
-    const value: Record<string, unknown> = { type }
-    for (const name in fields) {
-      const field = fields[name]!.read(reader)
-      if (field !== undefined) value[name] = field
-    }
-    return value
-  },
-  write(writer, value) {
-    const given = (isObject(value) ? value : {}) as Record<string, unknown>
-    const tag = variants.findIndex((variant) => variant && variant[0] === given.type)
-    if (tag < 0) return false
-    const [type, fields] = variants[tag]!
-    writer.byte(tag)
-    for (const name in fields) {
-      if (fields[name]!.write(writer, given[name])) continue
-      const overflows = name === 'sum' && typeof given.sum === 'bigint'
-      throw overflows
-        ? new GroveError('SUM_OVERFLOW', `the sum ${given.sum as bigint} is beyond the range of a ${type}`)
-        : new GroveError('INVALID_ELEMENT', `the ${name} of this ${type} is missing or not valid`)
-    }
-    return true
-  },
-})
-
-const target = oneOf([
-  ['absolute', { path: list }],
-  ['upstreamRootHeight', { height: byte, path: list }],
-  ['upstreamRootHeightWithParentPathAddition', { height: byte, path: list }],
-  ['upstreamFromElementHeight', { height: byte, path: list }],
-  ['cousin', { key: bytes }],
-  ['removedCousin', { path: list }],
-  ['sibling', { key: bytes }],
-])
-
-const flags = optional(bytes)
-const rootKey = optional(bytes)
-const sum = integer(64n, true)
-const count = integer(64n, false)
-
-const element = oneOf([
-  ['item', { value: bytes, flags }],
-  ['reference', { target, maxHops: optional(byte), flags }],
-  ['tree', { rootKey, flags }],
-  ['sumItem', { sum, flags }],
-  ['sumTree', { rootKey, sum, flags }],
-  ['bigSumTree', { rootKey, sum: integer(128n, true), flags }],
-  ['countTree', { rootKey, count, flags }],
-  ['countSumTree', { rootKey, count, sum, flags }],
-  ['provableCountTree', { rootKey, count, flags }],
-  ['itemWithSumItem', { value: bytes, sum, flags }],
-  ['provableCountSumTree', { rootKey, count, sum, flags }],
-  ...Array<undefined>(8),
-  ['provableSumTree', { rootKey, sum, flags }],
-  ['provableCountProvableSumTree', { rootKey, count, sum, flags }],
-])
 
 /** Tags 11 to 14: GroveDB's trees that are not Merkle AVL trees. */
 const UNSUPPORTED = ['CommitmentTree', 'MmrTree', 'BulkAppendTree', 'DenseAppendOnlyFixedSizeTree']
@@ -168,7 +99,7 @@ export function writeElement(writer: Writer, value: Element): Writer {
   if (value?.type === 'item' && isBytes(value.value) && value.flags === undefined) {
     return writer.byte(0).sized(value.value).byte(0)
   }
-  if (element.write(writer, value)) return writer
+  if (writeField(writer, element, value)) return writer
   throw new GroveError('INVALID_ELEMENT', 'this is not an element: make one with item(), tree() or their like')
 }
 
@@ -192,7 +123,7 @@ export function readElement(encoded: Uint8Array, code: ErrorCode, what: string):
     )
   }
   const reader = new Reader(encoded, code, what)
-  const value = element.read(reader) as Element
+  const value = readField(reader, element) as Element
   reader.end()
   return value
 }
