@@ -3,16 +3,15 @@ import { type Key, bytesOf } from './bytes.js'
 import { type Element, type TreeElement, isTree, provenBy } from './element.js'
 import {
   type Level,
-  NO_OFFSET,
   type ParsedQuery,
   type PathQuery,
   type QueryResult,
   type Row,
   type Total,
-  invalid,
   levelBelow,
   levelToQuery,
 } from './query.js'
+import { checkKind } from './range-walk.js'
 import { anyContains, singleSpan, spansFrom } from './spans.js'
 
 /**
@@ -48,8 +47,9 @@ export class Pager {
   match(level: Level, path: Key[], key: Key, element: Element): Level | boolean {
     const below = isTree(element) ? levelBelow(level, key) : undefined
     if (below !== undefined) {
-      this.enter(level, element as TreeElement, below)
+      this.enter(level, element as TreeElement)
       if ('rootKey' in element) return below
+      checkKind((element as TreeElement).type, this.offsetIn(below))
       if (below.total) return (this.addTotal([...path, key], element as TreeElement, { count: 0n, sum: 0n }), false)
     }
     const isRow = below === undefined && !level.onPath
@@ -62,13 +62,8 @@ export class Pager {
   }
 
   /** Accounts for a tree that the query goes into, from `level`. */
-  enter(level: Level, tree: TreeElement, below: Level): void {
+  enter(level: Level, tree: TreeElement): void {
     if (level.onPath) [this.treesFound, this.lastTree] = [this.treesFound + 1, tree]
-    const offset = this.offsetIn(below)
-    if (offset === 0) return
-    const { count, sum } = provenBy(tree.type)
-    if (offset < Infinity && !count) invalid(NO_OFFSET)
-    if (!count && !sum) invalid(`a ${tree.type} proves no totals of a range; the provable kinds of tree do`)
   }
 
   /** How many rows of a level are passed over by their counts. A total passes over all. */
@@ -76,14 +71,15 @@ export class Pager {
     return level.total ? Infinity : this.skipsByCounts && level === this.query.level ? this.query.offset : 0
   }
 
-  /** A total uses up one of the limit. */
+  /** Like a row, a total uses up one of the offset, or else one of the limit. */
   addTotal(path: Key[], { type, flags }: TreeElement, { count, sum }: { count: bigint; sum: bigint }): void {
+    if (this.toSkip > 0) return void this.toSkip--
     const proven = provenBy(type)
     if (proven.sum && sum !== BigInt.asIntN(64, sum))
       throw new GroveError('SUM_OVERFLOW', 'the sum of this range is beyond 64 bits; ask for it in parts')
-    if (this.toSkip > 0) return
     const totals = { ...(proven.count && { count }), ...(proven.sum && { sum }) }
-    this.totals.push({ path: path.map(bytesOf), ...totals, ...(flags && { flags }) })
+    // The flags are copied, since a local query gives those that the tree itself is written from.
+    this.totals.push({ path: path.map(bytesOf), ...totals, ...(flags && { flags: new Uint8Array(flags) }) })
     this.noMatch(path)
   }
 

@@ -1,6 +1,7 @@
-import { GroveError } from '../src/errors.js'
 import type { Key } from './bytes.js'
+import { type TreeElement, provenBy } from './element.js'
 import type { Step, WalkableNode } from './prove-layer.js'
+import { NO_OFFSET, invalid } from './query.js'
 import { type Span, contains } from './spans.js'
 
 // In some trees each node's hash covers the count, or the sum, of its subtree. A subtree that lies wholly inside a range
@@ -21,6 +22,14 @@ export interface RangeWalk<N> {
   /** Of the rows that were passed over. */
   count: bigint
   sum: bigint
+}
+
+/** Refuses an offset, or a total, that the hashes of this kind of tree do not cover. */
+export function checkKind(type: TreeElement['type'], offset: number): void {
+  if (offset === 0) return
+  const { count, sum } = provenBy(type)
+  if (offset < Infinity && !count) invalid(NO_OFFSET)
+  if (!count && !sum) invalid(`a ${type} proves no totals of a range; the provable kinds of tree do`)
 }
 
 /** Passes over `offset` rows of a span, and takes the next `limit` as results. A total passes over all. */
@@ -52,7 +61,7 @@ export function walkRange<N extends TotalledNode<N>>(
     const { key, left, right } = node
     const ownCount = count - BigInt(left?.count ?? 0) - BigInt(right?.count ?? 0)
     if (ownCount !== 1n && offset !== Infinity)
-      throw new GroveError('INVALID_QUERY', 'an offset cannot be proved among trees that count as their contents')
+      invalid('an offset cannot be proved among trees that count as their contents')
     const visitLeft = (): void => visit(left!, above, key)
     const visitRight = (): void => visit(right!, key, below)
     const [near, far] = reverse ? [right && visitRight, left && visitLeft] : [left && visitLeft, right && visitRight]

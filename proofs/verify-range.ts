@@ -4,7 +4,7 @@ import { type TreeElement, provenBy } from './element.js'
 import type { Layer } from './envelope.js'
 import type { ProofNode } from './ops.js'
 import type { Level } from './query.js'
-import { type RangeWalk, walkRange } from './range-walk.js'
+import { type RangeWalk, checkKind, walkRange } from './range-walk.js'
 import { runOps } from './stack.js'
 import { type Hits, type LayerContext, LayerReader, verifyLayer } from './verify-layer.js'
 
@@ -27,6 +27,8 @@ export function verifyRange(
 ): { hits: Hits; walk: RangeWalk<unknown> } {
   // Hashes first, so that only a tree which the root vouches for is built in memory.
   verifyLayer(layer, { ...level, spans: [] }, { ...context, subset: false })
+  // Until now the kind was the prover's word, and a forged one would have put the blame on the query.
+  checkKind(tree.type, offset)
   const reader: LayerReader = new LayerReader(layer.ops, context.path)
   const withheld = (what: string): never => {
     throw new GroveError('INCOMPLETE_PROOF', `the proof at ${showPath(context.path)} ${what}`)

@@ -111,7 +111,9 @@ export class Mutator {
       this.oneOf(
         anyOp,
         () => invert(op),
-        () => op.with(0, this.below(0x30)),
+        () => op.with(0, this.below(0x50)),
+        // The last bytes of an op of a provable tree are its totals.
+        () => op.with(Math.max(0, op.length - this.pick([1, 8, 9, 16])), this.pick(MARKERS)),
         () => this.bytes(op),
       )
     const changeChild = ([key, child] = ['a', layer([anyOp()])]) =>

@@ -3,6 +3,7 @@ import * as api from 'merkle-grove'
 import { VERBS, decodeMessage, encodeMessage } from '../../dist/src/client/protocol.js'
 import { encodeCbor } from '../../dist/src/entry/cbor-writer.js'
 import { decodeCheckpoint, encodeCheckpoint, goodSignatures, signCheckpoint } from '../../dist/src/reads/checkpoint.js'
+import { PROVABLE_KINDS } from '../support/arbitraries.js'
 import { assertSameRoot, copyOf, emptyReplica, entriesOf, grant, put } from '../support/network.js'
 
 // A target takes a Mutator and answers with { seeds, mutate, run, finish }. `run` may throw only a GroveError.
@@ -23,9 +24,7 @@ const ELEMENTS = [
   api.itemWithSumItem('value', 2n ** 62n),
   api.reference(['top', 'k0'], { maxHops: 3 }),
   api.reference({ type: 'sibling', key: 'k0' }),
-  ...['tree', 'sumTree', 'bigSumTree', 'countTree', 'countSumTree', 'provableCountTree', 'provableCountSumTree'].map(
-    (name) => api[name](),
-  ),
+  ...['tree', 'sumTree', 'bigSumTree', 'countTree', 'countSumTree', ...PROVABLE_KINDS].map((name) => api[name]()),
 ]
 
 /** The same bytes on every run: a merge, an index, every kind of value and, with a key, grants. */
@@ -76,6 +75,8 @@ async function recordCalls(db, handler) {
 
 const asCbor = (mutator) => (seed) => (mutator.below(3) === 0 ? mutator.bytes(seed.input) : mutator.cbor(seed.input))
 
+const asProof = (mutator) => (seed) => (mutator.below(2) ? mutator.bytes(seed.input) : mutator.proof(seed.input))
+
 export const TARGETS = {
   element: (mutator) => ({
     seeds: ELEMENTS.map((element) => ({ input: api.encodeElement(element) })),
@@ -89,6 +90,11 @@ export const TARGETS = {
   proof: (mutator) =>
     proofTarget(mutator, (input, { query, rootHash, rows }) => {
       assert.deepEqual(api.verify(input, query, rootHash).rows, rows)
+    }),
+
+  'proof of a total or an offset': (mutator) =>
+    rangeTarget(mutator, (input, { query, rootHash, result }) => {
+      assert.deepEqual(api.verify(input, query, rootHash), result)
     }),
 
   'lenient proof': (mutator) =>
@@ -252,10 +258,34 @@ async function proofTarget(mutator, run) {
     { path: ['top'], keys: ['absent', { gt: 'k3', lte: 'k7' }], reverse: true },
     { path: ['top'], subquery: { keys: [{ gte: 'b' }] }, limit: 9 },
     { path: ['top', 'k10'], keys: ['b', 'bb'] },
+    { path: ['top', 'k12'], keys: ['b', 'bb'] },
+    { path: ['top', 'k13'], keys: [{ gt: 'a' }], total: true },
     { path: ['nothing', 'here'] },
   ]) {
     const { proof, rootHash } = await grove.prove(query)
     seeds.push({ input: proof, query, rootHash, rows: (await grove.query(query)).rows })
   }
-  return { seeds, mutate: ({ input }) => (mutator.below(2) ? mutator.bytes(input) : mutator.proof(input)), run }
+  return { seeds, mutate: asProof(mutator), run }
+}
+
+async function rangeTarget(mutator, run) {
+  const grove = await Grove.open()
+  await grove.put([], 'target', api.item('value'))
+  const keys = [{ gt: 'c', lte: 'n' }]
+  const queries = [{ path: [], keys: PROVABLE_KINDS, subquery: { keys, total: true }, limit: 3 }]
+  for (const kind of PROVABLE_KINDS) {
+    await grove.put([], kind, api[kind]())
+    for (const [i, name] of [...'abcdefghijklmnopq'].entries()) await grove.put([kind], name, api.sumItem(i - 8))
+    await grove.put([kind], 'h', api.reference(['target']))
+    await grove.put([kind], 'i', api.provableSumTree())
+    queries.push({ path: [kind], keys, total: true })
+    if (kind === 'provableSumTree') continue
+    for (const reverse of [false, true]) queries.push({ path: [kind], keys, reverse, offset: 4, limit: 3 })
+  }
+  const seeds = []
+  for (const query of queries) {
+    const { proof, rootHash } = await grove.prove(query)
+    seeds.push({ input: proof, query, rootHash, result: await grove.query(query) })
+  }
+  return { seeds, mutate: asProof(mutator), run }
 }

@@ -30,6 +30,8 @@ const pinned = {
   '08000000': grove.provableCountTree(),
   '0901780300': itemWithSumItem('x', -2),
   '0a00000000': grove.provableCountSumTree(),
+  13000000: grove.provableSumTree(),
+  '1401016bfb012c0100': { type: 'provableCountProvableSumTree', rootKey, count: 300n, sum: -1n },
   [`0501016bfe${'ff'.repeat(16)}00`]: { type: 'bigSumTree', rootKey, sum: -(2n ** 127n) },
   '0601016bfdffffffffffffffff00': { type: 'countTree', rootKey, count: 2n ** 64n - 1n },
   '0701016b030400': { type: 'countSumTree', rootKey, count: 3n, sum: 2n },

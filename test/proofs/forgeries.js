@@ -1,7 +1,7 @@
 // For each rule of the verifier, proofs that keep the trusted root and break that rule only.
 import { Grove, item, sumItem, sumTree, tree } from 'merkle-grove'
 import { NULL, bytes, combine, invert, itemBytes, kvHash, layer, nodeHash, op } from '../support/forge.js'
-import { v0, v1, valueHash } from '../support/forge.js'
+import { totalled, v0, v1, valueHash } from '../support/forge.js'
 
 async function rootOf(...puts) {
   const grove = await Grove.open()
@@ -65,6 +65,42 @@ function chain(keys) {
 }
 const numbered = (length) => Array.from({ length }, (_, i) => String(i).padStart(5, '0'))
 
+/**
+ * A tree "t" of the given tag, shaped b(a, c), whose sum items are 1, 2 and 4 unless `totals` says otherwise. It gives
+ * each form of each node, and `ask` puts a query and its ops together.
+ */
+function provable(tag, totals = {}) {
+  const values = { a: bytes(3, 2, 0), b: bytes(3, 4, 0), c: bytes(3, 8, 0) }
+  const given = { a: [1, 1], b: [3, 7], c: [1, 4], ...totals }
+  const totalsOf = (key) => ({
+    count: tag === 6 || tag === 19 ? undefined : given[key][0],
+    sum: tag >= 19 ? given[key][1] : undefined,
+  })
+  const kvOf = (key) => kvHash(key, valueHash(values[key]))
+  const below = (key) => (key === 'b' ? [hashOf('a'), hashOf('c')] : [NULL, NULL])
+  const hashOf = (key) => nodeHash(kvOf(key), ...below(key), totalsOf(key).count, totalsOf(key).sum)
+  const element = bytes(tag, 1, 1, 'b', { 19: [14], 20: [3, 14] }[tag] ?? [3], 0)
+  const hash = combine(valueHash(element), hashOf('b'))
+  return {
+    element,
+    hidden: (key) => op.hash(hashOf(key)),
+    collapsed: (key, shown = totalsOf(key), children = below(key)) => totalled.collapsed(shown, kvOf(key), ...children),
+    filler: (key) => totalled.kvHash(totalsOf(key), kvOf(key)),
+    digest: (key, shown = totalsOf(key)) => totalled.digest(shown, key, valueHash(values[key])),
+    kv: (key) => totalled.kv(totalsOf(key), key, values[key]),
+    ask: (query, ops, shown = element) => ({
+      root: nodeHash(kvHash('t', hash)),
+      query: { path: ['t'], ...query },
+      proof: v1(layer([op.kvValueHash('t', shown, hash)], [['t', layer(ops)]])),
+    }),
+  }
+}
+const [counted, summed, both] = [8, 19, 20].map((tag) => provable(tag))
+const [ofAll, fromB] = [{ total: true }, { total: true, keys: [{ gte: 'b' }] }]
+const second = { offset: 1, limit: 1 }
+const fromBOps = (t) => three(t.collapsed('a'), t.digest('b'), t.collapsed('c'))
+const secondOps = (t) => three(t.collapsed('a'), t.kv('b'), t.collapsed('c'))
+
 const subset = { subset: true }
 const allowV0 = { allowV0: true }
 const spare = layer([hidden('x')])
@@ -83,6 +119,9 @@ export const honest = [
   { ...empty, proof: proof(op.kvValueHash('t', emptyTree, emptyHash)) },
   chain(numbered(92)),
   withSpares(['x', nested(127)]),
+  ...[counted, summed, both].flatMap((t) => [t.ask(ofAll, [t.collapsed('b')]), t.ask(fromB, fromBOps(t))]),
+  ...[counted, both].map((t) => t.ask(second, secondOps(t))),
+  both.ask({ ...second, reverse: true }, descending(three(both.collapsed('c'), both.kv('b'), both.collapsed('a')))),
 ]
 
 const rule = (code, message, forgeries, without = 'accepts') => ({ code, message, forgeries, without })
@@ -126,11 +165,11 @@ export const rules = {
   'ops are whole': malformed(/cut short/, [{ ...one, proof: proof(kv('a').with(4, real.length + 1)) }]),
   'ops are known': malformed(
     /unknown op/,
-    [0x00, 0x0f, 0x1e, 0x26, 0x30, 0xff].map((code) => ({ ...one, proof: proof(kv('a'), bytes(code)) })),
+    [0x00, 0x0f, 0x26, 0x3e, 0x3f, 0x4e, 0xff].map((code) => ({ ...one, proof: proof(kv('a'), bytes(code)) })),
     'crashes',
   ),
   'features are known': malformed(/unknown feature/, [
-    { ...signed(emptyHash, 1), proof: proof(op.feature('a', emptyTree, emptyHash, [7, 1])) },
+    { ...signed(emptyHash, 1), proof: proof(op.feature('a', emptyTree, emptyHash, [9, 1])) },
   ]),
   'a value has at most 64 MiB': malformed(/value of over/, [besideHash(Buffer.alloc(2 ** 26 + 1, 2))]),
   'the stack does not underflow': malformed(
@@ -141,6 +180,11 @@ export const rules = {
   'a child is given once': malformed(/same child twice/, [
     { ...abc, proof: proof(kv('a'), op.kv('aa', fake), kv('b'), op.parent, op.parent, kv('c'), op.child) },
     { ...abc, proof: proof(...three(kv('a'), kv('b'), op.kv('bb', fake)), kv('c'), op.child) },
+    // A collapsed subtree has both already.
+    both.ask(
+      ofAll,
+      three(both.collapsed('a'), both.collapsed('b', undefined, [realHash, realHash]), both.collapsed('c')),
+    ),
   ]),
   'the ops build one tree': malformed(/exactly one tree/, [{ ...abc, proof: proof(...all, op.kv('d', fake)) }]),
   'keys are in strict order': malformed(/keys out of order/, [
@@ -186,6 +230,11 @@ export const rules = {
     { ...intoSums, proof: v1(sumsWith(layer([op.kv('a', six)]))) },
     { ...intoSums, proof: v1(sumsWith(inner, sumOf6)) },
     { ...sums, options: subset, proof: v1(sumsWith(inner, sumOf6)) },
+    counted.ask(ofAll, [counted.collapsed('b', { count: 4 })]),
+    summed.ask(fromB, fromBOps(summed).with(3, summed.collapsed('c', { sum: -4 }))),
+    both.ask(ofAll, [both.collapsed('b', { count: 7, sum: 3 })]),
+    // The count of 3 as the sum of a provable sum tree
+    counted.ask(ofAll, [counted.collapsed('b', { sum: 3 })], summed.element),
   ]),
   'a tree with a child hash matches its own hash': rule(
     'HASH_MISMATCH',
@@ -214,7 +263,10 @@ export const rules = {
     { ...one, options: allowV0, proof: v0(layer([op.kvValueHash('a', fake, realHash)])) },
     { ...one, options: allowV0, proof: v0(layer([op.feature('a', six, realHash)])) },
   ]),
-  'a value beside a hash has a known tag': malformed(/not an element/, [bytes(), bytes(15, 0)].map(besideHash)),
+  'a value beside a hash has a known tag': malformed(
+    /not an element/,
+    [bytes(), ...[15, 18, 21].map((tag) => bytes(tag, 0))].map(besideHash),
+  ),
   'a tree comes in a node for trees': malformed(/node for items/, [
     { ...signed(combine(emptyHash, valueHash(emptyTree))), proof: proof(op.reference('a', emptyTree, emptyHash)) },
     { ...signed(valueHash(sumOf5)), options: allowV0, proof: v0(layer([op.kv('a', sumOf5)])) },
@@ -271,6 +323,75 @@ export const rules = {
     { ...sums, proof: v1(sumsWith(inner)) },
     { ...intoSums, proof: v1(sumsWith({ ...inner, children: [['x', spare]] })) },
   ]),
+
+  'each node of a range has the totals of its kind of tree': malformed(/without the totals/, [
+    counted.ask(ofAll, [counted.collapsed('b', { sum: 3 })]),
+    summed.ask(ofAll, [summed.collapsed('b', { count: 7 })]),
+    counted.ask(fromB, fromBOps(counted).with(0, counted.collapsed('a', { sum: 1 }))),
+    summed.ask(fromB, fromBOps(summed).with(1, summed.digest('b', { count: 7 }))),
+  ]),
+  'a range has no Hash node': malformed(
+    /without the totals/,
+    [both.ask(ofAll, [both.hidden('b')]), both.ask(fromB, fromBOps(both).with(0, both.hidden('a')))],
+    'crashes',
+  ),
+  'a range is followed wherever it is cut': rule(
+    'INCOMPLETE_PROOF',
+    /must be followed/,
+    [
+      both.ask(fromB, [both.collapsed('b')]),
+      summed.ask(fromB, [summed.collapsed('b')]),
+      both.ask(second, [both.collapsed('b')]),
+      both.ask({ offset: 1, limit: 2 }, secondOps(both)),
+    ],
+    // The form of the walk stops these too. The next rule has a forgery that only the missing key stops.
+    'refuses',
+  ),
+  'a node on the way of a range has its key': rule('INCOMPLETE_PROOF', /must be followed/, [
+    summed.ask(
+      { total: true, keys: [{ lte: 'z' }] },
+      three(summed.filler('a'), summed.filler('b'), summed.filler('c')),
+    ),
+  ]),
+  'a row after an offset has its value': rule(
+    'INCOMPLETE_PROOF',
+    /withholds a value/,
+    [counted, both].map((t) => t.ask(second, fromBOps(t))),
+    'crashes',
+  ),
+  'a range has exactly the nodes of its walk': malformed(/more than its range needs/, [
+    both.ask(ofAll, fromBOps(both)),
+    both.ask(fromB, secondOps(both)),
+    both.ask(fromB, fromBOps(both).with(0, both.digest('a'))),
+    counted.ask(second, secondOps(counted).with(3, counted.kv('c'))),
+  ]),
+  'a node counts at least its children': malformed(
+    /less than its children/,
+    [8, 20].map((tag) => provable(tag, { b: [1, 7] })).map((t) => t.ask(fromB, fromBOps(t))),
+  ),
+  'a node on the way of an offset counts as one row': rule(
+    'INVALID_QUERY',
+    /count as their contents/,
+    [2, 4].map((count) => provable(8, { b: [count, 7] })).map((t) => t.ask(second, secondOps(t))),
+  ),
+  'the sum of a range fits 64 bits': rule(
+    'SUM_OVERFLOW',
+    /beyond 64 bits/,
+    [1n, -1n]
+      .map((sign) => provable(19, { a: [1, -sign * 2n ** 62n], b: [3, sign * 3n * 2n ** 61n] }))
+      .map((t) => t.ask(fromB, fromBOps(t))),
+  ),
+  'only a provable tree has totals': rule('INVALID_QUERY', /proves no totals/, [
+    { ...empty, query: { path: ['t'], total: true }, proof: proof(op.kvValueHash('t', emptyTree, emptyHash)) },
+    {
+      ...sums,
+      query: { path: ['t'], total: true, keys: ['z'] },
+      proof: v1(sumsWith(layer([op.digest('a', valueHash(five))]))),
+    },
+  ]),
+  'only a provable-count tree has offsets': rule('INVALID_QUERY', /an offset is proved only/, [
+    summed.ask(second, [summed.collapsed('b')]),
+  ]),
 }
 
 /** Ops of both directions that put "a" where it belongs in the tree, but after "b" in the proof. */
@@ -278,3 +399,8 @@ export const hiddenByMixedOps = {
   ...asking({ keys: ['a'] }),
   proof: proof(digest('b'), hidden('a'), invert(op.child), hidden('c'), op.child),
 }
+
+/** The tree is provable, but the proof says that it is not. */
+export const withKindDenied = [ofAll, second].map((query) =>
+  counted.ask(query, [counted.collapsed('b')], counted.element.with(0, 6)),
+)

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { GroveError, verify } from 'merkle-grove/proofs'
 import { bundleForBrowser } from '../support/browser.js'
-import { hiddenByMixedOps, honest, rules } from './forgeries.js'
+import { hiddenByMixedOps, honest, rules, withKindDenied } from './forgeries.js'
 
 const run = (verifier, { proof, query, root, options }) => verifier(proof, query, root, options)
 
@@ -23,7 +23,10 @@ function outcomeWithout(message, forgery) {
 }
 
 test('the hand-written proofs that the forgeries start from verify', () => {
-  for (const each of honest) assert.ok(run(verify, each).rows.length > 0)
+  for (const each of honest) {
+    const { rows, totals = rows } = run(verify, each)
+    assert.ok(totals.length > 0)
+  }
 })
 
 for (const [name, { code, message, forgeries, without }] of Object.entries(rules)) {
@@ -37,4 +40,8 @@ for (const [name, { code, message, forgeries, without }] of Object.entries(rules
 
 test('ops of both directions cannot make a present key look absent', () => {
   assert.throws(() => run(verify, hiddenByMixedOps), { code: 'MALFORMED_PROOF' })
+})
+
+test('a forged kind of tree is blamed on the proof, not on the query', () => {
+  for (const each of withKindDenied) assert.throws(() => run(verify, each), { code: 'HASH_MISMATCH' })
 })

@@ -82,7 +82,7 @@ test('a bad proof or query gets a GroveError', async () => {
   }
 })
 
-test('an offset is neither proved nor verified', async () => {
+test('an offset in the top tree is neither proved nor verified', async () => {
   const [query, proof] = [{ path: [], offset: 1 }, await proofOf({ path: [] })]
   await assert.rejects(grove.prove(query), { code: 'INVALID_QUERY' })
   assert.throws(() => verify(proof, query, root), { code: 'INVALID_QUERY' })

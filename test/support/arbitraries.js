@@ -4,7 +4,13 @@ import * as grove from 'merkle-grove'
 import { fromHex, utf8 } from './bytes.js'
 
 const { item, itemWithSumItem, reference, sumItem } = grove
-const TREE_KINDS = 'tree sumTree bigSumTree countTree countSumTree provableCountTree provableCountSumTree'.split(' ')
+export const PROVABLE_KINDS = [
+  'provableCountTree',
+  'provableCountSumTree',
+  'provableSumTree',
+  'provableCountProvableSumTree',
+]
+const TREE_KINDS = ['tree', 'sumTree', 'bigSumTree', 'countTree', 'countSumTree', ...PROVABLE_KINDS]
 
 /** The first write of each history. No other names its key, so references to it stay fresh. */
 export const putTarget = { type: 'put', path: [], key: utf8('target'), element: itemWithSumItem('aimed at', 9) }

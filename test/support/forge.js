@@ -13,12 +13,15 @@ const leb = (n) => (n < 128 ? bytes(n) : bytes((n & 127) | 128, leb(n >> 7)))
 export const varint = (n) => (n <= 250 ? n : n < 2 ** 16 ? bytes(251, bigEndian(n, 2)) : bytes(252, bigEndian(n, 4)))
 const sized = (content) => bytes(varint(bytes(content).length), content)
 
+const totalBytes = (...totals) =>
+  bytes(...totals.filter((n) => n !== undefined).map((n) => bigEndian(BigInt.asUintN(64, BigInt(n)), 8)))
+
 export const NULL = new Uint8Array(32)
 export const combine = (a, b) => blake3(bytes(a, b))
 export const valueHash = (value) => blake3(bytes(leb(value.length), value))
 export const kvHash = (key, hash) => blake3(bytes(leb(key.length), key, hash))
-export const nodeHash = (kv, left = NULL, right = NULL, count = undefined) =>
-  blake3(bytes(kv, left, right, count === undefined ? [] : bigEndian(count, 8)))
+export const nodeHash = (kv, left = NULL, right = NULL, count = undefined, sum = undefined) =>
+  blake3(bytes(kv, left, right, totalBytes(count, sum)))
 
 export const itemBytes = (value) => bytes(0, sized(value), 0)
 
@@ -39,7 +42,20 @@ export const op = {
   child: bytes(0x11),
 }
 
-// Each plain code with its inverted code and its fields: Key, Value, Hash, Count, Feature.
+/** The ops of a provable tree. Their codes go by which totals `{ count, sum }` has. */
+function withTotals({ count, sum }, codes, plain) {
+  return bytes(codes[sum === undefined ? 0 : count === undefined ? 1 : 2], plain.subarray(1), totalBytes(count, sum))
+}
+
+export const totalled = {
+  collapsed: (totals, kv, left = NULL, right = NULL) =>
+    withTotals(totals, [0x1e, 0x36, 0x46], bytes(0, kv, left, right)),
+  kvHash: (totals, kv) => withTotals(totals, [0x15, 0x32, 0x42], op.kvHash(kv)),
+  digest: (totals, key, hash) => withTotals(totals, [0x1a, 0x35, 0x45], op.digest(key, hash)),
+  kv: (totals, key, value) => withTotals(totals, [0x14, 0x30, 0x40], op.kv(key, value)),
+}
+
+// Each plain code with its inverted code and its fields: Key, Value, Hash, Count or sum, Feature.
 const CODES = [
   [0x01, 0x08, 'H'],
   [0x02, 0x09, 'H'],
@@ -55,6 +71,17 @@ const CODES = [
   [0x18, 0x19, 'KVHC'],
   [0x1a, 0x1b, 'KHC'],
   [0x1c, 0x1d, 'KVHFH'],
+  [0x1e, 0x1f, 'HHHC'],
+  [0x30, 0x37, 'KVC'],
+  [0x32, 0x39, 'HC'],
+  [0x33, 0x3a, 'KVHC'],
+  [0x35, 0x3c, 'KHC'],
+  [0x36, 0x3d, 'HHHC'],
+  [0x40, 0x47, 'KVCC'],
+  [0x42, 0x49, 'HCC'],
+  [0x43, 0x4a, 'KVHCC'],
+  [0x45, 0x4c, 'KHCC'],
+  [0x46, 0x4d, 'HHHCC'],
 ]
 const rowOf = (code) => CODES.find((row) => row.includes(code))
 
@@ -87,7 +114,7 @@ export function parseProof(proof) {
     V: () => take(uint(2)),
     H: () => take(32),
     C: () => take(8),
-    F: () => Array.from({ length: { 0: 0, 5: 1, 6: 2 }[uint(1)] }, skipLeb),
+    F: () => Array.from({ length: { 0: 0, 5: 1, 6: 2, 7: 1, 8: 2 }[uint(1)] }, skipLeb),
   }
   function readLayer() {
     const [kind, size, ops] = [uint(1), length(), []]

@@ -29,6 +29,13 @@ function withTotals({ element, inside }) {
   return total
 }
 
+const PROVED_TOTALS = {
+  provableCountTree: ['count'],
+  provableCountSumTree: ['count'],
+  provableSumTree: ['sum'],
+  provableCountProvableSumTree: ['count', 'sum'],
+}
+
 /** The model knows nothing of shapes, so compare rows without their root keys. */
 export const withoutRootKey = (element) =>
   element && Object.fromEntries(Object.entries(element).filter(([field]) => field !== 'rootKey'))
@@ -72,17 +79,25 @@ export class Model {
     return [path, ...inner.flatMap(([key]) => this.paths([...path, fromHex(key)]))]
   }
 
-  /** The rows, and whether the limit was used up. */
+  /** The rows, the totals, and whether the limit was used up. */
   query({ path, limit = Infinity, offset = 0, ...query }) {
     const steps = treeAt(this.#top, path) ? this.#steps(path, query) : []
     while (offset > 0 && steps.length > 0) if (steps.shift()) offset--
-    return { rows: steps.slice(0, limit).filter(Boolean), usedUp: steps.length >= limit }
+    const page = steps.slice(0, limit).filter(Boolean)
+    const [rows, totals] = [page.filter(({ key }) => key), page.filter(({ key }) => !key)]
+    return { rows, totals, usedUp: steps.length >= limit }
   }
 
-  /** All that uses up a limit, in order: each row, and null for each tree in which nothing matches. */
-  #steps(path, { keys = [{}], reverse, when = [], ...otherwise }) {
+  /** All that uses up a limit, in order: each row or total, and null for each tree in which nothing matches. */
+  #steps(path, { keys = [{}], reverse, total, when = [], ...otherwise }) {
     const map = treeAt(this.#top, path)
     const matches = [...map.keys()].filter((key) => keys.some((selector) => holds(selector, key))).sort()
+    if (total) {
+      const { element } = treeAt(this.#top, path.slice(0, -1)).get(id(path.at(-1)))
+      const totals = withTotals({ element, inside: new Map(matches.map((key) => [key, map.get(key)])) })
+      const fields = [...(PROVED_TOTALS[element.type] ?? refuse('INVALID_QUERY')), 'flags']
+      return [{ path, ...Object.fromEntries(Object.entries(totals).filter(([field]) => fields.includes(field))) }]
+    }
     if (matches.length === 0) return [null]
     return (reverse ? matches.reverse() : matches).flatMap((match) => {
       const key = fromHex(match)

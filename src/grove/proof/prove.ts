@@ -9,7 +9,7 @@ import { NODES, type NodeKind, type ProofNode, familyOf, writeOp } from '../../.
 import { Pager } from '../../../proofs/pager.js'
 import { type Role, type Step, proveLayer } from '../../../proofs/prove-layer.js'
 import type { Level, ParsedQuery } from '../../../proofs/query.js'
-import { walkRange } from '../../../proofs/range-walk.js'
+import { checkKind, walkRange } from '../../../proofs/range-walk.js'
 import type { OwnBytes } from '../../../proofs/types.js'
 import { GroveError } from '../../errors.js'
 import type { TreeKind } from '../../merk/kinds.js'
@@ -55,6 +55,7 @@ export async function proveAny(
 
   async function proveTree(path: TreePath, { root, kind }: InnerTree, level: Level): Promise<Layer> {
     const offset = pager.offsetIn(level)
+    checkKind(kind.type, offset)
     if (offset === 0)
       await view.reader.prefetch(() => view.cells(root, level.spans, level.reverse, pager.remaining + 1))
     const steps = await view.walk(() =>

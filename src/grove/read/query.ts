@@ -1,7 +1,7 @@
 import { bytesOf } from '../../../proofs/bytes.js'
 import type { Pager } from '../../../proofs/pager.js'
 import type { Level, ParsedQuery, Row } from '../../../proofs/query.js'
-import { walkRange } from '../../../proofs/range-walk.js'
+import { checkKind, walkRange } from '../../../proofs/range-walk.js'
 import { spansFrom } from '../../../proofs/spans.js'
 import { type InnerTree, disposable } from '../../merk/node.js'
 import { findCell } from '../../merk/search.js'
@@ -19,6 +19,7 @@ export async function* queryRuns(view: View, query: ParsedQuery, pager: Pager): 
     const [{ root }, offset] = [tree, pager.offsetIn(level)]
     let { spans } = level
     if (offset > 0) {
+      checkKind(tree.kind.type, offset)
       const walk = await view.walk(() => walkRange(root, spans[0], level.reverse, offset, 1))
       if (level.total) return pager.addTotal(path.keys, elementOfTree({ ...tree, root: undefined }), walk)
       const first = walk.steps.find((step) => typeof step !== 'string' && step.role === 'result')
@@ -59,7 +60,7 @@ export async function* queryRuns(view: View, query: ParsedQuery, pager: Pager): 
     const inner = await view.walk(() => findCell(tree.root, key)?.inner)
     if (!inner) return
     // Without its root key and totals, which would take a further page.
-    pager.enter(level, elementOfTree({ ...inner, root: undefined }), level.below!)
+    pager.enter(level, elementOfTree({ ...inner, root: undefined }))
     ;[tree, level] = [inner, level.below!]
   }
   yield* visit(TreePath.of(query.path), tree, query.level)
