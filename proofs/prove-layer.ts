@@ -22,8 +22,16 @@ export type Step<N> = { node: N; role: Role } | 'Parent' | 'Child'
 export const NEAR_OPEN = 1
 export const FAR_OPEN = 2
 
-/** The steps that prove a level's keys in one tree, up to `limit` results. `verifyLayer` is the counterpart. */
-export function proveLayer<N extends WalkableNode<N>>(root: N | undefined, level: Level, limit: number): Step<N>[] {
+/**
+ * The steps that prove a level's keys in one tree, up to `limit` results. `verifyLayer` is the counterpart.
+ * A key that is an open bound is shown even past the limit, as in released proofs, unless `hidesPastLimit`.
+ */
+export function proveLayer<N extends WalkableNode<N>>(
+  root: N | undefined,
+  level: Level,
+  limit: number,
+  { hidesPastLimit = false } = {},
+): Step<N>[] {
   const { spans, reverse } = level
   const steps: Step<N>[] = []
 
@@ -48,6 +56,7 @@ export function proveLayer<N extends WalkableNode<N>>(root: N | undefined, level
 
     const start = steps.length
     const near = reverse ? walk(node.right, rightStart, to) : walk(node.left, from, leftEnd)
+    if (limit === 0 && hidesPastLimit) onOpenBound = false
     // GroveDB does not count a match that is also the open bound of the range before it, so its proofs show one more.
     if (limit === 0) matches = false
     else if (matches && !onOpenBound) limit--

@@ -51,7 +51,7 @@ const emptyTree = bytes(2, 0, 0)
 const emptyHash = combine(valueHash(emptyTree), NULL)
 
 /** A root that no grove has, but that a dishonest writer could sign: one node with this value hash. */
-const signed = (hash, count) => ({ root: nodeHash(kvHash('a', hash), NULL, NULL, count), query: { path: [] } })
+const signed = (hash, ...totals) => ({ root: nodeHash(kvHash('a', hash), NULL, NULL, ...totals), query: { path: [] } })
 const signedItem = (value) => ({ ...signed(valueHash(value)), proof: proof(op.kv('a', value)) })
 
 /** A tree in which each node is the left child of the next. */
@@ -169,7 +169,7 @@ export const rules = {
     'crashes',
   ),
   'features are known': malformed(/unknown feature/, [
-    { ...signed(emptyHash, 1), proof: proof(op.feature('a', emptyTree, emptyHash, [9, 1])) },
+    { ...signed(emptyHash, 1, 1), proof: proof(op.feature('a', emptyTree, emptyHash, [9, 1, 2])) },
   ]),
   'a value has at most 64 MiB': malformed(/value of over/, [besideHash(Buffer.alloc(2 ** 26 + 1, 2))]),
   'the stack does not underflow': malformed(

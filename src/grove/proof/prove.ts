@@ -58,8 +58,10 @@ export async function proveAny(
     checkKind(kind.type, offset)
     if (offset === 0)
       await view.reader.prefetch(() => view.cells(root, level.spans, level.reverse, pager.remaining + 1))
+    // The releases of GroveDB that have provable sums expect this shape.
+    const shape = { hidesPastLimit: kind.proven.sum }
     const steps = await view.walk(() =>
-      offset === 0 ? proveLayer(root, level, pager.remaining) : rangeSteps(root, level, offset, pager.remaining),
+      offset === 0 ? proveLayer(root, level, pager.remaining, shape) : rangeSteps(root, level, offset, pager.remaining),
     )
 
     // Steps become nodes at once, but some of those need their values, which are then read together.

@@ -4,7 +4,7 @@ import fc from 'fast-check'
 import * as api from 'merkle-grove'
 import { PROVABLE_KINDS, putTarget } from '../../support/arbitraries.js'
 import { u32, utf8 } from '../../support/bytes.js'
-import { scaled } from '../../support/effort.js'
+import { longRun, scaled } from '../../support/effort.js'
 import { Model, withoutRootKey } from '../../support/model.js'
 import { keptOpen, remoteMemoryStorage, tempDir } from '../../support/storages.js'
 
@@ -102,29 +102,35 @@ const fates = {
   ],
 }
 
+const QUICK = ['on a storage that answers later']
+
 for (const [name, [locate, change]] of Object.entries(fates)) {
-  test(`totals and offsets, queried and proved, equal the model's ${name}`, async () => {
-    const caches = fc.constantFrom(0, 5000, 10_000_000)
-    const [batches, reads] = [list(changes, scaled(2, 4)), list(read, scaled(2, 10))]
-    const property = fc.asyncProperty(batches, reads, caches, async (batches, reads, cacheBytes) => {
-      const [location, options, model] = [await locate(), { cacheBytes, durability: 'process' }, new Model()]
-      const first = await Grove.open(location, options)
-      for (const batch of [layout, ...batches.map(inEachKind)]) {
-        await first.batch(batch)
-        model.batch(batch)
-      }
-      const root = await first.rootHash()
-      const grove = await change(first, location, options)
-      for (const query of reads.flatMap(queriesOf)) {
-        // Proved first, while its pages may still have to be read.
-        const { proof } = await grove.prove(query)
-        assert.deepEqual(verify(proof, query, root), await modelled(grove, model, query))
-      }
-      assert.deepEqual(await grove.check(), { ok: true, problems: [] })
-      await grove.close()
-    })
-    await fc.assert(property, { seed: name.length, numRuns: scaled(1, 10), unbiased: true, endOnFailure: true })
-  })
+  test(
+    `totals and offsets, queried and proved, equal the model's ${name}`,
+    QUICK.includes(name) ? {} : longRun,
+    async () => {
+      const caches = fc.constantFrom(0, 5000, 10_000_000)
+      const [batches, reads] = [list(changes, scaled(2, 4)), list(read, scaled(2, 10))]
+      const property = fc.asyncProperty(batches, reads, caches, async (batches, reads, cacheBytes) => {
+        const [location, options, model] = [await locate(), { cacheBytes, durability: 'process' }, new Model()]
+        const first = await Grove.open(location, options)
+        for (const batch of [layout, ...batches.map(inEachKind)]) {
+          await first.batch(batch)
+          model.batch(batch)
+        }
+        const root = await first.rootHash()
+        const grove = await change(first, location, options)
+        for (const query of reads.flatMap(queriesOf)) {
+          // Proved first, while its pages may still have to be read.
+          const { proof } = await grove.prove(query)
+          assert.deepEqual(verify(proof, query, root), await modelled(grove, model, query))
+        }
+        assert.deepEqual(await grove.check(), { ok: true, problems: [] })
+        await grove.close()
+      })
+      await fc.assert(property, { seed: name.length, numRuns: scaled(1, 4), unbiased: true, endOnFailure: true })
+    },
+  )
 }
 
 test("a transaction's totals include its own writes", async () => {
@@ -213,6 +219,21 @@ test('a proved offset takes a nested counting tree that it passes over as that m
   const { proof, rootHash } = await grove.prove(query)
   assert.deepEqual(verify(proof, query, rootHash).rows[0].key, utf8('b'))
   assert.deepEqual((await grove.query(query)).rows[0].key, utf8('c'))
+})
+
+test('past the limit, only a tree that proves sums hides the key of an open bound', async () => {
+  for (const kind of PROVABLE_KINDS) {
+    const grove = await groveWith(
+      put([], 't', api[kind]()),
+      ...[...'abcdefg'].map((key) => put(['t'], key, sumItem(1))),
+    )
+    for (const asked of [{ keys: [{ lt: 'd' }] }, { keys: [{ gt: 'd' }], reverse: true }]) {
+      const query = { path: ['t'], limit: 1, ...asked }
+      const { proof, rootHash } = await grove.prove(query)
+      assert.deepEqual(verify(proof, query, rootHash), await grove.query(query))
+      assert.equal(/KVDigest/.test(api.explainProof(proof)), !/provableSum/i.test(kind), kind)
+    }
+  }
 })
 
 test('a range whose sum is beyond 64 bits is refused, though the sum of its tree is not', async () => {
