@@ -32,7 +32,11 @@ export function indexTarget(read: IndexRead, store: Key[]): Target {
   const problem = `${quote(read.index)} is a plain index; totals, offsets and several fields need a named one`
   const refusal: Omit<Target, 'path'> = {
     spans: [],
-    decode: (_, { treesFound, depth }) => (treesFound < depth ? [] : invalid(`${problem}, { name, on }`)),
+    decode(_, { treesFound, depth }) {
+      if (treesFound < depth) return []
+      if (typeof definition === 'object') throw new GroveError('INDEX_CHANGED', 'the index is a plain one now')
+      return invalid(`${problem}, { name, on }`)
+    },
   }
   return {
     path: [...store, INDEX, name],
