@@ -55,7 +55,7 @@ function boundOf(value: unknown, index: string): Cbor {
 }
 
 function plainRange({ index, equals, range, reverse }: Read & { kind: 'index' }): Omit<Target, 'path'> {
-  if (equals !== undefined && range !== undefined) invalid('give equals or range; with both, equals is an array')
+  if (equals !== undefined && range !== undefined) invalid('give equals or range, not both, unless equals is an array')
   const { low, lowOpen, high, highOpen } = endsOf<unknown, Uint8Array>(
     equals === undefined ? (range ?? {}) : { gte: equals, lte: equals },
     (value) => sortable(boundOf(value, index))!,
