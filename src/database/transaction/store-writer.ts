@@ -57,7 +57,7 @@ export class StoreWriter {
   increment(path: KeyPath, amount: unknown = 1): Promise<boolean> {
     if (typeof amount !== 'number' && typeof amount !== 'bigint')
       throw new GroveError('INVALID_ARGUMENT', 'increment takes a number or a bigint')
-    return this.#merge('increment', path, amount || 0)
+    return this.#merge('increment', path, Object.is(amount, -0) ? 0 : amount)
   }
 
   append(path: KeyPath, value: unknown): Promise<boolean> {
