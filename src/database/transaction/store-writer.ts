@@ -1,7 +1,7 @@
 import { isRecord } from '../../../proofs/options.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
 import { type Change, type MergeChange, fold } from '../../entry/changes.js'
-import type { Slot } from '../../entry/fold.js'
+import { type Slot, valueAt } from '../../entry/fold.js'
 import { HEIGHT_STRATEGY, checkHeightStrategy } from '../../entry/heights.js'
 import { type KeyPath, SETTINGS, checkKeyPath } from '../../entry/names.js'
 import { valueFromCbor, valueToCbor } from '../../entry/values.js'
@@ -78,7 +78,8 @@ export class StoreWriter {
       const former = await this.staging.valueOf(name, path[0]!)
       const slot: Slot = { present: former !== undefined, value: former?.value, changed: false }
       fold(slot, change)
-      if (!slot.changed) return change.type === 'update' && change.value.size === 0 && slot.present
+      // An update without fields changes nothing, and has still found its object.
+      if (!slot.changed) return type === 'update' && valueAt(slot.value, path.slice(1))?.value instanceof Map
       if (schema)
         await validated(schema, valueFromCbor(slot.value), [name, ...path], (row) => this.#conform(change, row))
       await this.#stage(change)
