@@ -20,6 +20,7 @@ export function encode(value) {
   const simple = [false, true, null, -0].findIndex((each) => Object.is(each, value))
   if (simple >= 0) return bytes(0xf4 + simple)
   if (value instanceof Raw) return bytes(value.bytes)
+  if (value instanceof Date) return bytes(0xc1, encode(value / 1000))
   if (typeof value === 'bigint') return value < 0n ? head(1, -1n - value) : head(0, value)
   if (Number.isInteger(value) && value >= -(2 ** 32) && value < 2 ** 32) {
     return value < 0 ? head(1, -1 - value) : head(0, value)
@@ -40,6 +41,7 @@ export function decode(encoded) {
   function next() {
     const [first] = take(1)
     const [major, size] = [first >> 5, first & 31]
+    if (first === 0xc1) return new Date(Number(next().toFixed(3).replace('.', '')))
     if (major === 7) return first === 0xfb ? take(8).readDoubleBE() : [false, true, null, -0][first - 0xf4]
     if (size === 27) return major === 0 ? take(8).readBigUInt64BE() : -1n - take(8).readBigUInt64BE()
     const n = size < 24 ? size : take(2 ** (size - 24)).readUIntBE(0, 2 ** (size - 24))

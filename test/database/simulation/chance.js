@@ -2,13 +2,17 @@
 export const DOCS = ['doc', 'a.b', '\u{1F600}']
 export const TABLES = ['table', '__proto__']
 export const FIELDS = ['x', 'y']
+/** Two of them can be plain or named. */
+export const INDEXES = [...FIELDS, 'z']
 export const KEYS = ['', 'a', 'b', 'c', 'd', 'e', 'f', 'g', '10', '__proto__', '\uffff', '\u{1F600}', 'k'.repeat(255)]
 
 const LONG = 'long'.repeat(80)
 export const SCALARS = [
   ...[null, false, true, -0, 0, 1, 5, 5n, -2.5, 2 ** 53, 2n ** 53n + 1n, -(2n ** 63n), 2n ** 64n - 1n],
   ...['', 'a', 'a\0', 'b', `${LONG}a`, `${LONG}b`, `${LONG}c`, Uint8Array.of(), Uint8Array.of(0, 1, 255)],
+  ...[0.1, 0.25, new Date(0), new Date(-1), new Date(1_700_000_000_123), new Date(8.64e15 - 1)],
 ]
+const AMOUNTS = [1, 1, -1, 0.1, 0.2, 1e-7, 3n, 2n ** 62n, -(2n ** 62n), 1.5e308]
 
 export class Chance {
   constructor(seed) {
@@ -46,12 +50,38 @@ export class Chance {
     return Object.fromEntries(this.some(FIELDS, 3).map((field) => [field, this.value(depth - 1)]))
   }
 
-  /** Sets and deletes, at key paths of up to `depth` keys. */
-  writes(depth) {
-    return Array.from({ length: 1 + this.below(5) }, () => {
-      const path = [this.pick(KEYS), ...Array.from({ length: this.below(depth) }, () => this.pick(FIELDS))]
+  path(length) {
+    return Array.from({ length }, () => this.pick(FIELDS))
+  }
+
+  /** Sets and deletes at key paths of up to `depth` keys, and merges at any. */
+  writes(depth, needsRow) {
+    return Array.from({ length: 1 + this.below(6) }, () => {
+      const key = this.pick(this.oneIn(2) ? KEYS : KEYS.slice(0, 3))
+      if (this.oneIn(3)) return [...this.merge(key), needsRow]
+      const path = [key, ...this.path(this.below(depth))]
+      if (this.oneIn(5)) return ['set', path, { x: this.pick(SCALARS), y: this.pick(AMOUNTS) }]
       return this.oneIn(4) ? ['delete', path] : ['set', path, this.value()]
     })
+  }
+
+  merge(key) {
+    const path = [key, ...this.path(this.pick([0, 1, 1, 1, 2]))]
+    if (this.oneIn(3)) return ['update', path.slice(0, 1 + this.below(2)), this.fields()]
+    return this.oneIn(3) ? ['append', path, this.value(1)] : ['increment', path, this.pick(AMOUNTS)]
+  }
+
+  fields() {
+    return Object.fromEntries(this.some(FIELDS, 2).map((field) => [field, this.value(1)]))
+  }
+
+  /** A change that declares an index, or drops one. */
+  declaration() {
+    if (this.oneIn(3)) return ['index', this.pick(FIELDS)]
+    const [name, field] = [this.pick(INDEXES), () => this.path(this.pick([1, 1, 1, 2]))]
+    if (this.oneIn(5)) return ['dropIndex', name]
+    const on = Array.from({ length: this.below(3) }, field)
+    return ['namedIndex', name, on, ...(this.oneIn(4) ? [] : [field(), this.pick([0, 1, 3])])]
   }
 
   bounds(members) {

@@ -1,8 +1,10 @@
 // Holds what a database answers against the model.
 import assert from 'node:assert/strict'
+import { plain } from '../../support/cbor.js'
 import { allPages, failure, historyOf, provedRead } from '../../support/databases.js'
 import { DOCS, FIELDS, KEYS, SCALARS, TABLES } from './chance.js'
-import { compareText, heightIn, idsOf, isWithin, storeOf } from './model.js'
+import { heightIn, idsOf, storeOf } from './model.js'
+import { compareText, isWithin } from './values.js'
 
 const STORES = [...DOCS, ...TABLES, '_settings', '_index']
 
@@ -20,6 +22,12 @@ export async function compareState(reader, past, chance) {
   }
   for (const store of TABLES) {
     const [field, bounds] = [chance.pick(FIELDS), chance.oneIn(2) ? {} : chance.bounds(SCALARS)]
+    for (const [index, { named }] of past.state(store).indexes) {
+      if (!named) continue
+      const rows = [named.totalOf([...past.state(store).values.keys()])]
+      assert.deepEqual(await reader.read({ kind: 'total', store, index }), { rows, definition: named.definition })
+    }
+    if (past.state(store).indexes.get(field)?.named) continue
     const [found, expected] = [reader.table(store).lookup(field, bounds), past.lookup(store, field, bounds)]
     if (expected) assert.deepEqual(await found, expected)
     else await assert.rejects(found, failure('INDEX_NOT_FOUND'))
@@ -31,6 +39,16 @@ export async function compareAuthority(db, past) {
   const lines = (grants) =>
     grants.map((each) => [each.publicKey, each.permission, each.priority ?? Infinity].join()).sort()
   assert.deepEqual(lines(await db.grants()), lines(past.liveGrants()))
+}
+
+export async function compareConflicts(db, model, past, chance, met) {
+  const store = chance.pick([...DOCS, ...TABLES])
+  for (const key of chance.some(KEYS, 6)) {
+    const valueAt = (id) => plain(model.at([id]).state(store).values.get(key))
+    const expected = past.losers(store, key).map(({ id }) => ({ entryId: id, value: valueAt(id) }))
+    assert.deepEqual(await db.conflicts(store, key), expected)
+    met.conflicts += expected.length
+  }
 }
 
 export async function compareAncestry(db, model, chance) {
@@ -69,7 +87,7 @@ export async function compareReads(db, past, chance) {
   const [range, equals] = [chance.bounds(SCALARS), chance.pick(SCALARS)]
   for (const match of [{ range }, { equals }]) {
     const expected = past.lookup(table, index, match.range ?? { gte: equals, lte: equals })
-    if (!expected) continue
+    if (!expected || past.state(table).indexes.get(index)?.named) continue
     const read = { kind: 'index', store: table, index, ...match }
     assert.deepEqual((await provedRead(db, { ...read, reverse: page.reverse })).rows, inOrder(expected))
     assert.deepEqual(await allPages(db, { ...read, ...page }), inOrder(expected))

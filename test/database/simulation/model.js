@@ -1,45 +1,28 @@
 // The rules of a database by brute force, with every entry's ancestors as a set. It shares no code with the package.
 import { decode, plain } from '../../support/cbor.js'
 import { readEntry } from '../../support/entries.js'
+import { Store } from './store.js'
+import { compareScalars, compareText, isMerge, isScalar, isWithin, isWrite } from './values.js'
 
 const DAY = 24 * 60 * 60 * 1000
 const SYSTEM = ['_index', '_root', '_settings']
 
-export const compareText = (a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b))
 export const storeOf = (entry, name) => entry.stores.find((store) => store.name === name)
 export const heightIn = (entry, name) => storeOf(entry, name)?.height ?? entry.height
 export const highest = (entries, name) => Math.max(-1, ...entries.map((entry) => heightIn(entry, name)))
 export const idsOf = (entries) => entries.map(({ id }) => id)
 
-const rankOf = (value) =>
-  value === null ? 0 : value instanceof Uint8Array ? 4 : { boolean: 1, number: 2, bigint: 2, string: 3 }[typeof value]
+export const isIndexed = (row, field) => row instanceof Map && row.has(field) && isScalar(row.get(field))
 
-/** The order of an index. */
-export function compareScalars(a, b) {
-  if (rankOf(a) !== rankOf(b)) return rankOf(a) - rankOf(b)
-  return rankOf(a) >= 3 ? compareText(a, b) : a < b ? -1 : a > b ? 1 : 0
-}
-
-export const isIndexed = (row, field) => row instanceof Map && row.has(field) && rankOf(row.get(field)) !== undefined
-
-export function isWithin(value, bounds, compare) {
-  const tests = { gt: (n) => n > 0, gte: (n) => n >= 0, lt: (n) => n < 0, lte: (n) => n <= 0 }
-  return Object.entries(bounds).every(([name, bound]) => tests[name](compare(value, bound)))
-}
-
-/** A changed copy of `map`, or `map` itself where a delete finds nothing. */
-export function applyChange(map, [type, [key, ...rest], value]) {
-  const inner = map.get(key)
-  const copy = new Map(map)
-  if (rest.length === 0) return type === 'set' ? copy.set(key, value) : copy.delete(key) ? copy : map
-  if (type === 'delete' && !(inner instanceof Map)) return map
-  const changed = applyChange(inner instanceof Map ? inner : new Map(), [type, rest, value])
-  return changed === inner ? map : copy.set(key, changed)
-}
+const isWhole = (change) => !isMerge(change) && change[1].length === 1
+const pathsOf = ([type, path, value]) => (type === 'update' ? [...value.keys()].map((key) => [...path, key]) : [path])
+const replaces = (change, path) =>
+  !['increment', 'append'].includes(change[0]) && pathsOf(change).some((own) => own.every((key, i) => key === path[i]))
 
 /** What a set of accepted entries, which holds their ancestors too, amounts to. */
 class Past {
   #voids = new Map()
+  #states = new Map()
 
   constructor(entries) {
     this.entries = [...entries]
@@ -83,17 +66,34 @@ class Past {
   }
 
   state(name) {
-    const state = { values: new Map(), writers: new Map(), indexes: new Set() }
+    if (this.#states.has(name)) return this.#states.get(name)
+    const state = new Store()
     for (const entry of this.history(name).filter((entry) => !this.isVoid(entry))) {
-      for (const change of storeOf(entry, name).changes) {
-        if (change[0] === 'index') state.indexes.add(change[1])
-        if (change[0] !== 'set' && change[0] !== 'delete') continue
-        const values = applyChange(state.values, change)
-        if (values !== state.values) state.writers.set(change[1][0], entry.id)
-        state.values = values
-      }
+      state.write(entry.id, storeOf(entry, name).changes)
+      state.declare(storeOf(entry, name).changes)
     }
+    this.#states.set(name, state)
     return state
+  }
+
+  /** The entries whose writes to a key have lost. */
+  losers(name, key) {
+    const { values, writers } = this.state(name)
+    const writesOf = (entry) => storeOf(entry, name).changes.filter((each) => isWrite(each) && each[1][0] === key)
+    let all = this.history(name).filter((entry) => !this.isVoid(entry) && writesOf(entry).length > 0)
+    if (values.has(key)) all = all.slice(0, 1 + idsOf(all).indexOf(writers.get(key)))
+    const whole = all.findLast((entry) => writesOf(entry).some(isWhole))
+    const isDeleted = whole && writesOf(whole).findLast(isWhole)[0] === 'delete'
+    return all.filter((entry, i) => {
+      const writes = writesOf(entry)
+      if (whole?.ancestors.has(entry)) return false
+      if (isDeleted && i > all.indexOf(whole) && writes.some((each) => isMerge(each) && each[3])) return true
+      if (isDeleted && writes.at(-1)[0] === 'delete') return false
+      return writes.flatMap(pathsOf).some((path) => {
+        const winners = all.slice(i + 1).filter((later) => writesOf(later).some((each) => replaces(each, path)))
+        return winners.length > 0 && !winners.some(({ ancestors }) => ancestors.has(entry))
+      })
+    })
   }
 
   rows(name) {
@@ -102,7 +102,7 @@ class Past {
     return keys.map((key) => ({ key, value: plain(values.get(key)), entryId: writers.get(key) }))
   }
 
-  /** Undefined where the store lacks the index. */
+  /** In a plain index. Undefined where the store lacks it. */
   lookup(name, field, bounds) {
     const { values, indexes } = this.state(name)
     if (!indexes.has(field)) return this.history(name).length > 0 ? undefined : []

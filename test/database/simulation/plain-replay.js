@@ -1,33 +1,15 @@
 // A database's trees, made in order and with no undo, through the public API of a grove and from the format alone.
-import { Grove, item, provableCountTree, tree } from 'merkle-grove'
+import { Grove, item, itemWithSumItem, provableCountProvableSumTree, provableCountTree, tree } from 'merkle-grove'
 import { fromHex, hex, utf8 } from '../../support/bytes.js'
 import { encode } from '../../support/cbor.js'
-import { idOf } from '../../support/entries.js'
 import { bytes } from '../../support/forge.js'
-import { applyChange, heightIn, isIndexed, storeOf } from './model.js'
+import { namedKey, plainKey, u64 } from './index-keys.js'
+import { heightIn, storeOf } from './model.js'
+import { Store } from './store.js'
 
-const u64 = (n) => fromHex(n.toString(16).padStart(16, '0'))
 const put = (path, key, element) => ({ type: 'put', path, key, element })
 const remove = (path, key) => ({ type: 'delete', path, key })
 const trees = (path, names) => names.map((name) => put(path, name, name === 'log' ? provableCountTree() : tree()))
-
-function valuePrefix(value) {
-  if (value === null || typeof value === 'boolean') return value === null ? bytes(1) : bytes(2, +value)
-  if (typeof value === 'number' || typeof value === 'bigint') {
-    const [bits] = new BigUint64Array(Float64Array.of(Number(value) + 0).buffer)
-    const rest = typeof value === 'bigint' ? Number(value - BigInt(Number(value))) : 0
-    return bytes(3, u64(bits ^ (value < 0 ? 2n ** 64n - 1n : 2n ** 63n)), u64(0x8000 + rest).subarray(6))
-  }
-  const whole = bytes(typeof value === 'string' ? 4 : 5, value)
-  const escaped = [...whole].flatMap((byte) => (byte < 2 ? [1, byte + 1] : [byte]))
-  return escaped.length > 127 ? bytes(escaped.slice(0, 127), 1, fromHex(idOf(whole))) : bytes(escaped, 0)
-}
-
-function indexKey(row, field, key) {
-  if (!isIndexed(row, field)) return undefined
-  const whole = bytes(valuePrefix(row.get(field)), key)
-  return whole.length < 255 ? whole : bytes(whole.subarray(0, 223), fromHex(idOf(key)))
-}
 
 async function addToLog(grove, path, id, height, parents, value) {
   await grove.put([...path, 'log'], bytes(u64(height), fromHex(id)), item(value))
@@ -38,39 +20,67 @@ async function addToLog(grove, path, id, height, parents, value) {
   ])
 }
 
+/** The operations that move a row within a tree. Either key may be undefined. */
+const move = (path, from, to, element) => [
+  ...(from && hex(from) !== hex(to ?? []) ? [remove(path, from)] : []),
+  ...(to ? [put(path, to, element)] : []),
+]
+
 async function replayStore(grove, past, name) {
-  const path = ['stores', name]
-  const [stored, fields] = [new Map(), new Set()]
-  let values = new Map()
-  const indexRow = (field, key) => {
-    const at = indexKey(values.get(key), field, key)
-    return at ? [put([...path, 'index', field], at, item(bytes(utf8(key).length, key, stored.get(key))))] : []
+  const [path, store, stored] = [['stores', name], new Store(), new Map()]
+
+  async function writeIndex(index, keys, before, formerAmounts) {
+    const { named } = store.indexes.get(index)
+    const keyIn = (values, key) =>
+      named ? namedKey(named, values.get(key), key) : plainKey(values.get(key), index, key)
+    const operationsOf = (key) => {
+      const [from, to] = [keyIn(before, key), keyIn(store.values, key)]
+      const row = bytes(utf8(key).length, key, stored.get(key) ?? [])
+      if (!named?.sum) return move([...path, named ? 'named' : 'index', index], from, to, item(row))
+      const ifSkipped = (at, amounts) => (amounts?.get(key) === undefined ? at : undefined)
+      return [
+        ...move([...path, 'named', index], from, to, itemWithSumItem(row, named.amounts.get(key) ?? 0n)),
+        ...move([...path, 'skipped', index], ifSkipped(from, formerAmounts), ifSkipped(to, named.amounts), item('')),
+      ]
+    }
+    await grove.batch(keys.flatMap(operationsOf))
+    if (named) await grove.put([...path, 'index'], index, item(named.unsignedSum ? u64(named.unsignedSum) : ''))
   }
+
+  async function addIndex(index) {
+    const { named, change } = store.indexes.get(index)
+    const addTo = async (directory, element) => {
+      if (!(await grove.get(path, directory))) await grove.put(path, directory, tree())
+      await grove.put([...path, directory], index, element)
+    }
+    const kind = named?.sum ? provableCountProvableSumTree : provableCountTree
+    await addTo('index', named ? item('') : tree())
+    if (named) await addTo('named', kind({ flags: encode(change.slice(1)) }))
+    if (named?.sum) await addTo('skipped', provableCountTree())
+    await writeIndex(index, [...store.values.keys()], new Map())
+  }
+
   for (const entry of past.history(name)) {
     const { parents, changes } = storeOf(entry, name)
     await addToLog(grove, path, entry.id, heightIn(entry, name), parents, fromHex(parents.join('')))
     if (past.isVoid(entry)) continue
-    const [before, changed, batch] = [values, new Set(), []]
-    for (const change of changes.filter(([type]) => type === 'set' || type === 'delete')) {
-      if (values !== (values = applyChange(values, change))) changed.add(change[1][0])
-    }
-    for (const key of changed) {
-      if (values.has(key)) stored.set(key, bytes(fromHex(entry.id), encode(values.get(key))))
-      batch.push(
-        values.has(key) ? put([...path, 'state'], key, item(stored.get(key))) : remove([...path, 'state'], key),
-      )
-      for (const field of fields) {
-        const [former, rows] = [indexKey(before.get(key), field, key), indexRow(field, key)]
-        if (former && hex(former) !== hex(rows[0]?.key ?? [])) batch.push(remove([...path, 'index', field], former))
-        batch.push(...rows)
-      }
-    }
-    await grove.batch(batch)
-    for (const [type, field] of changes) {
-      if (type !== 'index' || fields.has(field)) continue
-      fields.add(field)
-      await grove.put([...path, 'index'], field, tree())
-      await grove.batch([...values.keys()].flatMap((key) => indexRow(field, key)))
+    const before = store.values
+    const formerAmounts = [...store.indexes].map(([index, { named }]) => [index, new Map(named?.amounts)])
+    const changed = store.write(entry.id, changes)
+    const [state, { values }] = [[...path, 'state'], store]
+    for (const key of changed) if (values.has(key)) stored.set(key, bytes(fromHex(entry.id), encode(values.get(key))))
+    await grove.batch(
+      changed.map((key) => (values.has(key) ? put(state, key, item(stored.get(key))) : remove(state, key))),
+    )
+    for (const [index, amounts] of formerAmounts) await writeIndex(index, changed, before, amounts)
+    for (const [index, former] of store.declare(changes)) {
+      for (const [directory, isThere] of Object.entries({
+        index: former,
+        named: former?.named,
+        skipped: former?.named?.sum,
+      }))
+        if (isThere) await grove.delete([...path, directory], index, { recursive: true })
+      if (store.indexes.has(index)) await addIndex(index)
     }
   }
 }

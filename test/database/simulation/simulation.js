@@ -4,10 +4,13 @@ import { Database, Grove, tree } from 'merkle-grove'
 import { decode, encode, plain } from '../../support/cbor.js'
 import { assertSound, failure, historyOf, newReplica } from '../../support/databases.js'
 import { idOf, keyNumber, writeEntry, writeRoot } from '../../support/entries.js'
-import { Chance, DOCS, FIELDS, TABLES } from './chance.js'
-import { compareAncestry, compareAuthority, compareReads, compareState } from './compare.js'
-import { Model, applyChange, compareText, highest, idsOf } from './model.js'
+import { Chance, DOCS, TABLES } from './chance.js'
+import { compareAncestry, compareAuthority, compareConflicts, compareReads, compareState } from './compare.js'
+import { compareNamed } from './compare-named.js'
+import { Model, highest, idsOf } from './model.js'
 import { plainRoot } from './plain-replay.js'
+import { NamedIndex } from './store.js'
+import { applyChange, compareText, isMerge } from './values.js'
 
 const HOUR = 60 * 60 * 1000
 const YEAR = 365 * 24 * HOUR
@@ -33,6 +36,8 @@ class Simulation {
   time = START
   replicas = []
   redone = 0
+  /** How often the comparisons have met each case. */
+  met = { merged: 0, conflicts: 0, totals: 0, skipped: 0, offsets: 0, refusals: 0 }
 
   constructor(seed) {
     this.chance = new Chance(seed)
@@ -90,18 +95,26 @@ class Simulation {
       : ['grant', publicKey, chance.pick(['read', 'write', 'write'])]
   }
 
+  async declare(tx, name) {
+    const change = this.chance.declaration()
+    if (change[0] === 'dropIndex') await tx.table(name).dropIndex(change[1])
+    else tx.table(name, { indexes: [change[0] === 'index' ? change[1] : new NamedIndex(change).definition] })
+  }
+
   async writeStore(tx, name, past) {
     const { chance } = this
     const isTable = TABLES.includes(name)
     const store = tx[isTable ? 'table' : 'doc'](name, {
       ...(chance.oneIn(6) && { heightStrategy: chance.pick([...STRATEGIES, 'inherit']) }),
-      ...(isTable && chance.oneIn(4) && { indexes: chance.some(FIELDS, 2) }),
     })
     let { values } = past.state(name)
-    for (const change of chance.writes(isTable ? 1 : 3)) {
-      const [type, path, value] = change
-      await store[type](isTable ? path[0] : path, value)
+    for (const change of chance.writes(isTable ? 1 : 3, isTable)) {
+      if (isTable && chance.oneIn(8)) await this.declare(tx, name)
+      const [[type, path, value], before] = [change, values]
+      const answer = await store[type](isTable && !isMerge(change) ? path[0] : path, value)
       values = applyChange(values, decode(encode(change)))
+      if (isMerge(change)) assert.equal(answer, values !== before)
+      if (answer) this.met.merged++
       if (chance.oneIn(3)) assert.deepEqual(await store.get(path[0]), plain(values.get(path[0])))
     }
   }
@@ -218,12 +231,12 @@ class Simulation {
     const height = highest(parents) + 1 + chance.below(3)
     const stores = names.map((name) => {
       const own = highest(past.tips(name), name) + 1
-      const indexes = chance.oneIn(5) ? [['index', chance.pick(FIELDS)]] : []
+      const indexes = chance.oneIn(4) ? chance.some([chance.declaration(), chance.declaration()], 2) : []
       return {
         name,
         parents: idsOf(past.tips(name)),
         height: name !== '_settings' && (own > height || chance.oneIn(4)) ? own : undefined,
-        changes: name === '_settings' ? [this.settingsChange()] : [...indexes, ...chance.writes(3)],
+        changes: name === '_settings' ? [this.settingsChange()] : [...indexes, ...chance.writes(3, chance.oneIn(2))],
       }
     })
     const draft = { root: model.root.id, parents: idsOf(parents).sort(), height, stores, key }
@@ -272,6 +285,8 @@ class Simulation {
     const past = this.model.at(await db.tips())
     await compareState(db, past, this.chance)
     await compareAuthority(db, past)
+    await compareNamed(db, past, this.chance, this.met)
+    await compareConflicts(db, this.model, past, this.chance, this.met)
   }
 
   async converge() {
@@ -324,5 +339,6 @@ export async function simulate(seed, place, steps = 80) {
     void: voided.length,
     voidRevocations,
     redone: simulation.redone,
+    ...simulation.met,
   }
 }
