@@ -132,7 +132,7 @@ test('any other value is refused with its position, and nothing is written', asy
     [() => {}, 'function'],
     [Symbol(), 'symbol'],
     [{ [Symbol()]: 1 }, 'symbol'],
-    [new Date(), 'Date'],
+    [new Date(NaN), 'Invalid Date'],
     [/a/, 'RegExp'],
     [new Map(), 'Map'],
     [new Uint16Array(1), 'Uint16Array'],
@@ -158,7 +158,7 @@ test('a value is copied when it is set and when it is read', async () => {
 })
 
 test('a kind of change, a tag or a simple value that this release does not know needs an upgrade', () => {
-  const values = ['d81b82665265674578706161', 'c100', 'c24101', 'e0', 'f820']
+  const values = ['d81b82665265674578706161', 'c060', 'c24101', 'e0', 'f820']
   for (const change of [['add', ['k'], 1], ['constructor'], ...values.map((value) => ['set', ['k'], [new Raw(value)]])])
     assert.throws(() => changesIn('s', encode([change])), failure('UPGRADE_NEEDED', '"s"'))
 })

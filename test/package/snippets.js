@@ -24,11 +24,13 @@ export function snippetsOf(page) {
 /** Also rewrites `await using`, which Node reads only from version 24. */
 export const toJavaScript = (code) => transformSync(code, { loader: 'ts', target: 'es2022' }).code
 
-/** A new folder in which `merkle-grove` is installed, as a link. */
+/** A new folder in which `merkle-grove` is installed, as a link, with the packages that the manual uses beside it. */
 export function folderWithPackage() {
   const folder = tempDir()
   mkdirSync(join(folder, 'node_modules'))
   symlinkSync(PROJECT, join(folder, 'node_modules', 'merkle-grove'), 'junction')
+  for (const name of ['fastify', 'valibot', 'yjs', 'zod'])
+    symlinkSync(join(PROJECT, 'node_modules', name), join(folder, 'node_modules', name), 'junction')
   return folder
 }
 

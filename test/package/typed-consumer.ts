@@ -1,7 +1,17 @@
 // What the types take and refuse. It is only compiled: each `@ts-expect-error` fails if its line is accepted.
-import { Database, type DatabaseTransaction, type Grove, type Value, type ValueRow } from 'merkle-grove'
+import {
+  Database,
+  type Conflict,
+  type DatabaseTransaction,
+  type Grove,
+  type TotalRow,
+  type Value,
+  type ValueRow,
+} from 'merkle-grove'
 import { item, reference, serve, verify, verifyRead } from 'merkle-grove'
 import type { LightClient } from 'merkle-grove/client'
+import * as v from 'valibot'
+import { z } from 'zod'
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false
 /** Compiles only if the value has just the type `T`, so `any` does not pass. */
@@ -78,6 +88,10 @@ export async function rowsThatAreTaken(tx: DatabaseTransaction) {
   await tx.table('orders').set('a', { orders: [order], category })
   await tx.doc('orders').set('a', order)
   await tx.doc('orders').set(['a', 'b'], category)
+  await tx.table('orders').insert(new Date())
+  await tx.table('orders').set('a', dated)
+  await tx.doc('orders').set(['a', 'b'], [dated])
+  await tx.table('orders').insert({ total: undefined })
   await tx.table('messages').insert(message)
   await tx.table('messages').insert(frozen)
   await tx.table<Message>('messages').insert({ body: path })
@@ -86,12 +100,6 @@ export async function rowsThatAreTaken(tx: DatabaseTransaction) {
 }
 
 export async function rowsThatAreRefused(tx: DatabaseTransaction) {
-  // @ts-expect-error A Date is no value.
-  await tx.table('orders').insert(new Date())
-  // @ts-expect-error Nor is one in an interface.
-  await tx.table('orders').set('a', dated)
-  // @ts-expect-error Nor in a document.
-  await tx.doc('orders').set(['a', 'b'], [dated])
   // @ts-expect-error A function is no value.
   await tx.doc('orders').set('a', () => 1)
   // @ts-expect-error Nor is one in a row.
@@ -100,8 +108,8 @@ export async function rowsThatAreRefused(tx: DatabaseTransaction) {
   await tx.table('orders').insert(new Map<string, string>())
   // @ts-expect-error `undefined` is no value.
   await tx.doc('orders').set('a', undefined)
-  // @ts-expect-error Nor is it in a row.
-  await tx.table('orders').insert({ total: undefined })
+  // @ts-expect-error Nor is it in an array.
+  await tx.table('orders').insert({ totals: [undefined] })
   // @ts-expect-error The row is of another type.
   await tx.table<Order>('orders').insert(category)
   // @ts-expect-error A field has the wrong type.
@@ -131,6 +139,46 @@ export async function rowTypes(db: Database, client: LightClient, proof: Uint8Ar
   await db.read<Order>({ kind: 'tips' })
   // @ts-expect-error An index read names its index.
   await db.read({ kind: 'index', store: 'orders' })
+}
+
+export async function tables(db: Database, tx: DatabaseTransaction) {
+  const definition = { name: 'byActor', on: [['actor', 'id'], 'at'], sum: 'total', decimals: 2 } as const
+  const orders = tx.table<Order>('orders', { indexes: ['customer', definition] })
+  exactly<boolean>()(await orders.update('a', { total: 5 }))
+  await Promise.all([orders.increment(['a', 'total']), orders.append(['a', 'lines'], { sku: 'tea' })])
+  await Promise.all([tx.table('orders').update('a', dated), orders.lookup('byActor', ['u1', new Date()])])
+  // @ts-expect-error A field has the wrong type.
+  await orders.update('a', { total: '5' })
+  // @ts-expect-error An amount is a number.
+  await orders.increment(['a', 'total'], '1')
+
+  const total = { kind: 'total', store: 'orders', index: 'byActor', equals: ['u1'], definition } as const
+  exactly<TotalRow[]>()((await db.read({ ...total, range: { gte: new Date() } })).rows)
+  exactly<Conflict<Order>[]>()(await db.conflicts<Order>('orders', 'a'))
+  exactly<string>()(await db.transaction(() => {}))
+  exactly<string | undefined>()(await db.transaction(() => {}, { skipEmpty: true }))
+}
+
+export async function schemas(db: Database, tx: DatabaseTransaction) {
+  type Task = { title: string; done: boolean; due?: Date | undefined }
+  const ofZod = z.object({ title: z.string(), done: z.boolean().default(false), due: z.date().optional() })
+  const ofValibot = v.object({ title: v.string(), done: v.optional(v.boolean(), false), due: v.optional(v.date()) })
+  const [first, second] = [tx.table('a', { schema: ofZod }), tx.table('b', { schema: ofValibot, indexes: ['due'] })]
+  await Promise.all([first.insert({ title: 'tea' }), second.insert({ title: 'tea', due: new Date() })])
+  await Promise.all([first.update('a', { done: true }), second.update('a', { done: true })])
+  const task = exactly<Task | undefined>()
+  task(await first.get('a'))
+  task(await second.get('a'))
+  task(await db.table('a', { schema: ofZod }).get('a'))
+  task(await db.table('b', { schema: ofValibot }).get('a'))
+  // @ts-expect-error A field is missing.
+  await first.insert({ done: true })
+  // @ts-expect-error A field has the wrong type.
+  await second.set('a', { title: 1 })
+  // @ts-expect-error A field is misspelt.
+  await second.update('a', { dome: true })
+  // @ts-expect-error It is no schema.
+  tx.table('a', { schema: {} })
 }
 
 export async function responses(grove: Grove, db: Database, client: LightClient) {

@@ -43,7 +43,6 @@ test('every snippet of the manual, and every consumer, compiles in strict TypeSc
   assert.deepEqual(new Set(snippets.map(({ language }) => language)), new Set(['js', 'ts']))
 
   const folder = folderWithPackage()
-  symlinkSync(join(PROJECT, 'node_modules/fastify'), join(folder, 'node_modules/fastify'), 'junction')
   const write = (name, text) => writeFileSync(join(folder, name), text)
   write('package.json', JSON.stringify({ type: 'module' }))
   write('tsconfig.json', JSON.stringify({ compilerOptions }))

@@ -98,7 +98,7 @@ test('one that would fill the memory is set aside before it does', longRun, asyn
 
 for (const [what, change] of [
   ['change', ['add', ['k'], 1]],
-  ['value', ['set', ['k'], new Raw('c100')]],
+  ['value', ['set', ['k'], new Raw('c24101')]],
 ]) {
   test(`an unknown kind of ${what} needs an upgrade, as do its descendants, once it is signed and permitted`, async () => {
     const [owner, stranger] = await Promise.all([0, 1].map(keyNumber))

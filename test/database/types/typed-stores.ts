@@ -18,8 +18,8 @@ export async function useStores(db: Database): Promise<unknown[]> {
     await orders.insert({ customer: 'bo' })
     // @ts-expect-error This is no order.
     await tx.doc<Order>('drafts').set('first', 5)
-    // @ts-expect-error A date is no value.
-    await tx.doc('plain').set('now', new Date())
+    // @ts-expect-error A Map is no value.
+    await tx.doc('plain').set('now', new Map())
   })
   const draft: Order | undefined = await db.doc<Order>('drafts').get('first')
   const past: Record<string, Order> = await db.at([db.id]).doc<Order>('drafts').all()
