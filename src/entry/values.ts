@@ -19,7 +19,7 @@ export type Storable<V> = V extends Value
     : V extends List<V>
       ? readonly Storable<V[number]>[]
       : V extends object
-        ? { readonly [Name in keyof V]: Storable<V[Name]> | undefined }
+        ? { readonly [Name in keyof V]: Storable<V[Name]> | (V extends readonly unknown[] ? never : undefined) }
         : never
 
 export const isWellFormed = (text: string): boolean => !/\p{Surrogate}/u.test(text)
