@@ -126,7 +126,7 @@ test('a read that makes no sense is refused by all who take one', async () => {
     [{ kind: 'history', heights: { gt: new Date() } }, 'height'],
     [{ kind: 'history', heights: new Date() }, 'range'],
     [{ ...index, equals: 1, range: {} }, 'not both'],
-    [{ ...index, equals: [1] }, 'arrays'],
+    [{ ...index, equals: [[1]] }, 'arrays'],
     [{ ...index, range: new Date() }, 'range'],
     [{ ...index, equals: NaN }, 'NaN', 'INVALID_VALUE'],
     [{ kind: 'values' }, 'store', 'INVALID_ARGUMENT'],

@@ -4,6 +4,7 @@ import { test } from 'node:test'
 import { GroveError, verifyRead } from 'merkle-grove'
 import { LightClient } from 'merkle-grove/client'
 import { copyOf, failure, merge, newDatabase, provedRead } from '../../support/databases.js'
+import { longRun } from '../../support/effort.js'
 import { keyNumber } from '../../support/entries.js'
 import { grant, served } from '../../support/network.js'
 import { watching } from '../../support/watching.js'
@@ -29,12 +30,13 @@ test('a read that pins its definition fails once the index is another, locally a
   for (const each of [...pinned, next]) await assertFails(each, 'INDEX_CHANGED')
   await declare(db, ['i'])
   for (const each of pinned) await assertFails(each, 'INDEX_CHANGED')
+  await assertFails({ ...read, equals: [1] }, 'INVALID_READ')
   assert.deepEqual(keysOf((await provedRead(db, { ...read, definition: 'i' })).rows), ['b', 'a'])
   await edit(db, (table) => table.dropIndex('i'))
   for (const each of pinned) await assertFails(each, 'INDEX_NOT_FOUND')
 })
 
-test('no true proof of some other tree passes for another answer about an index', async () => {
+test('no true proof of some other tree passes for another answer about an index', longRun, async () => {
   const other = { name: 'other', on: [], sum: 'i' }
   const outcomeOf = async (work) => {
     try {
@@ -123,6 +125,8 @@ test('a light client and watchers take totals, offsets and dates', async (t) => 
   const match = { range: { gte: new Date(2) }, definition }
   const answer = (count, sum) => ({ rows: [{ count, sum, skipped: 0 }], definition })
   assert.deepEqual(await client.read({ ...total, ...match }), answer(2, 6n))
+  await assert.rejects(client.read({ ...total, definition: byN }), failure('INDEX_CHANGED'))
+  await assert.rejects(client.read({ ...total, store: 'absent' }), failure('INDEX_NOT_FOUND'))
   const page = await client.read({ ...read, range: { gt: new Date(0) }, offset: 1, limit: 1 })
   assert.deepEqual([page.rows[0].value, (await client.read(page.next)).rows[0].value], [rows.b, rows.c])
 

@@ -2,14 +2,14 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { Database, memoryStorage } from 'merkle-grove'
-import { assertSound, copyOf, failure, newReplica } from '../../support/databases.js'
+import { assertSound, copyOf, failure, merge, newReplica } from '../../support/databases.js'
 import { longRun } from '../../support/effort.js'
 import { idOf, keyNumber, writeEntry, writeRoot } from '../../support/entries.js'
 import { grant, revoke } from '../../support/network.js'
 import { intercepted, remoteMemoryStorage, tempDir } from '../../support/storages.js'
 import { Model } from '../simulation/model.js'
 import { plainRoot } from '../simulation/plain-replay.js'
-import { edit, totalOf, withTable } from './setup.js'
+import { declare, edit, totalOf, withTable } from './setup.js'
 
 const root = writeRoot()
 const DECLARATIONS = [
@@ -76,6 +76,25 @@ for (const [where, length, locate, options] of [
     await grove.close()
   })
 }
+
+test(
+  'an index over more rows than one batch is filled, dropped and declared again without a trace',
+  longRun,
+  async () => {
+    const rows = Array.from({ length: 2500 }, (_, n) => [`k${n}`, { g: n % 50, n: n % 10 ? 0.5 : 'x' }])
+    const { db, grove } = await withTable([], Object.fromEntries(rows))
+    const other = await copyOf(db)
+    await declare(db, [{ name: 'i', on: ['g'], sum: 'n', decimals: 1 }])
+    assert.deepEqual(await totalOf(db, { range: { lt: 20 } }), { count: 1000, sum: 4500n, skipped: 100 })
+    await edit(db, (table) => table.dropIndex('i'))
+    await assertSound(grove)
+    await declare(db, [{ name: 'i', on: [], sum: 'g' }])
+    await edit(other, (table) => table.increment(['k0', 'g'], 7))
+    await merge(db, other)
+    assert.deepEqual(await totalOf(db), { count: 2500, sum: 50n * 1225n + 7n, skipped: 0 })
+    await assertSound(grove)
+  },
+)
 
 test('an index comes back when its drop becomes void', async () => {
   const [owner, writer] = await Promise.all([0, 1].map(keyNumber))
