@@ -32,7 +32,11 @@ export function indexTarget(read: IndexRead, store: Key[]): Target {
   const problem = `${quote(read.index)} is a plain index; totals, offsets and several fields need a named one`
   const refusal: Omit<Target, 'path'> = {
     spans: [],
-    decode: (_, { treesFound, depth }) => (treesFound < depth ? [] : invalid(`${problem}, { name, on }`)),
+    decode(_, { treesFound, depth }) {
+      if (treesFound < depth) return []
+      if (typeof definition === 'object') throw new GroveError('INDEX_CHANGED', 'the index is a plain one now')
+      return invalid(`${problem}, { name, on }`)
+    },
   }
   return {
     path: [...store, INDEX, name],
@@ -51,7 +55,7 @@ function boundOf(value: unknown, index: string): Cbor {
 }
 
 function plainRange({ index, equals, range, reverse }: Read & { kind: 'index' }): Omit<Target, 'path'> {
-  if (equals !== undefined && range !== undefined) invalid('give equals or range; with both, equals is an array')
+  if (equals !== undefined && range !== undefined) invalid('give equals or range, not both, unless equals is an array')
   const { low, lowOpen, high, highOpen } = endsOf<unknown, Uint8Array>(
     equals === undefined ? (range ?? {}) : { gte: equals, lte: equals },
     (value) => sortable(boundOf(value, index))!,

@@ -1,7 +1,7 @@
 import { isRecord } from '../../../proofs/options.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
 import { type Change, type MergeChange, fold } from '../../entry/changes.js'
-import type { Slot } from '../../entry/fold.js'
+import { type Slot, valueAt } from '../../entry/fold.js'
 import { HEIGHT_STRATEGY, checkHeightStrategy } from '../../entry/heights.js'
 import type { SigningKey } from '../../entry/keys.js'
 import { type KeyPath, SETTINGS, checkKeyPath } from '../../entry/names.js'
@@ -72,7 +72,7 @@ export class StoreWriter {
   increment(path: KeyPath, amount: unknown = 1): Promise<boolean> {
     if (typeof amount !== 'number' && typeof amount !== 'bigint')
       throw new GroveError('INVALID_ARGUMENT', 'increment takes a number or a bigint')
-    return this.#merge('increment', path, amount || 0)
+    return this.#merge('increment', path, Object.is(amount, -0) ? 0 : amount)
   }
 
   append(path: KeyPath, value: unknown): Promise<boolean> {
@@ -94,7 +94,8 @@ export class StoreWriter {
       const former = await this.staging.valueOf(name, path[0]!)
       const slot: Slot = { present: former !== undefined, value: former?.value, changed: false }
       fold(slot, change)
-      if (!slot.changed) return change.type === 'update' && change.value.size === 0 && slot.present
+      // An update without fields changes nothing, and has still found its object.
+      if (!slot.changed) return type === 'update' && valueAt(slot.value, path.slice(1))?.value instanceof Map
       if (schema) await this.#conform(schema, change, slot.value)
       await this.#stage(change)
       return true
