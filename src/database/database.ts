@@ -30,8 +30,7 @@ import { type OpenOptions, Replica, checkOptions, readClock } from './replica.js
 import { loadContents } from './secrets/loaders.js'
 import { type TransactionOptions, commit, storeOwn } from './transaction/commit.js'
 import type { DatabaseTransaction } from './transaction/handles.js'
-import { rebuild } from './upkeep/rebuild.js'
-import { type RedoOptions, type RedoResult, redo } from './upkeep/redo.js'
+import type { RedoOptions, RedoResult } from './upkeep/redo.js'
 import type { Conflict } from './view/conflicts.js'
 import { DatabaseDraft } from './view/database-draft.js'
 import { DatabaseView } from './view/database-view.js'
@@ -47,6 +46,8 @@ export interface CreateOptions extends OpenOptions {
 
 const loadConflicts = lazy(() => import('./view/conflicts.js'))
 const loadInvitation = lazy(() => import('../sync/invitation.js'))
+const loadRebuild = lazy(() => import('./upkeep/rebuild.js'))
+const loadRedo = lazy(() => import('./upkeep/redo.js'))
 const loadDiff = lazy(() => import('./past/diff.js'))
 const loadConsistency = lazy(() => import('./past/consistency.js'))
 
@@ -143,6 +144,7 @@ export class Database extends DatabaseReader {
   static async rebuild(grove: Grove, path: readonly Bytes[], given: OpenOptions = {}): Promise<Database> {
     const [engine, at, options] = [engineOf(grove), checkDatabasePath(path), checkOptions(given)]
     engine.checkWritable()
+    const { rebuild } = await loadRebuild()
     // Writing over damaged files would mend nothing.
     await engine.storage.verify?.()
     return new Database(new Replica(engine, at, await engine.write((draft) => rebuild(draft, at)), options))
@@ -288,7 +290,8 @@ export class Database extends DatabaseReader {
    * writes again, so that other replicas take them. It is one write, which costs as much as `rebuild`.
    */
   async redo(options: RedoOptions = {}): Promise<RedoResult> {
-    return redo(this.#replica, options)
+    this.#replica.refuseNesting('redo was called')
+    return (await loadRedo()).redo(this.#replica, options)
   }
 
   /** Grants a fresh key, tells the server at `url`, and answers with a link for `Database.accept`. The link is a secret. */

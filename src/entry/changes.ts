@@ -3,12 +3,11 @@ import type { Cbor } from './cbor-reader.js'
 import { unsigned } from './cbor-writer.js'
 import { checkSubject } from './erasable.js'
 import { checkUsersStore } from './fields.js'
-import { type Slot, deleteAt, setAt } from './fold.js'
 import { type Permission, checkGrant, checkGrantee } from './grants.js'
 import { type IndexDefinition, definitionFromCbor, definitionToCbor } from './index-definition.js'
 import { checkPublicKey } from './keys.js'
 import { MAX_VALUE_DEPTH } from './limits.js'
-import { type Merge, appendAt, incrementAt, updateAt } from './merge.js'
+import type { Merge } from './merge.js'
 import { SETTINGS, checkKeyPath, checkName, isSystemStore } from './names.js'
 import { KEY_ID_BYTES, WRAP_BYTES } from './opaque.js'
 import type { Value } from './values.js'
@@ -33,7 +32,7 @@ export type Change<V = Value> =
   | { type: 'erase'; subject: string }
 
 /** A change to the value under the first key of its path. */
-export type ValueChange = Change<Cbor> & { path: string[] }
+export type ValueChange = Extract<Change<Cbor>, { path: string[] }>
 
 export type MergeChange = Extract<Change<Cbor>, { needsRow: boolean }>
 
@@ -50,8 +49,6 @@ interface ChangeKind<C> {
   encode(change: C): Cbor[]
   /** Undefined where the fields are too few, too many or of other types. It throws where one is not valid. */
   decode(fields: Cbor[]): C | undefined
-  /** Applies it, if it has a path. This must not fail, whatever the value is. */
-  fold?(slot: Slot, change: C): void
 }
 
 const anyStore = (): boolean => true
@@ -66,7 +63,6 @@ function checkDepth(value: Cbor): void {
 function mergeKind<Type extends MergeChange['type'], V extends Cbor>(
   type: Type,
   takes: (value: Cbor) => boolean,
-  fold: (slot: Slot, change: Merge<V>) => void,
 ): ChangeKind<{ type: Type } & Merge<V>> {
   return {
     fitsStore: anyStore,
@@ -76,7 +72,6 @@ function mergeKind<Type extends MergeChange['type'], V extends Cbor>(
       checkDepth(value)
       return { type, path: checkKeyPath(path), value: value as V, needsRow }
     },
-    fold,
   }
 }
 
@@ -101,18 +96,19 @@ const KINDS: { [Type in Change['type']]: ChangeKind<Change<Cbor> & { type: Type 
       checkDepth(value)
       return { type: 'set', path: checkKeyPath(path), value }
     },
-    fold: (slot, { path, value }) => setAt(slot, path, value),
   },
   delete: {
     fitsStore: anyStore,
     encode: ({ path }) => [path],
     decode: (fields) =>
       fields.length === 1 && Array.isArray(fields[0]) ? { type: 'delete', path: checkKeyPath(fields[0]) } : undefined,
-    fold: (slot, { path }) => deleteAt(slot, path),
   },
-  update: mergeKind('update', (value) => value instanceof Map, updateAt),
-  increment: mergeKind('increment', (value) => typeof value === 'number' || typeof value === 'bigint', incrementAt),
-  append: mergeKind('append', () => true, appendAt),
+  update: mergeKind<'update', Map<string, Cbor>>('update', (value) => value instanceof Map),
+  increment: mergeKind<'increment', number | bigint>(
+    'increment',
+    (value) => typeof value === 'number' || typeof value === 'bigint',
+  ),
+  append: mergeKind('append', () => true),
   index: {
     fitsStore: isUsersStore,
     encode: ({ field }) => [field],
@@ -211,10 +207,6 @@ export function declarationOf(change: Change<Cbor>): Declaration | undefined {
   if (change.type === 'index') return { name: change.field }
   if (change.type === 'namedIndex') return { name: change.definition.name, definition: change.definition }
   return change.type === 'dropIndex' ? { name: change.name, isDropped: true } : undefined
-}
-
-export function fold(slot: Slot, change: ValueChange): void {
-  kindOf(change.type).fold!(slot, change)
 }
 
 function isShallow(value: Cbor, depth: number): boolean {

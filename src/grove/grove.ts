@@ -4,13 +4,12 @@ import { checkOptionNames } from '../../proofs/options.js'
 import type { Given } from '../../proofs/types.js'
 import type { Storage } from '../../storage/storage.js'
 import { GroveError } from '../errors.js'
-import { lazy } from '../platform/lazy.js'
 import { Engine, type EngineOptions } from './engine/engine.js'
 import { creatingAt, openStorage } from './engine/open-storage.js'
 import { GroveReader, Snapshot } from './reader.js'
-import { type BackupSource, checkBackupSource } from './upkeep/backup.js'
+import type { BackupSource } from './upkeep/backup.js'
 import type { KeptState } from './upkeep/keep.js'
-import { restoreBackup } from './upkeep/restore.js'
+import { loadUpkeep } from './upkeep/load.js'
 import type { BatchOperation } from './write/operations.js'
 import { type Transaction, runTransaction, writingBatch, writingDelete, writingPut } from './write/transaction.js'
 
@@ -21,8 +20,6 @@ export interface GroveOptions {
   cacheBytes?: number
   readOnly?: boolean
 }
-
-const loadKeep = lazy(() => import('./upkeep/keep.js'))
 
 const engines = new WeakMap<Grove, Engine>()
 
@@ -51,6 +48,7 @@ export class Grove extends GroveReader {
   /** Makes a grove from a backup, in a place that holds nothing yet. A backup that is not whole leaves nothing there. */
   static async restore(backup: BackupSource, location?: string | Storage, options: GroveOptions = {}): Promise<Grove> {
     parseOptions(options)
+    const { checkBackupSource, restoreBackup } = await loadUpkeep()
     const source = checkBackupSource(backup)
     const restore = async (): Promise<Storage> => {
       const storage = await openStorage(location, false)
@@ -96,20 +94,20 @@ export class Grove extends GroveReader {
   /** Keeps the present state under a name, across restarts. It then costs a copy of each row that changes, once. */
   async keep(name: string): Promise<KeptState> {
     const key = checkStateName(name)
-    return this.#engine.writeAlone(async (draft) => (await loadKeep()).keep(draft, key))
+    return this.#engine.writeAlone(async (draft) => (await loadUpkeep()).keep(draft, key))
   }
 
   /** The oldest comes first. */
   async kept(): Promise<KeptState[]> {
-    return this.#engine.read(async ({ version }) => (await loadKeep()).listKept(version.snapshot))
+    return this.#engine.read(async ({ version }) => (await loadUpkeep()).listKept(version.snapshot))
   }
 
   /** Deletes a kept state, and the copies that only it needs. Answers false if there is none of this name. */
   async forget(name: string): Promise<boolean> {
     const [engine, key] = [this.#engine, checkStateName(name)]
     return engine.keepOpenFor(async () => {
-      const wasKept = await engine.writeAlone(async (draft) => (await loadKeep()).forget(draft, key))
-      if (wasKept) await (await loadKeep()).sweep(engine)
+      const wasKept = await engine.writeAlone(async (draft) => (await loadUpkeep()).forget(draft, key))
+      if (wasKept) await (await loadUpkeep()).sweep(engine)
       return wasKept
     })
   }
@@ -117,7 +115,7 @@ export class Grove extends GroveReader {
   /** Gives back the room of all that was deleted or overwritten, but for what open snapshots show. Writes may go on. */
   async compact(): Promise<void> {
     // A crash may have cut `forget` short.
-    await this.#engine.compact(async () => (await loadKeep()).sweep(this.#engine))
+    await this.#engine.compact(async () => (await loadUpkeep()).sweep(this.#engine))
   }
 
   /** Waits for the reads and writes that have begun. Snapshots and iterators end with the grove. */

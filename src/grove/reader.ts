@@ -18,8 +18,8 @@ import { type Proved, prove } from './proof/prove.js'
 import { queryRuns } from './read/query.js'
 import { type Reading, readingKey, readingQuery, readingRootHash } from './read/readings.js'
 import type { View } from './read/view.js'
-import { writeBackup } from './upkeep/backup.js'
-import { type CheckResult, check, firstDamage } from './upkeep/check.js'
+import type { CheckResult } from './upkeep/check.js'
+import { loadUpkeep } from './upkeep/load.js'
 
 const asksForTotal = (level: Level | undefined): boolean =>
   !!level && (level.total === true || asksForTotal(level.below) || level.when.some(({ below }) => asksForTotal(below)))
@@ -71,6 +71,7 @@ export abstract class GroveReader {
   backup(): AsyncGenerator<Uint8Array> {
     const { storage } = this.#engine
     return this.#stream(async function* (view) {
+      const { check, firstDamage, writeBackup } = await loadUpkeep()
       const damage = firstDamage(await check(view, storage))
       if (damage !== undefined) throw new GroveError('CORRUPT', `a backup would copy damage: ${damage}`)
       yield* writeBackup(view.version.snapshot)
@@ -85,7 +86,7 @@ export abstract class GroveReader {
 
   /** Reads every row and recomputes every hash. */
   async check(): Promise<CheckResult> {
-    return await this.#read((view) => check(view, this.#engine.storage))
+    return await this.#read(async (view) => (await loadUpkeep()).check(view, this.#engine.storage))
   }
 }
 

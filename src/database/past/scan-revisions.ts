@@ -1,5 +1,6 @@
 import { bytesOf, fromHex, keyOf, toHex, toKey } from '../../../proofs/bytes.js'
-import { fold, isValueChange } from '../../entry/changes.js'
+import { fold } from '../../entry/apply-change.js'
+import { isValueChange } from '../../entry/changes.js'
 import type { Slot } from '../../entry/fold.js'
 import { valueFromCbor } from '../../entry/values.js'
 import { pauseIfBusy } from '../../platform/waiting.js'

@@ -1,6 +1,7 @@
 import { toKey } from '../../../proofs/bytes.js'
+import { fold } from '../../entry/apply-change.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
-import { type Change, type Declaration, declarationOf, fold, isOfSecrets, isValueChange } from '../../entry/changes.js'
+import { type Change, type Declaration, declarationOf, isOfSecrets, isValueChange } from '../../entry/changes.js'
 import type { Contents } from '../../entry/content.js'
 import { sealEntry } from '../../entry/encoding.js'
 import { type SealedEntry, type Subtree, compareNames } from '../../entry/fields.js'

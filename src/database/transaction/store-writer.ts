@@ -1,6 +1,7 @@
 import { isRecord } from '../../../proofs/options.js'
+import { fold } from '../../entry/apply-change.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
-import { type Change, type MergeChange, fold } from '../../entry/changes.js'
+import type { Change, MergeChange } from '../../entry/changes.js'
 import { type Slot, valueAt } from '../../entry/fold.js'
 import { HEIGHT_STRATEGY, checkHeightStrategy } from '../../entry/heights.js'
 import type { SigningKey } from '../../entry/keys.js'

@@ -40,7 +40,6 @@ export function redo(replica: Replica, options: RedoOptions): Promise<RedoResult
     throw new GroveError('INVALID_ARGUMENT', 'keys must be an array of keys, and dropOthers true or false')
   keys.forEach(checkSigningKey)
   const signers = new Map([undefined, replica.key, ...keys].map((key) => [key?.publicKey, key]))
-  replica.refuseNesting('redo was called')
   engine.checkWritable()
 
   async function run(): Promise<RedoResult> {

@@ -1,0 +1,3 @@
+import { lazy } from '../../platform/lazy.js'
+
+export const loadUpkeep = lazy(() => import('./index.js'))
