@@ -12,8 +12,9 @@ const float = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(8))
 /** Up to this length, looking at each character is quicker than a call to the encoder. */
 const SHORT_TEXT = 64
 
-export function encodeCbor(value: Cbor): Uint8Array {
-  return write(shared.clear(), value).finish()
+/** `prefix` goes before it. */
+export function encodeCbor(value: Cbor, prefix?: Uint8Array): Uint8Array {
+  return write(prefix ? shared.clear().put(prefix) : shared.clear(), value).finish()
 }
 
 function head(writer: Writer, major: number, n: number): Writer {

@@ -10,6 +10,11 @@ export function pauseIfBusy(): Promise<void> | undefined {
   return nextTurn().then(() => void (lastPause = performance.now()))
 }
 
+/** `await`, for what is mostly there at once: it makes no promise unless it must wait. */
+export function andThen<T, R>(value: T | Promise<T>, next: (value: T) => R | Promise<R>): R | Promise<R> {
+  return value instanceof Promise ? value.then(next) : next(value)
+}
+
 /** It resolves early if the signal aborts. */
 export function sleep(milliseconds: number, signal?: AbortSignal): Promise<void> {
   return new Promise((resolve) => {

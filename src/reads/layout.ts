@@ -28,7 +28,7 @@ export const NAMED = 'named'
 export const SKIPPED = 'skipped'
 
 export const VOID_FLAGS: Uint8Array = Uint8Array.of(1)
-const HEIGHT_BYTES = 8
+export const HEIGHT_BYTES = 8
 
 /** An entry in the order of the tree, or of one store. */
 export interface Position {
@@ -80,10 +80,6 @@ export function splitIds(bytes: Uint8Array): string[] {
   return Array.from({ length: bytes.length / ID_BYTES }, (_, i) =>
     idFromBytes(bytes.subarray(i * ID_BYTES, (i + 1) * ID_BYTES)),
   )
-}
-
-export function stateRow(entryId: string, value: Uint8Array): Uint8Array {
-  return joinBytes([idToBytes(entryId), value])
 }
 
 export function readStateRow(row: Uint8Array): { entryId: string; value: Cbor } {

@@ -10,12 +10,14 @@ import { PLAIN_TREE, type TreeKind, sumWithin } from '../../merk/kinds.js'
 import { Cell, type Tree } from '../../merk/node.js'
 import { type Placement, reshape } from '../../merk/reshape.js'
 import { findCell, peekCell } from '../../merk/search.js'
-import { type Former, type TreeRewind, type TreeUndo, asPatch, follow } from './undo.js'
+import { andThen } from '../../platform/waiting.js'
+import { shorten } from './short-undo.js'
+import { type Former, type TreeRewind, type TreeUndo, type UndoPart, asPatch, follow } from './undo.js'
 
 /** Where edits leave word of how to undo them. Paths in it start below `base`. */
 export interface UndoLog {
   base: OpenTree
-  trees: TreeUndo[]
+  trees: UndoPart[]
 }
 
 export interface RowEdit extends Edit {
@@ -36,21 +38,30 @@ export class OpenTree {
     public flags?: Uint8Array,
   ) {}
 
-  static async open(draft: Draft, path: TreePath): Promise<OpenTree> {
-    const tree = await draft.walk(() => draft.findTree(path))
-    return tree ? new OpenTree(draft, path, tree.kind, tree.root) : missing(path)
+  static open(draft: Draft, path: TreePath): OpenTree | Promise<OpenTree> {
+    const found = draft.walk(() => draft.findTree(path))
+    return andThen(found, (tree) => (tree ? new OpenTree(draft, path, tree.kind, tree.root) : missing(path)))
   }
 
-  async find(key: Key): Promise<OpenTree | undefined> {
+  find(key: Key): OpenTree | undefined | Promise<OpenTree | undefined> {
     if (this.children.has(key)) return this.children.get(key)
-    const inner = await this.draft.walk(() => findCell(this.root, key)?.inner)
-    if (inner)
-      this.children.set(key, new OpenTree(this.draft, this.path.child(key), inner.kind, inner.root, inner.flags))
-    return this.children.get(key)
+    return andThen(
+      this.draft.walk(() => findCell(this.root, key)?.inner),
+      (inner) => {
+        if (inner)
+          this.children.set(key, new OpenTree(this.draft, this.path.child(key), inner.kind, inner.root, inner.flags))
+        return this.children.get(key)
+      },
+    )
   }
 
-  async child(key: Key): Promise<OpenTree> {
-    return this.children.get(key) ?? (await this.find(key)) ?? missing(this.path.child(key))
+  child(key: Key): OpenTree | Promise<OpenTree> {
+    return andThen(this.find(key), (child) => child ?? missing(this.path.child(key)))
+  }
+
+  /** Undefined unless it has just one. */
+  soleKey(): Key | undefined | Promise<Key | undefined> {
+    return this.draft.walk(() => (this.root?.height === 1 ? this.root.key : undefined))
   }
 
   /** For a tree of short-lived keys: its rows reach the draft only on closing, so one that came and went costs no write. */
@@ -107,38 +118,46 @@ export class OpenTree {
   }
 
   /** One pass of the AVL algorithm. */
-  async edit(edits: RowEdit[], undo?: UndoLog): Promise<void> {
+  edit(edits: RowEdit[], undo?: UndoLog): void | Promise<void> {
     if (edits.length === 0) return
     edits.sort(byKey)
-    if (edits.length > 1) await this.prefetch(() => edits.map(({ key }) => key))
-    const keys = new Map<Key, Former>()
-    const replaced: [Cell, RowEdit][] = []
-    const note = (key: Key, height: number): unknown => keys.has(key) || keys.set(key, { height, value: undefined })
-    this.root = await this.draft.walk(() => {
-      keys.clear()
-      replaced.length = 0
-      return applyEdits(this.root, edits, {
-        met(edit, node) {
-          if (node) replaced.push([node.cell, edit])
-          if (node ?? edit.cell) note(edit.key, node?.height ?? 0)
-        },
-        resized: (node) => note(node.key, node.height),
+    const loading = edits.length > 1 ? this.prefetch(() => edits.map(({ key }) => key)) : undefined
+    const walking = andThen(loading, () => this.draft.walk(() => this.#walk(edits)))
+    return andThen(walking, ({ root, keys, replaced }) => {
+      this.root = root
+      const cells = undo ? replaced.map(([cell]) => cell) : []
+      return andThen(cells.length > 0 ? this.draft.values(this.path, cells) : [], (values) => {
+        values.forEach((value, i) => {
+          const [{ key }, edit] = replaced[i]!
+          const successor = edit.cell ?? edit.movesTo?.cell
+          keys.get(key)!.value = successor ? asPatch(value, successor.key, successor.value!) : value
+        })
+        undo?.trees.push({ path: this.path.keys.slice(undo.base.path.keys.length), keys })
+        for (const { key, cell } of edits)
+          if (cell ? !cell.inner : keys.has(key)) this.#setRow(key, cell?.value, keys.get(key)!.height > 0)
       })
     })
-    if (undo && replaced.length > 0) {
-      const values = await this.draft.values(
-        this.path,
-        replaced.map(([cell]) => cell),
-      )
-      replaced.forEach(([{ key }, edit], i) => {
-        const successor = edit.cell ?? edit.movesTo?.cell
-        keys.get(key)!.value = successor ? asPatch(values[i]!, successor.key, successor.value!) : values[i]
-      })
-    }
-    undo?.trees.push({ path: this.path.keys.slice(undo.base.path.keys.length), keys })
-    for (const { key, cell } of edits) {
-      if (cell ? !cell.inner : keys.has(key)) this.#setRow(key, cell?.value, keys.get(key)!.height > 0)
-    }
+  }
+
+  #walk(edits: RowEdit[]): { root: Tree; keys: Map<Key, Former>; replaced: [Cell, RowEdit][] } {
+    const [keys, replaced] = [new Map<Key, Former>(), [] as [Cell, RowEdit][]]
+    const note = (key: Key, height: number): unknown => keys.has(key) || keys.set(key, { height, value: undefined })
+    const root = applyEdits(this.root, edits, {
+      met(edit, node) {
+        if (node) replaced.push([node.cell, edit])
+        if (node ?? edit.cell) note(edit.key, node?.height ?? 0)
+      },
+      resized: (node) => note(node.key, node.height),
+    })
+    return { root, keys, replaced }
+  }
+
+  /** `edit`, for a new key of a log or of the entries, with a short undo record. */
+  insert(edit: Edit, undo: UndoLog | undefined): void | Promise<void> {
+    return andThen(
+      this.edit([edit], undo),
+      () => void undo?.trees.push(shorten(undo.trees.pop() as TreeUndo, this.root)),
+    )
   }
 
   async findBelow([key, ...rest]: Key[]): Promise<OpenTree | undefined> {

@@ -1,4 +1,4 @@
-import { type Key, bytesOf, toKey } from '../../../proofs/bytes.js'
+import { type Key, toKey } from '../../../proofs/bytes.js'
 import { subtreeOf } from '../../entry/fields.js'
 import { SETTINGS } from '../../entry/names.js'
 import { valueRow } from '../../grove/disk/rows.js'
@@ -7,6 +7,7 @@ import { lazy } from '../../platform/lazy.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
 import {
   ENTRIES,
+  HEIGHT_BYTES,
   LOG,
   type Position,
   START,
@@ -14,22 +15,20 @@ import {
   TIPS,
   VOID_FLAGS,
   byPosition,
-  heightKey,
   idKey,
   joinIds,
 } from '../../reads/layout.js'
-import { type FreshName, KIND, MAIN_LOG, type Name, freshlyNamed, logKey, named } from '../bookkeeping/names.js'
+import { KIND, MAIN_LOG, type Name, logKey, named } from '../bookkeeping/names.js'
 import { type LoadedEntry, payloadOf, positionIn } from '../dag/loaded-entry.js'
 import type { DatabaseDraft } from '../view/database-draft.js'
 import { LogTail, type Selection } from './log-tail.js'
+import { addToLog, undoRow } from './logs.js'
 import { OpenTree, type UndoLog } from './open-tree.js'
+import { type Shapes, spellOut } from './short-undo.js'
 import { StoreDirectory } from './store-directory.js'
 import { INDEX_DIRECTORIES, StoreIndexes } from './store-indexes.js'
 import { StoreState } from './store-state.js'
-import { KEY_COST_BYTES, Rewind, encodeUndo } from './undo.js'
-
-const undoRow = (logName: string, position: Key): FreshName<Uint8Array> =>
-  freshlyNamed(KIND.undo + logKey(logName) + position)
+import { KEY_COST_BYTES, Rewind, decodeUndo, encodeUndo } from './undo.js'
 
 /** The last entry of a store that has dropped an index. */
 const lastDropRow = (store: string): Name<Position> => named(KIND.lastDrop + logKey(store))
@@ -84,13 +83,18 @@ export class Replay {
   async main(from: Position, added: LoadedEntry[]): Promise<void> {
     const tail = await this.#tailOf(MAIN_LOG, () => this.top, from, added)
     const stores = await StoreDirectory.open(this.database, this.top, await this.#pin())
-    await this.#rewind(MAIN_LOG, tail, async (rewind) => {
-      for (const tree of rewind.trees) {
-        if (tree.path[0] === STORES) await stores.restore(tree)
-        // The entries' bytes are needed to apply them again.
-        else await (await this.top.child(tree.path[0]!)).restore(tree, { keepsRows: tree.path[0] === ENTRIES })
-      }
-    })
+    await this.#rewind(
+      MAIN_LOG,
+      () => this.top,
+      tail,
+      async (rewind) => {
+        for (const tree of rewind.trees) {
+          if (tree.path[0] === STORES) await stores.restore(tree)
+          // The entries' bytes are needed to apply them again.
+          else await (await this.top.child(tree.path[0]!)).restore(tree, { keepsRows: tree.path[0] === ENTRIES })
+        }
+      },
+    )
 
     await this.#applyAll(MAIN_LOG, tail, async (run) => {
       const { top } = this
@@ -99,8 +103,8 @@ export class Replay {
       tips.holdingRows()
       const apply: Apply = async ({ entry }, undo) => {
         const flags = (await this.selection.isVoid(entry.id)) ? VOID_FLAGS : undefined
-        await entries.edit([entries.put(idKey(entry.id), entry.bytes, flags)], undo)
-        const position = await addToLog(log, tips, entry, NOTHING, entry.parents, undo)
+        await entries.insert(entries.put(idKey(entry.id), entry.bytes, flags), undo)
+        const position = await addToLog({ log, tips }, entry, NOTHING, entry.parents, undo)
         for (const { name } of entry.subtrees) await stores.ensure(toKey(name), undo)
         return position
       }
@@ -137,7 +141,7 @@ export class Replay {
       await (await StoreIndexes.open(database, await open())).dropAll()
       lastDrop.set(undefined)
     }
-    await this.#rewind(name, tail, async (rewind) => {
+    await this.#rewind(name, open, tail, async (rewind) => {
       const store = await open()
       for (const tree of rewind.trees) {
         if (startsOver && INDEX_DIRECTORIES.includes(tree.path[0]!)) continue
@@ -154,7 +158,7 @@ export class Replay {
         const { entry } = loaded
         const { parents } = subtreeOf(entry, name)
         const position = positionIn(name, entry)
-        const keyInLog = await addToLog(log, tips, position, joinIds(parents), parents, undo)
+        const keyInLog = await addToLog({ log, tips }, position, joinIds(parents), parents, undo)
         const isVoid = await this.selection.isVoid(entry.id)
         if (database.usesSecrets)
           await (
@@ -187,7 +191,12 @@ export class Replay {
     return tail
   }
 
-  async #rewind(logName: string, tail: LogTail, restore: (rewind: Rewind) => Promise<void>): Promise<void> {
+  async #rewind(
+    logName: string,
+    open: () => OpenTree | Promise<OpenTree>,
+    tail: LogTail,
+    restore: (rewind: Rewind) => Promise<void>,
+  ): Promise<void> {
     const { database } = this
     const { bookkeeping } = database
     for await (const positions of tail.backwards()) {
@@ -196,9 +205,17 @@ export class Replay {
       )
       for (let done = 0; done < positions.length;) {
         const [rewind, start] = [new Rewind(), done]
+        const base = await open()
+        const [log, entries] = [await base.child(LOG), logName === MAIN_LOG ? await base.child(ENTRIES) : undefined]
+        await log.prefetch(() => positions.slice(done))
+        await entries?.prefetch(() => positions.slice(done).map((position) => position.slice(HEIGHT_BYTES)))
+        let shapes: Shapes = { [LOG]: log.root, [ENTRIES]: entries?.root }
         while (done < positions.length && rewind.bytes < MAX_REWIND_BYTES) {
           const row = await bookkeeping.editBytes(undoRow(logName, positions[done++]!))
-          rewind.addEarlier(row.value ?? bookkeeping.missing())
+          const record = row.value ?? bookkeeping.missing()
+          const [trees, before] = await database.view.walk(() => spellOut(decodeUndo(record), shapes))
+          rewind.addEarlier(trees, record.length)
+          shapes = before
           row.set(undefined)
         }
         const isStepDue = database.countWork(done - start, rewind.bytes)
@@ -229,20 +246,4 @@ export class Replay {
       }
     }
   }
-}
-
-/** Answers with the entry's key in the log. */
-async function addToLog(
-  log: OpenTree,
-  tips: OpenTree,
-  position: Position,
-  value: Uint8Array,
-  parents: string[],
-  undo: UndoLog | undefined,
-): Promise<Key> {
-  const [height, id] = [heightKey(position.height), idKey(position.id)]
-  await log.edit([log.put(height + id, value)], undo)
-  const formerTips = parents.map((parent) => ({ key: idKey(parent), cell: undefined }))
-  await tips.edit([...formerTips, tips.put(id, bytesOf(height))], undo)
-  return height + id
 }

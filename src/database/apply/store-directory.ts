@@ -5,7 +5,7 @@ import { STORES } from '../../reads/layout.js'
 import type { DatabaseDraft } from '../view/database-draft.js'
 import { OpenTree, type UndoLog } from './open-tree.js'
 import { STORE_TREES } from './store-state.js'
-import type { TreeRewind } from './undo.js'
+import type { TreeRewind, TreeUndo } from './undo.js'
 
 /**
  * The tree of a database's stores, during a replay of the main log. A store enters it with its first entry, so undoing
@@ -39,7 +39,7 @@ export class StoreDirectory {
     if (await tree.find(key)) return
     const cell = this.detached.get(key)
     await tree.edit([cell ? { key, cell } : tree.putTree(key, STORE_TREES)], undo)
-    if (this.isCopy) for (const each of undo!.trees.at(-1)!.keys.keys()) this.moved.add(each)
+    if (this.isCopy) for (const each of (undo!.trees.at(-1) as TreeUndo).keys.keys()) this.moved.add(each)
   }
 
   async finish(top: OpenTree): Promise<void> {

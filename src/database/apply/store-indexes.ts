@@ -43,7 +43,8 @@ export class StoreIndexes {
 
   static async open(database: DatabaseDraft, store: OpenTree): Promise<StoreIndexes> {
     const indexes = new StoreIndexes(database, store, await store.child(INDEX))
-    for (const { key } of await database.view.cells(indexes.directory.root, [EVERY_KEY], false, Infinity))
+    const { root } = indexes.directory
+    for (const { key } of root ? await database.view.cells(root, [EVERY_KEY], false, Infinity) : [])
       await indexes.#open(key)
     return indexes
   }

@@ -4,26 +4,19 @@ import type { Cbor } from '../../entry/cbor-reader.js'
 import { encodeCbor } from '../../entry/cbor-writer.js'
 import { type Change, type ValueChange, isValueChange } from '../../entry/changes.js'
 import type { Slot } from '../../entry/fold.js'
+import { idToBytes } from '../../entry/ids.js'
 import type { Edit } from '../../merk/avl.js'
 import { PLAIN_TREE, PROVABLE_COUNT_TREE } from '../../merk/kinds.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
-import {
-  INDEX,
-  LOG,
-  NO_ENTRY,
-  type Position,
-  REVISIONS,
-  STATE,
-  TIPS,
-  readStateRow,
-  stateRow,
-} from '../../reads/layout.js'
+import { INDEX, LOG, NO_ENTRY, type Position, REVISIONS, STATE, TIPS, readStateRow } from '../../reads/layout.js'
 import type { DatabaseDraft } from '../view/database-draft.js'
 import type { OpenTree, UndoLog } from './open-tree.js'
 import { StoreIndexes } from './store-indexes.js'
 import { beginRevisions, revision } from './store-revisions.js'
 
 export const STORE_TREES = { [INDEX]: PLAIN_TREE, [LOG]: PROVABLE_COUNT_TREE, [STATE]: PLAIN_TREE, [TIPS]: PLAIN_TREE }
+
+const ROWS_BETWEEN_PAUSES = 16
 
 /** The values, indexes and revisions of one store, as payloads are folded into them. */
 export class StoreState {
@@ -51,7 +44,7 @@ export class StoreState {
 
   /** The rows of one payload go into each tree as one batch. It has no position while it is only staged. Answers with whether it has dropped an index. */
   async apply(changes: Change<Cbor>[], position: Position | undefined, undo?: UndoLog): Promise<boolean> {
-    const [{ state }, { indexes }, entryId] = [this.store, this, position?.id ?? NO_ENTRY]
+    const [{ state }, { indexes }, writer] = [this.store, this, idToBytes(position?.id ?? NO_ENTRY)]
     if (position && !this.revisions && changes.some(({ type }) => type === 'history'))
       this.revisions = await beginRevisions(this.database, this.store, position, undo)
     const revisions = position && this.revisions
@@ -69,11 +62,11 @@ export class StoreState {
       const slot: Slot = { present: before !== undefined, value: before?.value, changed: false }
       for (const write of writes) fold(slot, write)
       if (!slot.changed) continue
-      const after = slot.present ? { value: slot.value, row: stateRow(entryId, encodeCbor(slot.value)) } : undefined
+      const after = slot.present ? { value: slot.value, row: encodeCbor(slot.value, writer) } : undefined
       rows.push(after ? state.put(key, after.row) : { key, cell: undefined })
       if (revisions) revised.push(revision(revisions, key, position, after?.row))
       if (!indexes.areNone) await indexes.note({ key, before, after })
-      if (writesByKey.size > 1) await pauseIfBusy()
+      if (writesByKey.size > 1 && (before || rows.length % ROWS_BETWEEN_PAUSES === 0)) await pauseIfBusy()
     }
     await state.edit(rows, undo)
     if (revisions) await revisions.edit(revised, undo)

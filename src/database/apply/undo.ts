@@ -1,5 +1,6 @@
 import type { Key } from '../../../proofs/bytes.js'
 import { Reader, Writer } from '../../../proofs/codec.js'
+import { ENTRIES, LOG } from '../../reads/layout.js'
 import { applyPatch, writePatch } from './patch.js'
 
 // An AVL tree's shape, and so its hash, depends on the order of its edits. So an entry that arrives late cannot just be
@@ -26,6 +27,18 @@ export interface TreeUndo {
   keys: Map<Key, Former>
 }
 
+/** The record of one insertion into the log or the entries: routes, and former heights. See short-undo.ts. */
+export interface ShortUndo {
+  tree: Key
+  heights: [route: number, height: number][]
+}
+
+/** The entry has replaced the only tip. Like `SHORT`, it stands in a record where the length of a path would. */
+export const SOLE_TIP = 0x80
+export type UndoPart = TreeUndo | ShortUndo | typeof SOLE_TIP
+
+const SHORT = 0x81
+const SHORT_TREES = [ENTRIES, LOG]
 const [NO_VALUE, WHOLE, PATCHED] = [0, 1, 2]
 const MIN_PATCHED_BYTES = 256
 
@@ -42,20 +55,51 @@ export function asPatch(former: Uint8Array, baseKey: Key, base: Uint8Array): Uin
 }
 
 /** The result is good until the next call. */
-export function encodeUndo(trees: TreeUndo[]): Uint8Array {
+export function encodeUndo(parts: UndoPart[]): Uint8Array {
   writer.clear()
-  for (const { path, keys } of trees) {
-    writer.byte(path.length)
-    for (const key of path) writer.key(key)
-    writer.varint(keys.size)
-    for (const [key, { height, value }] of keys) {
-      writer.key(key).byte(height)
-      if (!value) writer.byte(NO_VALUE)
-      else if ('baseKey' in value) writer.byte(PATCHED).key(value.baseKey).varint(value.size).sized(value.bytes)
-      else writer.byte(WHOLE).sized(value)
+  for (const part of parts) {
+    if (part === SOLE_TIP) writer.byte(SOLE_TIP)
+    else if ('keys' in part) writeTree(part)
+    else {
+      writer.byte(SHORT + SHORT_TREES.indexOf(part.tree)).varint(part.heights.length)
+      for (const [route, height] of part.heights) writer.leb(route).byte(height)
     }
   }
   return writer.view()
+}
+
+function writeTree({ path, keys }: TreeUndo): void {
+  writer.byte(path.length)
+  for (const key of path) writer.key(key)
+  writer.varint(keys.size)
+  for (const [key, { height, value }] of keys) {
+    writer.key(key).byte(height)
+    if (!value) writer.byte(NO_VALUE)
+    else if ('baseKey' in value) writer.byte(PATCHED).key(value.baseKey).varint(value.size).sized(value.bytes)
+    else writer.byte(WHOLE).sized(value)
+  }
+}
+
+export function decodeUndo(record: Uint8Array): UndoPart[] {
+  const reader = new Reader(record, 'CORRUPT', 'an undo record')
+  const parts: UndoPart[] = []
+  while (!reader.done) {
+    const first = reader.byte()
+    if (first === SOLE_TIP) parts.push(SOLE_TIP)
+    else if (first >= SHORT) {
+      const tree = SHORT_TREES[first - SHORT] ?? reader.fail('has an unknown kind of part')
+      parts.push({
+        tree,
+        heights: Array.from({ length: reader.length() }, () => [Number(reader.leb()), reader.byte()]),
+      })
+    } else {
+      const [path, keys] = [Array.from({ length: first }, () => reader.key()), new Map<Key, Former>()]
+      for (let count = reader.length(); count > 0; count--)
+        keys.set(reader.key(), { height: reader.byte(), value: readValue(reader) })
+      parts.push({ path, keys })
+    }
+  }
+  return parts
 }
 
 function readValue(reader: Reader): Former['value'] {
@@ -79,16 +123,8 @@ export class Rewind {
   private readonly byPath = new Map<string, TreeRewind>()
 
   /** Records must come from the last entry to the first. */
-  addEarlier(record: Uint8Array): void {
-    const reader = new Reader(record, 'CORRUPT', 'an undo record')
-    const trees: TreeUndo[] = []
-    while (!reader.done) {
-      const [path, keys] = [Array.from({ length: reader.byte() }, () => reader.key()), new Map<Key, Former>()]
-      for (let count = reader.length(); count > 0; count--)
-        keys.set(reader.key(), { height: reader.byte(), value: readValue(reader) })
-      trees.push({ path, keys })
-    }
-    this.bytes += record.length
+  addEarlier(trees: TreeUndo[], recordBytes: number): void {
+    this.bytes += recordBytes
     for (const tree of trees.reverse()) this.#addTree(tree)
   }
 

@@ -118,6 +118,11 @@ export class BookkeepingDraft extends Bookkeeping {
     this.onChange(name, Object.assign(this.known.get(name) ?? { isStored: false }, { value }))
   }
 
+  /** For a caller that knows whether the row exists, and so need not read it. */
+  overwrite<T>(name: Name<T>, value: T, isStored: boolean): void {
+    this.onChange(name, Object.assign(this.known.get(name) ?? { isStored }, { value }))
+  }
+
   async editBytes(name: Name<Uint8Array>): Promise<EditableRow<Uint8Array>> {
     const row = {
       value: await this.getBytes(name),

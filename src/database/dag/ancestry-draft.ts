@@ -14,6 +14,7 @@ import {
   lengthRow,
   memberRow,
   placeRow,
+  rowOfPlace,
   summaryRow,
 } from './rows.js'
 import type { Reach, VectorClock } from './vector-clock.js'
@@ -51,17 +52,10 @@ export class AncestryDraft extends Ancestry {
         base = seq
       }
     }
-    const { grants, claim } = permits
-    this.bookkeeping.insert(placeRow(id), [
-      height,
-      chain,
-      seq,
-      base,
-      grants,
-      ...(claim ? ([claim] as const) : ([] as const)),
-    ])
+    const place = { id, height, chain, seq, base, permits }
+    this.bookkeeping.insert(placeRow(id), rowOfPlace(place))
     await this.addToLog(MAIN_LOG, { chain, seq, height, id }, clock, coversAll)
-    return { id, height, chain, seq, base, permits }
+    return place
   }
 
   async #chainToExtend(parents: Place[], clock: VectorClock): Promise<number | undefined> {

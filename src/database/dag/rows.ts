@@ -53,3 +53,7 @@ export const CHAIN_COUNT = named<number>(KIND.chainCount)
 export const CLOSED_CHAINS = named<{ below: number; nextAt: number }>(KIND.closedChains)
 
 export const byId = (a: Member, b: Member): number => (a.id < b.id ? -1 : 1)
+
+export function rowOfPlace({ height, chain, seq, base, permits: { grants, claim } }: Place): PlaceRow {
+  return claim ? [height, chain, seq, base, grants, claim] : [height, chain, seq, base, grants]
+}

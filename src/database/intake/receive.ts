@@ -4,13 +4,14 @@ import { GroveError } from '../../errors.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
 import { applyInOrder } from '../apply/in-order.js'
 import { recordShownRoot } from '../apply/shown-roots.js'
-import { type StatusChanges, updateVoids } from '../apply/voiding.js'
+import { StatusChanges, updateVoids } from '../apply/voiding.js'
 import { IDENTITY, USES_SECRETS } from '../bookkeeping/names.js'
 import type { LoadedEntry } from '../dag/loaded-entry.js'
 import type { Place } from '../dag/rows.js'
 import { loadContents } from '../secrets/loaders.js'
 import type { DatabaseDraft } from '../view/database-draft.js'
 import { admit, checkAlone } from './admit.js'
+import { append } from './append.js'
 import { type Awaited, MAX_WAITING_BYTES, MAX_WAITING_ENTRIES, type Refusal, WaitingPool } from './waiting-pool.js'
 import { isWithdrawn, recordWithdrawals } from './withdrawal.js'
 
@@ -45,9 +46,16 @@ export async function receive(
   now: number,
   options: ReceiveOptions = {},
 ): Promise<Received> {
-  const intake = new Intake(database, await WaitingPool.open(database.bookkeeping), now, options)
-  await intake.run(entries, refused)
-  const { accepted, waiting, rejected, inDoubt, revocations, pool } = intake
+  const pool = await WaitingPool.open(database.bookkeeping)
+  if (database.id === undefined) await database.databaseId()
+  const appended = entries.slice(0, pool.isEmpty ? await append(database, entries, now) : 0)
+  if (appended.length === entries.length && refused.length === 0) {
+    await database.bookkeeping.flush()
+    return { accepted: appended, waiting: [], rejected: [], statusChanges: new StatusChanges(), nextDue: pool.nextDue }
+  }
+  const intake = new Intake(database, pool, now, options)
+  await intake.run(entries.slice(appended.length), refused)
+  const { accepted, waiting, rejected, inDoubt, revocations } = intake
   const statusChanges = await updateVoids(database, accepted, inDoubt, revocations)
   let otherStores: string[] | undefined
   if (accepted.length > 0) {
@@ -58,11 +66,10 @@ export async function receive(
       otherStores = await database.storeNames()
   }
   await database.bookkeeping.flush()
-  return { accepted, waiting, rejected, statusChanges, otherStores, nextDue: pool.nextDue }
+  return { accepted: appended.concat(accepted), waiting, rejected, statusChanges, otherStores, nextDue: pool.nextDue }
 }
 
 async function noteSecrets(database: DatabaseDraft, accepted: LoadedEntry[]): Promise<void> {
-  await database.databaseId()
   const usesSecrets = ({ commitments, payloads }: LoadedEntry): boolean =>
     !!commitments?.length || [...payloads.values()].some((changes) => changes.some(isOfSecrets))
   if (database.usesSecrets || !accepted.some(usesSecrets)) return

@@ -80,6 +80,10 @@ export class WaitingPool {
     return new WaitingPool(bookkeeping, await bookkeeping.edit(SUMMARY))
   }
 
+  get isEmpty(): boolean {
+    return this.summary.count === 0
+  }
+
   get nextDue(): number | undefined {
     return this.summary.nextDue
   }

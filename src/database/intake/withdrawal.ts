@@ -15,6 +15,10 @@ const markOf = (id: string, signer = ''): Name<true> => named(KIND.withdrawn + i
 
 export const withdrawalOf = (ids: string[]): Uint8Array => new Uint8Array(latin1Bytes(PREFIX + ids.join('')))
 
+export function isWithdrawal(entry: SealedEntry): entry is SealedEntry & { metadata: Uint8Array } {
+  return entry.metadata !== undefined && latin1Of(entry.metadata.subarray(0, PREFIX.length)) === PREFIX
+}
+
 export async function isWithdrawn(bookkeeping: Bookkeeping, { id, signer }: SealedEntry): Promise<boolean> {
   return (await bookkeeping.get(markOf(id, signer))) ?? false
 }
@@ -23,9 +27,10 @@ export async function isWithdrawn(bookkeeping: Bookkeeping, { id, signer }: Seal
 export async function recordWithdrawals(
   pool: WaitingPool,
   bookkeeping: BookkeepingDraft,
-  { metadata, signer }: SealedEntry,
+  entry: SealedEntry,
 ): Promise<void> {
-  if (!metadata || latin1Of(metadata.subarray(0, PREFIX.length)) !== PREFIX) return
+  if (!isWithdrawal(entry)) return
+  const { metadata, signer } = entry
   for (const id of latin1Of(metadata.subarray(PREFIX.length, PREFIX.length + 64 * IDS_PER_WITHDRAWAL)).match(
     /[\da-f]{64}/g,
   ) ?? []) {

@@ -10,13 +10,13 @@ import { type HashedDraft, Preview, hashAside } from '../../grove/write/preview.
 import { runDetached } from '../../grove/write/reentry.js'
 import { verifyTips } from '../../reads/consistency.js'
 import { Past } from '../apply/past.js'
-import { shownRootRow } from '../apply/shown-roots.js'
 import { MAIN_LOG } from '../bookkeeping/names.js'
 import type { Events } from '../events.js'
 import type { Replica } from '../replica.js'
 import type { WorkLimit } from '../view/database-draft.js'
 import { DatabaseView } from '../view/database-view.js'
 import { rootHashOf } from '../view/proving.js'
+import { storedProofOfTips } from './shown-tips.js'
 
 // A whole past state, with its hashes. If a kept state has it, that is read as it is. Otherwise the entries that came
 // later are undone, in memory, on the first kept state that holds it or else on the present, and that is remembered.
@@ -47,8 +47,8 @@ export function rootNotFound(root: Uint8Array): GroveError {
 }
 
 /** The proof of a former root's tips, if this replica has shown that root. */
-export async function shownTips({ bookkeeping }: DatabaseView, root: Uint8Array): Promise<[Uint8Array, string[]]> {
-  const proof = await bookkeeping.getBytes(shownRootRow(root))
+export async function shownTips(database: DatabaseView, root: Uint8Array): Promise<[Uint8Array, string[]]> {
+  const proof = await storedProofOfTips(database, root)
   try {
     if (proof) return [proof, verifyTips(proof, root).map(({ id }) => id)]
   } catch {

@@ -2,7 +2,7 @@ import { checkOptionNames } from '../../../proofs/options.js'
 import { SnapshotExpired } from '../../../storage/storage.js'
 import { encodeCbor } from '../../entry/cbor-writer.js'
 import type { Contents } from '../../entry/content.js'
-import { type SealedEntry, validateFields } from '../../entry/fields.js'
+import type { SealedEntry } from '../../entry/fields.js'
 import { checkIds } from '../../entry/ids.js'
 import { SETTINGS } from '../../entry/names.js'
 import { type Scalar, valueToCbor } from '../../entry/values.js'
@@ -75,7 +75,7 @@ export function commit(
         entries:
           skipEmpty && staging.isEmpty ? [] : await staging.build(replica.id, replica.key, replica.now(), metadata),
         contents: staging.contents,
-        foreign: (await ancestry.total()) - added,
+        foreign: engine.storage.shared ? (await ancestry.total()) - added : 0,
         settings: usesSecrets ? await ancestry.total(SETTINGS) : undefined,
       }
     })
@@ -134,7 +134,6 @@ export async function storeOwn(
   now: number,
   contents?: Contents,
 ): Promise<Received> {
-  for (const entry of entries) validateFields(entry, `the entry ${entry.id}`)
   const loaded = entries.map((entry) => ({ ...checkAlone(entry, databaseId), contents }))
   const received = await receive(database, loaded, [], now, { leavesPool: true })
   if (received.rejected[0]) throw received.rejected[0].error

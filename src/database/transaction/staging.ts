@@ -13,12 +13,14 @@ import { MAX_PARENTS } from '../../entry/limits.js'
 import { SETTINGS, STORE_INDEX, isSystemStore } from '../../entry/names.js'
 import { encodePayload } from '../../entry/payload.js'
 import { GroveError } from '../../errors.js'
-import { INDEX, NAMED, REVISIONS, STORES } from '../../reads/layout.js'
+import { INDEX, NAMED, type Position, REVISIONS, STORES } from '../../reads/layout.js'
+import { Frontier, MAX_FACTS } from '../apply/frontier.js'
 import { OpenTree } from '../apply/open-tree.js'
 import { Past } from '../apply/past.js'
 import { loadSecrets } from '../apply/replay.js'
 import { isSameIndex } from '../apply/store-indexes.js'
 import { STORE_TREES, StoreState } from '../apply/store-state.js'
+import { MAIN_LOG } from '../bookkeeping/names.js'
 import type { Place } from '../dag/rows.js'
 import type { VectorClock } from '../dag/vector-clock.js'
 import type { DatabaseDraft } from '../view/database-draft.js'
@@ -59,9 +61,13 @@ export class Staging {
     readonly clock: VectorClock,
     /** Undefined where the parents are the current tips. */
     private readonly past: Past | undefined,
+    /** Set where its one parent is the tip. Its store ends move on with later writes, and its other facts do not. */
+    private readonly frontier?: Frontier,
   ) {}
 
   static async open(database: DatabaseDraft, given: string[] | undefined): Promise<Staging> {
+    const frontier = given ? undefined : await Frontier.of(database)
+    if (frontier) return new Staging(database, [frontier.tip], frontier.clock, undefined, frontier)
     const tips = await database.tips()
     const parents = await database.ancestry.places(given ?? tips)
     if (given && given.length > MAX_PARENTS)
@@ -155,8 +161,23 @@ export class Staging {
     return database
   }
 
+  /** What `_settings` or `_index` says, which the frontier remembers for as long as nothing is staged there. */
+  #fact<T>(facts: Map<string, T> | undefined, name: string, read: () => Promise<T>): T | Promise<T> {
+    if (!facts || this.changes.has(SETTINGS) || this.changes.has(STORE_INDEX)) return read()
+    if (facts.size >= MAX_FACTS) facts.clear()
+    return facts.has(name) ? (facts.get(name) as T) : read().then((fact) => (facts.set(name, fact), fact))
+  }
+
+  /** Whether a write to the store needs no record in `_index`, as far as that is known without reading. */
+  isRegistered(store: string, type: StoreType): boolean {
+    return (this.types.has(store) ? this.types : this.frontier?.types)?.get(store) === type
+  }
+
   async checkType(store: string, type: StoreType): Promise<void> {
-    if (!this.types.has(store)) this.types.set(store, await typeOfStore(await this.show(STORE_INDEX), store))
+    if (!this.types.has(store)) {
+      const read = async (): Promise<StoreType | undefined> => typeOfStore(await this.show(STORE_INDEX), store)
+      this.types.set(store, await this.#fact(this.frontier?.types, store, read))
+    }
     checkStoreType(store, this.types.get(store), type)
   }
 
@@ -234,18 +255,28 @@ export class Staging {
     return isHeightStrategy(value) ? value : undefined
   }
 
-  async #overrideOf(store: string): Promise<HeightStrategy | undefined> {
-    return isSystemStore(store) ? undefined : this.#strategyAt(STORE_INDEX, store, ['settings', HEIGHT_STRATEGY])
+  #overrideOf(store: string): HeightStrategy | undefined | Promise<HeightStrategy | undefined> {
+    if (isSystemStore(store)) return undefined
+    return this.#fact(this.frontier?.strategies, store, () =>
+      this.#strategyAt(STORE_INDEX, store, ['settings', HEIGHT_STRATEGY]),
+    )
+  }
+
+  async #tipsOf(store: string): Promise<Position[]> {
+    const end = this.frontier?.tip === this.parents[0] ? this.frontier?.stores.get(store) : undefined
+    return end ? [end.tip] : (await this.database.ancestry.tips(store, this.clock)).tips
   }
 
   /** The transaction's entry comes last. Before it come those that merge more tips than it may name. */
   async build(root: string, key: SigningKey | undefined, now: number, metadata?: Uint8Array): Promise<SealedEntry[]> {
-    const strategy = (await this.#strategyAt(SETTINGS, HEIGHT_STRATEGY, [])) ?? 'incremental'
+    const strategy =
+      (await this.#fact(this.frontier?.strategies, MAIN_LOG, () => this.#strategyAt(SETTINGS, HEIGHT_STRATEGY, []))) ??
+      'incremental'
     const { merges, parents: mainParents } = await narrowTips(this.database, this.parents, root, key)
     const height = nextHeight(strategy, highestOf(mainParents), now)
     const subtrees: Subtree[] = []
     for (const [name, { list }] of this.changes) {
-      const { tips } = await this.database.ancestry.tips(name, this.clock)
+      const tips = await this.#tipsOf(name)
       const highest = highestOf(tips)
       // Where a dropped override has left the store above the tree, inheriting would not be higher than the parents.
       const own = (await this.#overrideOf(name)) ?? (height <= highest ? 'incremental' : undefined)

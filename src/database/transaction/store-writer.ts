@@ -26,6 +26,7 @@ export class StoreWriter {
   constructor(
     private readonly staging: Staging,
     private readonly call: Call,
+    private readonly takeTurnAtOnce: () => boolean,
     private readonly key: SigningKey | undefined,
     readonly name: string,
     private readonly type: StoreType,
@@ -46,15 +47,18 @@ export class StoreWriter {
     this.staging.stage(this.name, change)
   }
 
-  stage(change: Change<Cbor>): Promise<void> {
-    return this.call(() => this.#stage(change))
+  /** Most writes have nothing to wait for, and a turn in the queue would cost more than all else that they do. */
+  stage(change: Change<Cbor>): Promise<void> | undefined {
+    if (!this.staging.isRegistered(this.name, this.type) || !this.takeTurnAtOnce())
+      return this.call(() => this.#stage(change))
+    this.staging.stage(this.name, change)
   }
 
   #convert(value: unknown, place: string[]): Cbor {
     return valueToCbor(value, place, this.staging.contents)
   }
 
-  set(path: string[], given: unknown): Promise<void> {
+  set(path: string[], given: unknown): Promise<void> | undefined {
     const { name, schema } = this
     if (name === SETTINGS && path[0] === HEIGHT_STRATEGY) checkHeightStrategy(path.length === 1 ? given : undefined)
     const place = [name, ...path]

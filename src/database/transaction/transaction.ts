@@ -11,6 +11,7 @@ import { type SigningKey, checkPublicKey } from '../../entry/keys.js'
 import { type KeyPath, SETTINGS, checkKeyPath, checkName } from '../../entry/names.js'
 import { GroveError } from '../../errors.js'
 import { CallQueue } from '../../grove/write/call-queue.js'
+import { andThen } from '../../platform/waiting.js'
 import { DOCUMENT, type StoreType, TABLE, docReader, tableReader } from '../view/stores.js'
 import type { DatabaseTransaction, Doc, Merging, Settings, Table, TableOptions } from './handles.js'
 import { type Schema, checkSchema } from './schema.js'
@@ -29,23 +30,32 @@ export async function runCallback(
   const [calls, signer] = [new CallQueue(), key?.publicKey]
   const call: Call = (work) => calls.add(() => guard(work))
   const { looseEnds } = calls
+  const atOnce = (): boolean => calls.takeTurnAtOnce()
   const write =
-    <A extends unknown[], R>(work: (...given: A) => Promise<R>) =>
-    (...given: A): Promise<R> =>
-      looseEnds.ofWrite(work(...given))
-  const quietly = <R extends object>(reader: R): R =>
-    Object.fromEntries(
-      Object.entries(reader as Record<string, (...given: unknown[]) => Promise<unknown>>).map(([name, read]) => [
-        name,
-        (...given: unknown[]) => looseEnds.ofRead(read(...given)),
-      ]),
-    ) as R
+    <A extends unknown[], R>(work: (...given: A) => R | Promise<R>) =>
+    (...given: A): Promise<R> => {
+      try {
+        const result = work(...given)
+        // One that is done cannot be a loose end.
+        return result instanceof Promise ? looseEnds.ofWrite(result) : Promise.resolve(result)
+      } catch (error) {
+        return looseEnds.ofWrite(Promise.reject(error as Error))
+      }
+    }
+  function quietly<R extends object>(reader: R): R {
+    const reads = reader as Record<string, (...given: unknown[]) => Promise<unknown>>
+    for (const name in reads) {
+      const read = reads[name]!
+      reads[name] = (...given) => looseEnds.ofRead(read(...given))
+    }
+    return reader
+  }
 
   function openByUser(name: string, type: StoreType, options: StoreOptions | undefined): StoreWriter {
     calls.checkOpen()
     checkUsersStore(name)
     const settings = options === undefined ? undefined : checkSettings(options, type)
-    const store = new StoreWriter(staging, call, key, name, type, checkSchema(options?.schema))
+    const store = new StoreWriter(staging, call, atOnce, key, name, type, checkSchema(options?.schema))
     if (options?.encrypted) {
       staging.mustEncrypt.add(name)
       staging.database.usesSecrets = true
@@ -67,8 +77,8 @@ export async function runCallback(
     return {
       ...quietly(docReader<T>(store.access, store.name)),
       ...merging<T>(store),
-      set: write(async (path: KeyPath, value: unknown) => store.set(checkKeyPath(path), value)),
-      delete: write(async (path) => store.stage({ type: 'delete', path: checkKeyPath(path) })),
+      set: write((path: KeyPath, value: unknown) => store.set(checkKeyPath(path), value)),
+      delete: write((path: KeyPath) => store.stage({ type: 'delete', path: checkKeyPath(path) })),
     }
   }
 
@@ -76,12 +86,11 @@ export async function runCallback(
     return {
       ...quietly(tableReader<T>(store.access, store.name)),
       ...merging<T>(store),
-      set: write(async (key: string, row: unknown) => store.set([checkName(key, 'a key')], row)),
-      delete: write(async (key) => store.stage({ type: 'delete', path: [checkName(key, 'a key')] })),
-      insert: write(async (row: unknown) => {
+      set: write((key: string, row: unknown) => store.set([checkName(key, 'a key')], row)),
+      delete: write((key: string) => store.stage({ type: 'delete', path: [checkName(key, 'a key')] })),
+      insert: write((row: unknown) => {
         const key = randomUuid()
-        await store.set([key], row)
-        return key
+        return andThen(store.set([key], row), () => key)
       }),
       dropIndex: write(async (name) => store.dropIndex(checkName(name, 'the name of an index'))),
     }
@@ -94,7 +103,7 @@ export async function runCallback(
   }
 
   function makeSettings(): Settings {
-    const store = new StoreWriter(staging, call, key, SETTINGS, DOCUMENT)
+    const store = new StoreWriter(staging, call, atOnce, key, SETTINGS, DOCUMENT)
     const membership = (type: 'share' | 'unshare'): Settings['share'] =>
       write(async (name, publicKey) =>
         store.stage({ type, store: checkUsersStore(name), publicKey: checkPublicKey(publicKey) }),

@@ -79,7 +79,7 @@ export class Versions {
 
   #remember(version: Version | undefined): void {
     if (this.newest) this.newest.rows = undefined
-    if (version) version.rows = this.rows
+    if (version) [version.rows, version.lineage] = [this.rows, version.lineage ?? {}]
     this.newest?.release()
     this.newest = version
     this.generation++
@@ -189,7 +189,9 @@ export class Versions {
     const snapshot = this.storage.shared ? undefined : await this.storage.snapshot().catch(() => undefined)
     addPages(version.isHeldOnlyBy(1 + +(version === this.newest)) ? version : undefined)
     if (!snapshot) return this.forget()
-    this.#remember(new Version(snapshot, head, top, version.pages))
+    const next = new Version(snapshot, head, top, version.pages)
+    if (!draft.hasErased) next.lineage = version.lineage
+    this.#remember(next)
     draft.changes.forEach((row, key) => this.rows.set(key, row))
   }
 

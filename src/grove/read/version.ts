@@ -5,11 +5,15 @@ import type { PageReader, Pages } from '../cache/pages.js'
 import type { RingCache } from '../cache/ring-cache.js'
 import type { Head, Top } from '../disk/head.js'
 
+/** Stands for a run of versions in which no tree was deleted, and that nobody else has written. Caches hang on it. */
+export type Lineage = object
+
 /** A grove as one write left it, open for as long as anyone holds it. */
 export class Version implements PageReader {
   kept: Map<number, Extent> | undefined = undefined
   /** The cache of values and bookkeeping. They have no stamps, so only the newest version may use it. */
   rows: RingCache | undefined = undefined
+  lineage: Lineage | undefined = undefined
   private holders = 1
 
   constructor(

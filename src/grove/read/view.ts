@@ -45,6 +45,8 @@ export class View {
   reader: RowReader
   /** Rows that a draft has changed; `undefined` for a deleted one. */
   protected changes: Map<Key, Found> | undefined
+  /** Whether a draft has deleted a tree. */
+  hasErased = false
   private loans = 0
 
   constructor(

@@ -36,6 +36,13 @@ export class CallQueue {
     return result
   }
 
+  /** Whether a call may run here and now. It then counts as one that has run. */
+  takeTurnAtOnce(): boolean {
+    if (this.ended || this.running > 0) return false
+    this.lastActive = performance.now()
+    return true
+  }
+
   /** Reads that follow each other run together, so that they can share round trips. */
   addRead<T>(read: () => Promise<T>): Promise<T> {
     this.checkOpen()

@@ -43,8 +43,6 @@ export class Draft extends View {
   /** For each change, the row's key and what `changes` held for it; null for nothing. */
   private rollbackLog: (Key | Found | null)[] | undefined
   bytesChanged = 0
-  /** Whether a tree has been deleted. */
-  hasErased = false
   /** Set to have all pages stored with this write, so that it leaves the journal empty. */
   storesPages = false
   steps: Steps | undefined
