@@ -105,12 +105,16 @@ class Binding implements YBinding {
       // It throws for a store that is a document, and so cannot take these rows.
       await db.table(store).get('')
       const stored = before && new Y.Doc()
-      await this.#catchUp(stored && ((update) => Y.applyUpdate(stored, update)), !before)
+      await this.#catchUp(stored)
       if (!stored) return
       // What the document had before is news only if it changes what is stored.
       stored.once('update', (update: Uint8Array) => this.#add(update))
       Y.applyUpdate(stored, before)
     })
+  }
+
+  get #isBound(): boolean {
+    return this.#stops.length > 0
   }
 
   stop(): void {
@@ -125,7 +129,7 @@ class Binding implements YBinding {
 
   #flushIn(milliseconds: number): void {
     const ring = (): void => this.#inBackground(this.flush())
-    if (this.#stops.length > 0) this.#timer ??= runDetached(() => setTimeout(ring, milliseconds))
+    if (this.#isBound) this.#timer ??= runDetached(() => setTimeout(ring, milliseconds))
   }
 
   #inTurn(task: () => Promise<void>): Promise<void> {
@@ -138,8 +142,7 @@ class Binding implements YBinding {
     const { onError = (error) => warnOf(`the binding of ${quote(this.store)}`, error) } = this.options
     work.catch((error: unknown) => {
       if (error instanceof GroveError && error.code === 'CLOSED') this.stop()
-      else if (this.#unsaved.length > 0) this.#flushIn(backoff(this.#failures++))
-      if (this.#stops.length > 0 || this.#unsaved.length > 0) watchCallback('onError', (async () => onError(error))())
+      if (this.#isBound || this.#unsaved.length > 0) watchCallback('onError', (async () => onError(error))())
     })
   }
 
@@ -149,17 +152,18 @@ class Binding implements YBinding {
     this.#inBackground(this.#inTurn(() => ((this.#isCatchUpQueued = false), this.#catchUp())))
   }
 
-  async #catchUp(onUpdate?: (update: Uint8Array) => void, maySave = true): Promise<void> {
-    if (this.#stops.length === 0) return
-    await this.#feed.catchUp(onUpdate)
+  async #catchUp(stored?: Y.Doc): Promise<void> {
+    const apply = this.#isBound ? await this.#feed.fetch() : undefined
+    if (!this.#isBound) return
+    apply!(stored)
     if (this.#feed.isStale && !this.isStale) {
       this.isStale = true
       const problem = 'shows edits as they were before a revocation or a redo; bind a new Y.Doc'
       const { onStale = () => warn(`the document of ${quote(this.store)} ${problem}`) } = this.options
       watchCallback('onStale', (async () => onStale())())
     }
-    // Nothing is lost without the cache.
-    if (maySave && this.#unsaved.length === 0) await this.#feed.saveIfDue().catch(() => {})
+    // Nothing is lost without the cache. It must not get edits that no entry has.
+    if (this.#isBound && !stored && this.#unsaved.length === 0) await this.#feed.saveIfDue().catch(() => {})
   }
 
   async #commit(): Promise<void> {
@@ -169,11 +173,12 @@ class Binding implements YBinding {
       let [count, bytes] = [0, 0]
       while (count < left && bytes < ENTRY_BYTES) bytes += this.#unsaved[count++]!.length
       const updates = this.#unsaved.slice(0, count)
-      await this.db.transaction(async (tx) => {
+      const id = await this.db.transaction(async (tx) => {
         const table = tx.table(this.store)
         for (let at = 0; at < count; at += UPDATES_PER_ROW)
           await table.set(toHex(randomBytes(KEY_BYTES)), Y.mergeUpdates(updates.slice(at, at + UPDATES_PER_ROW)))
       })
+      this.#feed.committed.add(id)
       this.#unsaved.splice(0, count)
       left -= count
     }
@@ -182,8 +187,17 @@ class Binding implements YBinding {
 
   async flush(): Promise<void> {
     replicaOf(this.db).refuseNesting('a binding was flushed')
-    // Others' edits come in even if these cannot go out.
-    return this.#inTurn(() => this.#commit().finally(() => this.#catchUp()))
+    return this.#inTurn(async () => {
+      try {
+        await this.#commit()
+      } catch (error) {
+        this.#flushIn(backoff(this.#failures++))
+        throw error
+      } finally {
+        // Others' edits come in even if these cannot go out.
+        await this.#catchUp()
+      }
+    })
   }
 
   async destroy(): Promise<void> {

@@ -1,42 +1,56 @@
 import * as Y from 'yjs'
-import { isBytes } from '../../proofs/bytes.js'
-import { warnOf } from '../client/callbacks.js'
 import { KIND } from '../database/bookkeeping/names.js'
-import { payloadOf } from '../database/dag/loaded-entry.js'
+import { VectorClock } from '../database/dag/vector-clock.js'
 import type { Replica } from '../database/replica.js'
 import type { DatabaseView } from '../database/view/database-view.js'
-import { pauseIfBusy } from '../platform/waiting.js'
-import { readCache, writeCache } from './cache.js'
-import { VoidUpdate, awaitedAmong } from './void-updates.js'
+import { type Cached, readCache, writeCache } from './cache.js'
+import { Clocks, type Run } from './clocks.js'
+import { type EntryUpdates, updatesOf, updatesOutside } from './entries.js'
+import { type Update, applyOrWarn } from './update.js'
+import { isAwaited, setsKeys, withDeletions } from './void-updates.js'
 
-// The document is the sum of the updates in the store's entries that are not void. They are taken from the entries and
-// not from the rows, so a row that someone overwrites or deletes leaves all replicas with the same document.
+// The document is the sum of the updates in the store's entries that are not void. Two entries may hold the same
+// insertion, by accident or ill will, so it is void only if no entry that counts has it.
 
 /** Of entries since the cache was written. */
 const CACHE_EVERY = 200
 
 interface Arrivals {
   tips: string[]
-  voided: string[]
-  updates: Uint8Array[]
-  /** Of entries that are void, and whether the document has had them while they counted. */
-  voidUpdates: [id: string, updates: Uint8Array[], wereApplied: boolean][]
-  restored: string[]
+  voided: Set<string>
+  cached?: Cached | undefined
+  /** New to the document, or restored. */
+  counting: EntryUpdates[]
+  /** Void, and never applied as they are. */
+  heldBack: EntryUpdates[]
+  /** Void, but the document has had them. */
+  retracted: EntryUpdates[]
+  /** With those: what all the entries that still count insert. */
+  recounted?: Run[] | undefined
   /** A redo has taken out entries that the document has had. */
   hasLostEntries: boolean
 }
+
+const allOf = (entries: EntryUpdates[]): Update[] => entries.flatMap(({ updates }) => updates)
+const insertedBy = (entries: EntryUpdates[]): Run[] => allOf(entries).flatMap(({ inserted }) => inserted)
 
 /** Brings a store's entries into a document. */
 export class Feed {
   /** The document shows edits that count no longer, or lacks some that count again. */
   isStale = false
+  /** Entries of the document's own edits, which have not been read back yet. */
+  readonly committed = new Set<string>()
   #tips: string[] | undefined
   #voided = new Set<string>()
   #sinceCache = 0
-  /** By entry: void updates that the document has had in no form. */
-  readonly #heldBack = new Map<string, VoidUpdate[]>()
-  /** Void entries whose insertions the document has, deleted. */
-  readonly #emptied = new Set<string>()
+  /** Of two insertions under one name, Yjs keeps the first. A load might then take the other. */
+  #dependsOnArrival = false
+  /** By entry: void updates that may yet be built on. */
+  readonly #heldBack = new Map<string, Update[]>()
+  /** What the entries that count insert. */
+  #counted = new Clocks()
+  /** Void insertions that the document has, deleted. */
+  readonly #emptied = new Clocks()
 
   constructor(
     private readonly replica: Replica,
@@ -45,120 +59,124 @@ export class Feed {
     private readonly origin: unknown,
   ) {}
 
-  /** `onUpdate` sees all that is stored, whether it is applied or not. */
-  async catchUp(onUpdate?: (update: Uint8Array) => void): Promise<void> {
+  /** Answers with the way to apply what has arrived. That also puts all of it, void or not, into `stored`. */
+  async fetch(): Promise<(stored?: Y.Doc) => void> {
     const arrivals = await this.replica.read((database) => this.#read(database))
-    const { tips, voided, updates, voidUpdates, restored, hasLostEntries } = arrivals
-    ;[this.#tips, this.#voided] = [tips, new Set(voided)]
-    if (onUpdate) for (const update of [...updates, ...voidUpdates.flatMap(([, some]) => some)]) onUpdate(update)
-    for (const id of restored) this.#heldBack.delete(id)
-    this.isStale ||= hasLostEntries || restored.some((id) => this.#emptied.has(id))
-    if (updates.length + voidUpdates.length === 0) return
-    Y.transact(this.doc, () => this.#apply(arrivals), this.origin, false)
+    return (stored) => {
+      const { tips, voided, cached, counting, heldBack, retracted, hasLostEntries } = arrivals
+      const isFirst = this.#tips === undefined
+      ;[this.#tips, this.#voided] = [tips, voided]
+      this.committed.clear()
+      this.isStale ||= hasLostEntries
+      this.#sinceCache += counting.length
+      if (cached || counting.length + heldBack.length + retracted.length > 0)
+        Y.transact(this.doc, () => this.#apply(arrivals, isFirst), this.origin, false)
+      if (stored) Y.transact(stored, () => this.#copyInto(stored, arrivals))
+    }
   }
 
-  #apply({ updates, voidUpdates }: Arrivals): void {
-    for (const update of updates) this.#applyOne(update)
-    for (const [id, some, wereApplied] of voidUpdates) {
-      const parsed = some.map((update) => new VoidUpdate(update))
-      if (!wereApplied) this.#heldBack.set(id, parsed)
-      else this.#applyEmptied(id, parsed)
-      this.isStale ||= wereApplied && parsed.some(({ isRetractable }) => !isRetractable)
+  #apply({ cached, counting, heldBack, retracted, recounted }: Arrivals, isFirst: boolean): void {
+    const { doc } = this
+    if (cached) {
+      applyOrWarn(doc, cached.state)
+      this.#counted.add(cached.counted)
+      this.#emptied.add(cached.emptied)
     }
+    for (const { id } of counting) this.#heldBack.delete(id)
+    for (const { bytes, inserted } of allOf(counting)) {
+      this.isStale ||= this.#emptied.hasAnyOf(inserted)
+      this.#dependsOnArrival ||= !isFirst && this.#counted.hasAnyOf(inserted)
+      this.#counted.add(inserted)
+      applyOrWarn(doc, bytes)
+    }
+    if (recounted) this.#counted = new Clocks(recounted)
+    if (retracted.length > 0) this.#retract(allOf(retracted))
+    for (const { id, updates } of heldBack) this.#heldBack.set(id, updates)
     for (let isAnyAwaited = true; isAnyAwaited;) {
       isAnyAwaited = false
-      for (const [id, parsed] of this.doc.store.pendingStructs ? this.#heldBack : []) {
-        if (awaitedAmong(this.doc, parsed).length === 0) continue
-        this.#applyEmptied(id, parsed)
+      for (const [id, updates] of doc.store.pendingStructs ? this.#heldBack : []) {
+        if (!updates.some((update) => isAwaited(doc, update))) continue
+        for (const update of updates) this.#applyEmptied(update)
+        this.#heldBack.delete(id)
         isAnyAwaited = true
       }
     }
   }
 
-  #applyEmptied(id: string, updates: VoidUpdate[]): void {
-    for (const { emptied } of updates) this.#applyOne(emptied)
-    this.#heldBack.delete(id)
-    this.#emptied.add(id)
+  #applyEmptied(update: Update): void {
+    const runs = this.#counted.lacking(update.inserted)
+    this.#emptied.add(runs)
+    applyOrWarn(this.doc, withDeletions(update, runs))
   }
 
-  #applyOne(update: Uint8Array): void {
-    try {
-      Y.applyUpdate(this.doc, update, this.origin)
-    } catch (error) {
-      warnOf('an update of a document', error)
-    }
+  /** An insertion can be taken back, but what was deleted or replaced cannot be brought back. */
+  #retract(updates: Update[]): void {
+    for (const update of updates) this.#applyEmptied(update)
+    const isLasting = ({ inserted, deleted }: Update): boolean =>
+      this.#emptied.lacking(deleted).length > 0 || this.#counted.hasAnyOf(inserted)
+    this.isStale ||= updates.some(isLasting) || setsKeys(this.doc, this.#emptied.runs)
+  }
+
+  #copyInto(stored: Y.Doc, { cached, counting, heldBack, retracted }: Arrivals): void {
+    if (cached) applyOrWarn(stored, cached.state)
+    for (const { bytes } of allOf([...counting, ...retracted])) applyOrWarn(stored, bytes)
+    for (const update of allOf([...heldBack, ...retracted]))
+      applyOrWarn(stored, withDeletions(update, this.#counted.lacking(update.inserted)))
   }
 
   async #read(database: DatabaseView): Promise<Arrivals> {
-    const { ancestry, bookkeeping } = database
     const hasRevocations = await database.authority().hasRevocations()
-    const voided = hasRevocations ? await bookkeeping.namesAfter(KIND.voided) : []
-    const isFirst = this.#tips === undefined
+    const voided = hasRevocations ? await database.bookkeeping.namesAfter(KIND.voided) : []
     // A document that keeps what was deleted needs the updates themselves.
-    const cached = isFirst && this.doc.gc ? await readCache(database, this.store, voided) : undefined
-    const places = await Promise.all((cached?.tips ?? this.#tips ?? []).map((id) => ancestry.find(id)))
-    const had = await ancestry.clockOfAll(places.filter((place) => place !== undefined))
-    const arrivals: Arrivals = {
-      tips: await database.tips(this.store),
-      voided,
-      updates: cached ? [cached.state] : [],
-      voidUpdates: [],
-      restored: [],
-      hasLostEntries: places.includes(undefined),
+    const cached = !this.#tips && this.doc.gc ? await readCache(database, this.store, voided) : undefined
+    if (cached) {
+      const arrivals = await this.#readSince(database, new Set(voided), cached.tips)
+      // The cache has settled what these insertions are, and a load without it might settle that otherwise.
+      const settled = new Clocks([...cached.counted, ...cached.emptied])
+      if (!settled.hasAnyOf(insertedBy(arrivals.counting))) return { ...arrivals, cached }
     }
-
-    const isVoid = new Set(voided)
-    for (const id of [...voided.filter((each) => !this.#voided.has(each)), ...this.#voided]) {
-      const place = this.#voided.has(id) === isVoid.has(id) ? undefined : await ancestry.find(id)
-      if (!place || !had.covers(place)) continue
-      const updates = await this.#updatesOf(database, id)
-      if (isVoid.has(id)) arrivals.voidUpdates.push([id, updates, !isFirst])
-      else if (updates.length > 0) arrivals.restored.push(id)
-      if (!isVoid.has(id)) for (const update of updates) arrivals.updates.push(update)
-      // The cache does not say which of them it holds.
-      if (isFirst && updates.length > 0) this.#emptied.add(id)
-    }
-    const run: string[] = []
-    const loadRun = async (): Promise<void> => {
-      const ids = run.splice(0)
-      for (const [i, updates] of (await Promise.all(ids.map((id) => this.#updatesOf(database, id)))).entries()) {
-        if (isVoid.has(ids[i]!)) arrivals.voidUpdates.push([ids[i]!, updates, false])
-        else for (const update of updates) arrivals.updates.push(update)
-      }
-      this.#sinceCache += ids.length
-      await pauseIfBusy()
-    }
-    for await (const { id } of ancestry.outside(this.store, had))
-      if (run.push(id) >= database.view.reader.runLength) await loadRun()
-    await loadRun()
-    return arrivals
+    return this.#readSince(database, new Set(voided), this.#tips ?? [])
   }
 
-  /** Any writer can put anything into the store. What is no update is left out, alike on all replicas. */
-  async #updatesOf(database: DatabaseView, id: string): Promise<Uint8Array[]> {
-    const loaded = await database.load(id)
-    if (!loaded.entry.subtrees.some(({ name }) => name === this.store)) return []
-    return payloadOf(loaded, this.store).flatMap((change) =>
-      change.type === 'set' && isBytes(change.value) && isUpdate(change.value) ? [change.value] : [],
-    )
+  async #readSince(database: DatabaseView, voided: Set<string>, since: string[]): Promise<Arrivals> {
+    const [{ ancestry }, { store, doc }] = [database, this]
+    const places = await Promise.all(since.map((id) => ancestry.find(id)))
+    const had = await ancestry.clockOfAll(places.filter((place) => place !== undefined))
+    const changed: EntryUpdates[] = []
+    for (const id of [...voided, ...this.#voided].filter((each) => voided.has(each) !== this.#voided.has(each))) {
+      const place = await ancestry.find(id)
+      if (place && had.covers(place)) changed.push(await updatesOf(database, store, id))
+    }
+    const arrived = await updatesOutside(database, store, had)
+
+    // A document that is bound with content may have had any entry's updates before.
+    const content = !this.#tips && doc.store.clients.size > 0 && voided.size > 0 ? Y.snapshot(doc) : undefined
+    const wereRead = new Set(this.#tips && changed)
+    const wasApplied = (entry: EntryUpdates): boolean =>
+      wereRead.has(entry) ||
+      this.committed.has(entry.id) ||
+      (content !== undefined && entry.updates.some(({ bytes }) => Y.snapshotContainsUpdate(content, bytes)))
+    const counts = ({ id }: EntryUpdates): boolean => !voided.has(id)
+    const [counting, heldBack, retracted]: [EntryUpdates[], EntryUpdates[], EntryUpdates[]] = [[], [], []]
+    for (const entry of [...changed, ...arrived].filter(({ updates }) => updates.length > 0))
+      (counts(entry) ? counting : wasApplied(entry) ? retracted : heldBack).push(entry)
+
+    const all = retracted.length > 0 ? await updatesOutside(database, store, VectorClock.NOTHING) : undefined
+    const [tips, recounted] = [await database.tips(store), all && insertedBy(all.filter(counts))]
+    return { tips, voided, counting, heldBack, retracted, recounted, hasLostEntries: places.includes(undefined) }
   }
 
   /** Only while the document holds nothing but what the store does. */
   async saveIfDue(): Promise<void> {
-    if (this.#sinceCache < CACHE_EVERY || this.isStale || !this.doc.gc || this.replica.engine.options.readOnly) return
+    const { replica, doc } = this
+    const isFit = !this.isStale && !this.#dependsOnArrival && doc.gc && !replica.engine.options.readOnly
+    if (this.#sinceCache < CACHE_EVERY || !isFit) return
     this.#sinceCache = 0
-    await writeCache(this.replica, this.store, [...this.#voided], {
+    await writeCache(replica, this.store, [...this.#voided], {
       tips: this.#tips!,
-      state: Y.encodeStateAsUpdate(this.doc),
+      state: Y.encodeStateAsUpdate(doc),
+      counted: this.#counted.runs,
+      emptied: this.#emptied.runs,
     })
-  }
-}
-
-function isUpdate(bytes: Uint8Array): boolean {
-  try {
-    Y.decodeUpdate(bytes)
-    return true
-  } catch {
-    return false
   }
 }

@@ -1,60 +1,49 @@
 import * as Y from 'yjs'
 import { joinBytes } from '../../proofs/bytes.js'
 import { Writer } from '../../proofs/codec.js'
+import type { Run } from './clocks.js'
+import type { Update } from './update.js'
 
 // A void entry's edits must not show. But Yjs places each insertion beside earlier ones, so an honest edit that was made
 // next to void text cannot apply without it, nor can anything that its author typed later. So a void update that others
-// build on is applied with its insertions deleted, and without its own deletions.
+// build on is applied emptied: with its insertions deleted, and without its own deletions.
 
-type Runs = [client: number, runs: { clock: number; len: number }[]][]
+const NO_STATE = Uint8Array.of(0)
 
-/** The end of an update in Yjs's first encoding. */
-function encodeDeletions(clients: Runs): Uint8Array {
-  const writer = new Writer().leb(clients.length)
-  for (const [client, runs] of clients) {
-    writer.leb(client).leb(runs.length)
-    for (const { clock, len } of runs) writer.leb(clock).leb(len)
+/** The end of an update. */
+function encodeDeletions(runs: Run[]): Uint8Array {
+  const byClient = new Map<number, Run[]>()
+  for (const run of runs) if (byClient.get(run[0])?.push(run) === undefined) byClient.set(run[0], [run])
+  const writer = new Writer().leb(byClient.size)
+  for (const [client, own] of byClient) {
+    writer.leb(client).leb(own.length)
+    for (const [, start, end] of own) writer.leb(start).leb(end - start)
   }
   return writer.finish()
 }
 
-export class VoidUpdate {
-  /** Its insertions, deleted. */
-  readonly emptied: Uint8Array
-  /** Whether applying `emptied` after the update itself takes all of it back. */
-  readonly isRetractable: boolean
-  readonly #inserted: Runs
-
-  /** Throws if the bytes are no update. */
-  constructor(update: Uint8Array) {
-    const { structs, ds } = Y.decodeUpdate(update)
-    const items = structs.filter((struct) => !(struct instanceof Y.Skip))
-    const inserted = new Map<number, Runs[number][1]>()
-    for (const { id, length } of items) {
-      if (!inserted.has(id.client)) inserted.set(id.client, [])
-      inserted.get(id.client)!.push({ clock: id.clock, len: length })
-    }
-    this.#inserted = [...inserted]
-    const structsEnd = update.length - encodeDeletions([...ds.clients]).length
-    this.emptied = joinBytes([update.subarray(0, structsEnd), encodeDeletions(this.#inserted)])
-    const deletesOwnOnly = [...ds.clients].every(([client, runs]) =>
-      runs.every(({ clock, len }) => this.holds(client, clock) && this.holds(client, clock + len - 1)),
-    )
-    // Setting a key of a map replaces what was there, a concurrent value too.
-    this.isRetractable = deletesOwnOnly && !items.some((item) => item instanceof Y.Item && item.parentSub !== null)
-  }
-
-  holds(client: number, clock: number): boolean {
-    return this.#inserted.some(
-      ([own, runs]) => own === client && runs.some((run) => run.clock <= clock && clock < run.clock + run.len),
-    )
-  }
+/** The update with other deletions in place of its own. */
+export function withDeletions({ bytes, deleted }: Update, runs: Run[]): Uint8Array {
+  // Encoded anew, since padding would hide where its deletions begin.
+  const plain = Y.diffUpdate(bytes, NO_STATE)
+  return joinBytes([plain.subarray(0, plain.length - encodeDeletions(deleted).length), encodeDeletions(runs)])
 }
 
-/** Those that supply something which the document's other updates are waiting for. */
-export function awaitedAmong(doc: Y.Doc, candidates: Iterable<VoidUpdate>): VoidUpdate[] {
-  const missing = [...(doc.store.pendingStructs?.missing.keys() ?? [])]
-  return [...candidates].filter((update) =>
-    missing.some((client) => update.holds(client, Y.getState(doc.store, client))),
-  )
+/** Whether it supplies something that the document's other updates are waiting for. */
+export function isAwaited({ store }: Y.Doc, { inserted }: Update): boolean {
+  return inserted.some(([client, start, end]) => {
+    const next = Y.getState(store, client)
+    return store.pendingStructs?.missing.has(client) && start <= next && next < end
+  })
+}
+
+/** Setting a key of a map replaces what was there, a concurrent value too. Only the document knows which units did. */
+export function setsKeys({ store }: Y.Doc, runs: Run[]): boolean {
+  return runs.some(([client, start, end]) => {
+    if (start >= Y.getState(store, client)) return false
+    const structs = store.clients.get(client)!
+    for (let at = Y.findIndexSS(structs, start), struct; (struct = structs[at]) && struct.id.clock < end; at++)
+      if (struct instanceof Y.Item && struct.parentSub !== null) return true
+    return false
+  })
 }

@@ -1,11 +1,16 @@
-// The GroveDB vectors live beside the repository. Tests that need them skip where they are missing.
+// The GroveDB vectors and an editing trace live beside the repository. Tests that need them skip where they are missing.
 import { existsSync, readFileSync } from 'node:fs'
+import { fileURLToPath } from 'node:url'
 import { encodeElement } from 'merkle-grove/proofs'
 import { fromHex, hex } from './bytes.js'
 
 const folder = new URL('../../../shared/vectors/', import.meta.url)
 
 export const needsVectors = { skip: !existsSync(folder) && 'the GroveDB vectors are not in ../shared/vectors' }
+
+export const TRACE = fileURLToPath(new URL('../traces/friendsforever.json.gz', folder))
+
+export const needsTrace = { skip: !existsSync(TRACE) && 'the editing trace is not in ../shared/traces' }
 
 export const readVectorFile = (name) => readFileSync(new URL(name, folder), 'utf8')
 
