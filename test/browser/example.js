@@ -32,7 +32,7 @@ export async function installExample() {
   writeFileSync(join(app, 'package.json'), JSON.stringify({ private: true, type: 'module' }))
   const packages = [
     join(packed, readdirSync(packed)[0]),
-    ...['express', 'react', 'react-dom', 'vite'].map(asInstalledHere),
+    ...['express', 'react', 'react-dom', 'vite', 'yjs'].map(asInstalledHere),
   ]
   await run(app, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', ...packages)
   await run(app, join(app, 'node_modules/.bin/vite'), 'build')

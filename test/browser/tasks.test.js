@@ -1,8 +1,9 @@
 /* global document, IDBTransaction, self */
 import assert from 'node:assert/strict'
+import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'node:test'
-import { Database, Grove } from 'merkle-grove'
+import { Database, Grove, loadKey, sync } from 'merkle-grove'
 import { launchChromium, needsChromium } from '../support/browser.js'
 import { longRun } from '../support/effort.js'
 import { openTab } from '../support/pages.js'
@@ -57,6 +58,33 @@ async function showTasks(tabs, expected) {
     })
 }
 
+const note = (tab) => tab.getByRole('textbox', { name: 'Shared note' })
+const selectionOf = (tab) => note(tab).evaluate((area) => area.value.slice(area.selectionStart, area.selectionEnd))
+
+async function select(tab, start, end = start) {
+  await note(tab).focus()
+  await tab.waitForFunction(() => !document.querySelector('textarea').readOnly)
+  await note(tab).evaluate((area, range) => area.setSelectionRange(...range), [start, end])
+}
+
+async function typeAt(tab, at, text) {
+  await select(tab, at)
+  await tab.keyboard.type(text)
+}
+
+async function showNote(tabs, expected) {
+  for (const tab of tabs)
+    await tab
+      .waitForFunction((text) => document.querySelector('textarea').value === text, expected)
+      .catch(async (error) => {
+        assert.equal(await note(tab).inputValue(), expected)
+        throw error
+      })
+}
+
+let installing
+const installed = () => (installing ??= installExample())
+
 /** Closes a tab that has put the rows of a write, and holds the turn to write. `hasCommitted`: it has asked to commit. */
 async function closeWhileAdding(tab, title, { hasCommitted }) {
   await tab.evaluate((commits) => {
@@ -83,7 +111,7 @@ test(
   'two users with two tabs each work offline, lose nothing, and reach the root of the server',
   { ...needsChromium, ...longRun },
   async (t) => {
-    const server = await startServer(t, await installExample())
+    const server = await startServer(t, await installed())
     const browser = await launchChromium(t)
 
     async function user() {
@@ -145,5 +173,57 @@ test(
     await grove.close()
     for (const tab of allTabs()) await tab.getByText(root, { exact: true }).waitFor()
     assert.equal(new Set(grants.map(({ publicKey }) => publicKey)).size, 3, 'the server and each user have one key')
+  },
+)
+
+test(
+  'the note merges, keeps the caret, and drops the edits of a revoked device',
+  { ...needsChromium, ...longRun },
+  async (t) => {
+    const server = await startServer(t, await installed())
+    const browser = await launchChromium(t)
+    const url = `http://127.0.0.1:${server.port}`
+    const open = async () => {
+      const tab = await openTab(await browser.newContext(), url)
+      await showStatus([tab], 'In sync')
+      return tab
+    }
+    const ann = await open()
+    const key = await loadKey(readFileSync(join(server.data, 'server.key'), 'utf8'))
+    const joined = await fetch(`${url}/join`, {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: JSON.stringify({ publicKey: key.publicKey }),
+    })
+    const admin = await Database.join(await Grove.open(), ['db'], (await joined.json()).databaseId, { key })
+    const writers = async () =>
+      (await sync(admin, `${url}/grove`), await admin.grants()).map(({ publicKey }) => publicKey)
+    const others = await writers()
+    const bo = await open()
+
+    await typeAt(ann, 0, 'buy milk 😀')
+    await showNote([ann, bo], 'buy milk 😀')
+    await select(ann, 4, 8)
+    await typeAt(bo, 0, 'do ')
+    await showNote([ann], 'do buy milk 😀')
+    assert.equal(await selectionOf(ann), 'milk')
+    await ann.keyboard.type('tea')
+    // These two share their first UTF-16 unit.
+    await select(ann, 11, 13)
+    await ann.keyboard.insertText('😁')
+    await showNote([ann, bo], 'do buy tea 😁')
+    await Promise.all([typeAt(ann, 13, ' today'), typeAt(bo, 7, 'green ')])
+    await showNote([ann, bo], 'do buy green tea 😁 today')
+
+    // The admin revokes Bo without having seen what he does next.
+    const bosKey = (await writers()).find((publicKey) => !others.includes(publicKey))
+    await admin.transaction((tx) => tx.settings.revoke(bosKey))
+    await select(bo, 7, 16)
+    await bo.keyboard.type('gin')
+    await showNote([ann], 'do buy gin 😁 today')
+    await sync(admin, `${url}/grove`)
+    await showNote([ann], 'do buy green tea 😁 today')
+    await typeAt(await openTab(ann.context(), url), 0, 'we ')
+    await showNote([ann, await open()], 'we do buy green tea 😁 today')
   },
 )

@@ -1,5 +1,6 @@
 import { type SyntheticEvent, useRef, useState } from 'react'
 import type { Replica } from './replica.js'
+import { SharedNote } from './shared-note.js'
 import { TaskRow } from './task-row.js'
 import { addTask, changeTask, deleteTask, useTasks } from './tasks.js'
 import { type SyncState, useSync } from './use-sync.js'
@@ -66,8 +67,8 @@ export function App({ replica }: { replica: Replica }) {
           <TaskRow
             key={task.id}
             task={task}
-            onTick={(done) => save(changeTask(db, task.id, 'done', done))}
-            onRename={(title) => save(changeTask(db, task.id, 'title', title))}
+            onTick={(done) => save(changeTask(db, task.id, { done }))}
+            onRename={(title) => save(changeTask(db, task.id, { title }))}
             onDelete={() => remove(task.id)}
           />
         ))}
@@ -75,6 +76,7 @@ export function App({ replica }: { replica: Replica }) {
       {!loading && tasks.length === 0 && (
         <p className="note">No tasks yet. A private window can play a second device.</p>
       )}
+      <SharedNote db={db} />
       <footer>
         <p>{WORDS[state].root}</p>
         <code>{root}</code>

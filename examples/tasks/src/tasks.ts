@@ -22,8 +22,8 @@ export function useTasks(db: Database) {
 export const addTask = (db: Database, title: string) =>
   db.transaction((tx) => tx.doc(STORE).set(`${Date.now()}-${crypto.randomUUID()}`, { title, done: false }))
 
-/** It writes one field, so one device's tick and another's new title both stay. */
-export const changeTask = <F extends 'title' | 'done'>(db: Database, id: string, field: F, value: Task[F]) =>
-  db.transaction((tx) => tx.doc(STORE).set([id, field], value))
+/** It merges by field, so one device's tick and another's new title both stay. */
+export const changeTask = (db: Database, id: string, fields: Partial<Omit<Task, 'id'>>) =>
+  db.transaction((tx) => tx.doc(STORE).update(id, fields))
 
 export const deleteTask = (db: Database, id: string) => db.transaction((tx) => tx.doc(STORE).delete(id))
