@@ -3,7 +3,9 @@ import { test } from 'node:test'
 import { longRun } from '../support/effort.js'
 import { assertSnippetRuns, folderWithPackage, snippetsOf } from './snippets.js'
 
-for (const [page, options] of Object.entries({ 'README.md': {}, 'docs/guide.md': longRun })) {
+const PAGES = { 'README.md': {}, 'docs/guide.md': longRun, 'docs/past.md': longRun, 'docs/secrets.md': longRun }
+
+for (const [page, options] of Object.entries(PAGES)) {
   test(`the snippets of ${page} print what they say`, options, async (t) => {
     const snippets = snippetsOf(page)
     assert.notEqual(snippets.length, 0)
