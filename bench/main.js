@@ -5,9 +5,20 @@ import { inBrowser } from './browser.js'
 import { chart } from './chart.js'
 import { commits } from './commits.js'
 import { history } from './history.js'
+import { past } from './past.js'
+import { secrets } from './secrets.js'
 import { againstGroveDb, againstMpt, hasPeer, onPostgres } from './trees.js'
 
-const PARTS = { grovedb: againstGroveDb, mpt: againstMpt, postgres: onPostgres, commits, history, browser: inBrowser }
+const PARTS = {
+  grovedb: againstGroveDb,
+  mpt: againstMpt,
+  postgres: onPostgres,
+  commits,
+  history,
+  past,
+  secrets,
+  browser: inBrowser,
+}
 
 const USAGE = `npm run bench -- [PART...] [--rounds 3] [--keys 100000,1000000] [--rows 10000,100000] [--chart FILE]
 The parts are ${Object.keys(PARTS).join(', ')}. --rounds is 1 or more.
