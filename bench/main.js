@@ -7,6 +7,8 @@ import { chart } from './chart.js'
 import { commits } from './commits.js'
 import { history } from './history.js'
 import { text } from './text.js'
+import { past } from './past.js'
+import { secrets } from './secrets.js'
 import { againstGroveDb, againstMpt, hasPeer, onPostgres } from './trees.js'
 
 const PARTS = {
@@ -16,6 +18,8 @@ const PARTS = {
   commits,
   history,
   text,
+  past,
+  secrets,
   browser: inBrowser,
 }
 
