@@ -16,6 +16,7 @@ export type {
   ReadResult,
   RevisionRow,
   TotalRow,
+  ValueRead,
   ValueRow,
 } from '../reads/read.js'
 export { verifyConsistency } from '../reads/consistency.js'

@@ -7,7 +7,7 @@ import { type Permission, checkGrant, checkGrantee } from './grants.js'
 import { type IndexDefinition, definitionFromCbor, definitionToCbor } from './index-definition.js'
 import { checkPublicKey } from './keys.js'
 import { MAX_VALUE_DEPTH } from './limits.js'
-import type { Merge } from './merge.js'
+import { type Merge, NONCE_BYTES } from './merge.js'
 import { SETTINGS, checkKeyPath, checkName, isSystemStore } from './names.js'
 import { KEY_ID_BYTES, WRAP_BYTES } from './opaque.js'
 import type { Value } from './values.js'
@@ -66,8 +66,9 @@ function mergeKind<Type extends MergeChange['type'], V extends Cbor>(
 ): ChangeKind<{ type: Type } & Merge<V>> {
   return {
     fitsStore: anyStore,
-    encode: ({ path, value, needsRow }) => [path, value, needsRow],
+    encode: ({ path, value, needsRow, nonce }) => [path, value, needsRow, ...(nonce ? [nonce] : [])],
     decode([path, value, needsRow, ...rest]) {
+      if (isBytes(rest[0]) && rest[0].length === NONCE_BYTES) rest.shift()
       if (rest.length > 0 || !Array.isArray(path) || !takes(value) || typeof needsRow !== 'boolean') return undefined
       checkDepth(value)
       return { type, path: checkKeyPath(path), value: value as V, needsRow }

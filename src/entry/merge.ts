@@ -10,7 +10,11 @@ export interface Merge<V> {
   value: V
   /** It does nothing where its row is absent, so that a concurrent delete wins. */
   needsRow: boolean
+  /** Only while it is written. Without it, the same increment on two devices would be one entry, and count once. */
+  nonce?: Uint8Array
 }
+
+export const NONCE_BYTES = 8
 
 /** What is at the path, null for nothing. Undefined if the change cannot apply there. */
 function targetOf(slot: Slot, { path, needsRow }: Merge<unknown>): { value: Cbor } | undefined {

@@ -2,7 +2,13 @@ import { type Key, equalBytes, isArray, quote, toKey } from '../../proofs/bytes.
 import type { Pager } from '../../proofs/pager.js'
 import { EVERY_KEY, type Span, contains, keyAfter, mergeSpans, singleSpan } from '../../proofs/spans.js'
 import type { Cbor } from '../entry/cbor-reader.js'
-import { type IndexDefinition, checkDefinition, decodeDefinition, encodeDefinition } from '../entry/index-definition.js'
+import {
+  type IndexDefinition,
+  checkDefinition,
+  decodeDefinition,
+  encodeDefinition,
+  pathOfField,
+} from '../entry/index-definition.js'
 import { checkName } from '../entry/names.js'
 import { isScalar, valueToCbor } from '../entry/values.js'
 import { GroveError } from '../errors.js'
@@ -51,6 +57,7 @@ export function indexTarget(read: IndexRead, store: Key[]): Target {
 }
 
 function boundOf(value: unknown, index: string): Cbor {
+  if (value === undefined) invalid('equals has undefined; a missing field is searched for as null')
   return isScalar(value) ? valueToCbor(value, [index]) : invalid('an index is not searched by objects or arrays')
 }
 
@@ -86,21 +93,17 @@ function plainRange({ index, equals, range, reverse }: Read & { kind: 'index' })
 const equalsOf = ({ equals }: IndexRead): unknown[] =>
   equals === undefined ? [] : isArray(equals) ? [...equals] : [equals]
 
-/** Among keys that are not cut. */
-function wholeSpan(read: IndexRead): Span {
+/** Among keys that are not cut. All in the span begin with `start`. */
+function wholeSpan(read: IndexRead): [span: Span, start: Key] {
   const convert = (value: unknown): Key => fieldKey(boundOf(value, read.index))
   const prefix = equalsOf(read).map(convert).join('')
   const { low, lowOpen, high, highOpen } = endsOf(read.range ?? {}, convert)
   const type = (low ?? high ?? '').slice(0, 1)
   if (high?.startsWith(type) === false) invalid('both bounds of a range in a named index must be of one type')
-  if (prefix + type === '') return EVERY_KEY
+  if (prefix + type === '') return [EVERY_KEY, '']
   const edge = (value: Key, isAfter: boolean): Key => (isAfter ? keyAfter(prefix + value) : prefix + value)
-  return {
-    ...EVERY_KEY,
-    low: edge(low ?? type, lowOpen),
-    high: edge(high ?? type, !highOpen),
-    highOpen: true,
-  }
+  const ends = { low: edge(low ?? type, lowOpen), high: edge(high ?? type, !highOpen), highOpen: true }
+  return [{ ...EVERY_KEY, ...ends }, prefix + type]
 }
 
 /** The keys of the tree that may be in the span. That is more than those which are, if a bound is longer than they. */
@@ -115,6 +118,15 @@ function cutSpan(span: Span, mustBeExact: boolean): Span {
   return { ...span, low: low.slice(0, UNCUT_BYTES), high: cutHigh }
 }
 
+function described({ on, sum, decimals }: IndexDefinition): string {
+  const spell = (field: IndexDefinition['on'][number]): string =>
+    pathOfField(field)
+      .map((key) => quote(key))
+      .join('.')
+  const summed = sum === undefined ? '' : `, and sums ${spell(sum)} with ${decimals ?? 0} decimals`
+  return `named, on [${on.map(spell).join(', ')}]${summed}`
+}
+
 /** The definition is the flags of the index's tree, so every proof that goes into that tree has it. */
 function definitionIn(flags: Uint8Array | undefined, read: IndexRead): IndexDefinition {
   if (!flags) throw new GroveError('INCOMPLETE_PROOF', 'the proof does not show whether this index exists')
@@ -124,7 +136,10 @@ function definitionIn(flags: Uint8Array | undefined, read: IndexRead): IndexDefi
     pinned !== undefined &&
     (typeof pinned === 'string' || !equalBytes(flags, encodeDefinition(checkDefinition(pinned))))
   )
-    throw new GroveError('INDEX_CHANGED', `the index is defined as ${quote(JSON.stringify(definition), 400)} now`)
+    throw new GroveError(
+      'INDEX_CHANGED',
+      `the index differs from the read's definition: it is ${described(definition)}`,
+    )
   if (equalsOf(read).length > definition.on.length)
     invalid(`equals has more values than the index ${quote(read.index)} has fields`)
   return definition
@@ -132,12 +147,13 @@ function definitionIn(flags: Uint8Array | undefined, read: IndexRead): IndexDefi
 
 function namedTarget(read: IndexRead, store: Key[], name: Key): Target {
   const { offset, reverse } = read as Read & { kind: 'index' }
-  const span = wholeSpan(read)
+  const [span, start] = wholeSpan(read)
   const definitionOf = ({ trees }: Pager): IndexDefinition => definitionIn(trees.at(-1)?.flags, read)
   return {
     path: [...store, NAMED, name],
     spans: [cutSpan(span, !!offset)],
     groups: CUT_KEYS,
+    cursorStart: start.slice(0, UNCUT_BYTES),
     decode(items, pager) {
       const definition = definitionOf(pager)
       const order = {
@@ -153,7 +169,7 @@ function namedTarget(read: IndexRead, store: Key[], name: Key): Target {
 
 function totalTarget(read: IndexRead, store: Key[], name: Key): Target {
   const level = { reverse: false, below: undefined, when: [], onPath: false }
-  const total = { ...level, spans: mergeSpans([cutSpan(wholeSpan(read), true)]), total: true }
+  const total = { ...level, spans: mergeSpans([cutSpan(wholeSpan(read)[0], true)]), total: true }
   const definitionOf = ({ totals }: Pager): IndexDefinition => definitionIn(totals[0]?.flags, read)
   return {
     path: store,

@@ -73,6 +73,8 @@ function planTarget<R extends Given<Read>>(read: R, target: Target, base: Key[])
   const { reverse = false, limit = Infinity, after } = unskipped
   const { groups, below, instead } = target
   const cursor = after === undefined ? undefined : keyOf(fromHex(after))
+  if (cursor?.startsWith(target.cursorStart ?? '') === false)
+    invalid('after is a cursor of other bounds; JSON turns a Date into a string')
   const resumed = groups && cursor !== undefined ? groupOfCursor(groups, cursor) : undefined
   // A plain index has no counts to skip by. It refuses the offset once it has been shown to exist.
   const skips = offset > 0 && !instead

@@ -20,6 +20,8 @@ export interface Target {
   describe?(pager: Pager): object
   /** Set where some keys do not lie in the order of their rows. */
   groups?: Groups
+  /** What each cursor of this read begins with. */
+  cursorStart?: Key
   /** For where `missing` trees of the path are not there. Without an error, there are then no rows. */
   whenMissing?(missing: number): GroveError | undefined
   /** The target that answers instead, wherever the tree at `path` exists. */

@@ -26,6 +26,8 @@ interface Index {
   /** Undefined for a plain index, whose name is its field. */
   definition?: IndexDefinition
   sum?: IndexSum
+  /** The definition's fields that have a dot in their name. */
+  dotted?: string[]
   edits: RowEdit[]
 }
 
@@ -52,7 +54,10 @@ export class StoreIndexes {
     const { store, directory } = this
     const plain = await directory.find(key)
     const index: Index = { tree: plain ?? (await (await store.child(NAMED)).child(key)), edits: [] }
-    if (!plain) index.definition = decodeDefinition(index.tree.flags!)
+    if (!plain) {
+      const { on, sum } = (index.definition = decodeDefinition(index.tree.flags!))
+      index.dotted = [...on, sum].filter((field): field is string => typeof field === 'string' && field.includes('.'))
+    }
     if (index.definition?.sum !== undefined)
       index.sum = await IndexSum.open(this.database, index.definition, directory, await store.child(SKIPPED))
     this.#byName.set(textOfKey(bytesOf(key)), index)
@@ -72,8 +77,9 @@ export class StoreIndexes {
   }
 
   #note(name: string, index: Index, { key, before, after }: RowChange, isCounted: boolean): Promise<void> | undefined {
-    const { tree, definition, sum, edits } = index
+    const { tree, definition, sum, dotted, edits } = index
     const keyOfRow = (row: Cbor): Key | undefined => {
+      for (const field of dotted ?? []) warnIfNested(this.database, field, row, name)
       if (definition) return namedKey(definition, row, key)
       const value = sortableField(row, name)
       if (!value && name.includes('.')) warnIfNested(this.database, name, row)

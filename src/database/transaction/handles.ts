@@ -77,6 +77,8 @@ export interface Table<T = Value, Input = T> extends TableReader<T>, Merging<Inp
   set(key: string, row: Input): Promise<void>
   set<V>(key: string, row: Writable<Input, V>): Promise<void>
   set(key: string, row: Input): Promise<void>
+  /** Removes a field of a row, and leaves the others. */
+  delete(path: readonly [key: string, field: string, ...string[]]): Promise<void>
   delete(key: string): Promise<void>
   /** Of either kind. Answers false if there is none of this name. */
   dropIndex(name: string): Promise<boolean>
@@ -98,6 +100,7 @@ export interface DatabaseTransaction {
   doc<T = Value>(name: string, options?: DocOptions): Doc<T>
   /** The schema checks this handle's writes, and what it makes of a row is stored. Other replicas' rows are not checked. */
   table<Input, T>(name: string, options: Given<TableOptions> & { schema: Schema<Input, T> }): Table<T, Input>
+  table<T>(name: string, options: Given<TableOptions> & { schema: Schema<unknown, T> }): Table<T>
   table<T = Value>(name: string, options?: Given<TableOptions>): Table<T>
   readonly settings: Settings
   /** For an admin. Removes the content of every erasable value of this subject: past, present and to come. */

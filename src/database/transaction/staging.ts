@@ -50,6 +50,8 @@ export class Staging {
   readonly contents: Contents = new Map()
   /** The stores that a handle has asked to be encrypted. */
   readonly mustEncrypt = new Set<string>()
+  /** Whether a change has random bytes, which keep the entry apart from a twin on another device. */
+  hasNonce = false
   private readonly withHistory = new Set<string>()
   private readonly types = new Map<string, StoreType | undefined>()
 

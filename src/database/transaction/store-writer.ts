@@ -1,3 +1,4 @@
+import { randomBytes } from '../../../proofs/bytes.js'
 import { isRecord } from '../../../proofs/options.js'
 import { fold } from '../../entry/apply-change.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
@@ -5,14 +6,15 @@ import type { Change, MergeChange } from '../../entry/changes.js'
 import { type Slot, valueAt } from '../../entry/fold.js'
 import { HEIGHT_STRATEGY, checkHeightStrategy } from '../../entry/heights.js'
 import type { SigningKey } from '../../entry/keys.js'
+import { NONCE_BYTES } from '../../entry/merge.js'
 import { type KeyPath, SETTINGS, checkKeyPath } from '../../entry/names.js'
-import { holdsCommitment } from '../../entry/opaque.js'
 import { valueFromCbor, valueToCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
 import { lazy } from '../../platform/lazy.js'
 import { NO_ENTRY } from '../../reads/layout.js'
 import { revealerOf } from '../secrets/loaders.js'
 import { type StoreAccess, type StoreType, TABLE } from '../view/stores.js'
+import { conform } from './conform.js'
 import { type Schema, validated } from './schema.js'
 import type { Staging } from './staging.js'
 
@@ -97,29 +99,36 @@ export class StoreWriter {
       fold(slot, change)
       // An update without fields changes nothing, and has still found its object.
       if (!slot.changed) return type === 'update' && valueAt(slot.value, path.slice(1))?.value instanceof Map
-      if (schema) await this.#conform(schema, change, slot.value)
+      if (schema) conform(change, slot.value, await this.#validate(schema, path, slot.value), [name, ...path])
+      if (type !== 'update' && !this.staging.hasNonce)
+        [change.nonce, this.staging.hasNonce] = [randomBytes(NONCE_BYTES), true]
       await this.#stage(change)
       return true
     })
   }
 
-  /** An update of a row's own fields stores them as the schema has made them, and leaves out those that it strips. */
-  async #conform(schema: Schema, change: MergeChange, merged: Cbor): Promise<void> {
-    const [{ staging, name, key }, place] = [this, [this.name, ...change.path]]
-    const row = { entryId: NO_ENTRY, value: valueFromCbor(merged) }
+  /** What the schema makes of the row that a change would leave. */
+  async #validate(schema: Schema, path: string[], changed: Cbor): Promise<unknown> {
+    const { staging, name, key } = this
+    const row = { entryId: NO_ENTRY, value: valueFromCbor(changed) }
     staging.database.usesSecrets ||= staging.contents.size > 0
     await revealerOf(staging.database, { present: staging.database, key, staged: staging.contents })?.(
       { rows: [row] },
       { store: name },
     )
-    const output = await validated(schema, row.value, place, (checked) => checked)
-    if (change.type !== 'update' || change.path.length > 1 || !isRecord(output)) return
-    const fields = Object.entries(output).filter(([field, made]) => change.value.has(field) && made !== undefined)
-    const conformed = ([field, made]: [string, unknown]): [string, Cbor] => {
-      const given = change.value.get(field)
-      return [field, holdsCommitment(given) ? given : valueToCbor(made, [...place, field])]
-    }
-    change.value = new Map(fields.map(conformed))
+    return validated(schema, row.value, [name, ...path], (checked) => checked)
+  }
+
+  /** Of a field inside a row, which must still fit the schema. */
+  deleteField(path: string[]): Promise<void> {
+    const change = { type: 'delete', path } as const
+    return this.call(async () => {
+      const former = this.schema && (await this.staging.valueOf(this.name, path[0]!))
+      const slot: Slot = { present: former !== undefined, value: former?.value, changed: false }
+      fold(slot, change)
+      if (slot.changed) await this.#validate(this.schema!, path, slot.value)
+      await this.#stage(change)
+    })
   }
 
   dropIndex(index: string): Promise<boolean> {

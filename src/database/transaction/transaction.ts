@@ -77,7 +77,11 @@ export async function runCallback(
       ...quietly(tableReader<T>(store.access, store.name)),
       ...merging<T>(store),
       set: write(async (key: string, row: unknown) => store.set([checkName(key, 'a key')], row)),
-      delete: write(async (key) => store.stage({ type: 'delete', path: [checkName(key, 'a key')] })),
+      delete: write(async (key: KeyPath) =>
+        isArray(key) && key.length > 1
+          ? store.deleteField(checkKeyPath(key))
+          : store.stage({ type: 'delete', path: [checkName(key, 'a key')] }),
+      ),
       insert: write(async (row: unknown) => {
         const key = randomUuid()
         await store.set([key], row)

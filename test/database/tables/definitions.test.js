@@ -115,6 +115,22 @@ test('a plain index with a dot warns once, and only where rows nest that path', 
   assert.match(mock.calls[0].arguments[0], /"actor\.id".*on: \[\["actor", "id"\]\]/)
 })
 
+test('a dotted field of a named index warns too', async (t) => {
+  const { mock } = t.mock.method(process, 'emitWarning', () => {})
+  await withTable([{ name: 'i', on: ['o.a'], sum: 'o.b' }], { k: { o: { a: 1, b: 2 } } })
+  assert.deepEqual(
+    mock.calls.map((call) => /give the path (.*)/.exec(call.arguments[0])[1]),
+    ['["o", "a"]', '["o", "b"]'],
+  )
+})
+
+test('a `next` whose dates have become strings is refused, and does not end the paging', async () => {
+  const { db } = await withTable([{ name: 'i', on: ['at'] }], { a: { at: new Date(1) }, b: { at: new Date(2) } })
+  const { next } = await db.read({ ...read, range: { gte: new Date(0) }, limit: 1 })
+  await assert.rejects(db.read(JSON.parse(JSON.stringify(next))), failure('INVALID_READ', 'other bounds'))
+  assert.equal((await db.read(next)).rows[0].key, 'b')
+})
+
 test('a light client and watchers take totals, offsets and dates', async (t) => {
   const key = await keyNumber(0)
   const definition = { name: 'i', on: ['at'], sum: 'n', decimals: 1 }

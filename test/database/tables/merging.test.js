@@ -26,6 +26,25 @@ test('concurrent increments, appends and updates of other fields all stay, and a
   assert.deepEqual([row, conflicts], [{ title: 'x', n: 0.3, by: ['a', 'b'], a: 1, b: 1 }, []])
 })
 
+test('the very same increment or append on two devices counts twice', async () => {
+  for (const [work, expected] of [
+    [(table) => table.increment(['k', 'n']), { n: 2 }],
+    [(table) => table.append(['k', 'list'], 'x'), { list: ['x', 'x'] }],
+  ]) {
+    const { db } = await withTable([], { k: {} })
+    const other = await copyOf(db)
+    assert.notEqual(await edit(db, work), await edit(other, work))
+    await merge(db, other)
+    assert.deepEqual(await db.table('t').get('k'), expected)
+  }
+})
+
+test('deleting a field leaves concurrent edits of the others, and brings no row back', async () => {
+  const clear = (table) => table.delete(['k', 'memo'])
+  assert.deepEqual((await concurrently({ memo: 1 }, (table) => table.update('k', { n: 1 }), clear)).row, { n: 1 })
+  assert.equal((await concurrently({ memo: 1 }, (table) => table.delete('k'), clear)).row, undefined)
+})
+
 test('a write that has lost is a conflict until one that has seen it replaces it', async () => {
   const titled = (title) => (table) => table.update('k', { title })
   const { db, ids, row, conflicts } = await concurrently({ n: 1 }, titled('a'), titled('b'))

@@ -94,11 +94,32 @@ for (const [library, schema] of Object.entries({
       ['at', (table) => table.set('k', { title: '', at: 1 })],
       ['title', (table) => table.update('k', { title: 1 })],
       ['n', (table) => table.increment(['k', 'n'], 2)],
+      ['title', (table) => table.delete(['k', 'title'])],
     ])
       await assert.rejects(write(bad), failure('INVALID_VALUE', `"${field}: `))
     assert.deepEqual(await db.rootHash(), root)
   })
 }
+
+test('no merge stores what its schema would have changed', async () => {
+  const schema = z.object({
+    n: z.number().max(5).catch(0),
+    tags: z.array(z.string().toLowerCase()),
+    inner: z.object({ name: z.string().trim() }),
+  })
+  const { db } = await withTable([], { k: { n: 5, tags: [], inner: { name: '' } } })
+  const write = (work) => db.transaction((tx) => work(tx.table('t', { schema })))
+  await write((table) => table.append(['k', 'tags'], 'ABC'))
+  await write((table) => table.update(['k', 'inner'], { name: ' a ', unknown: 1 }))
+  for (const bad of [
+    (table) => table.increment(['k', 'n']),
+    (table) => table.increment(['k', 'unknown']),
+    (table) => table.append(['k', 'unknown'], 1),
+    (table) => table.update(['k', 'unknown'], { a: 1 }),
+  ])
+    await assert.rejects(write(bad), failure('INVALID_VALUE', 'would drop or change'))
+  assert.deepEqual(await db.table('t').get('k'), { n: 5, tags: ['abc'], inner: { name: 'a' } })
+})
 
 test('an asynchronous schema keeps writes in order, and fails the transaction even if nobody waits', async () => {
   const { db } = await newDatabase()
