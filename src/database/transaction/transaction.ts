@@ -87,7 +87,11 @@ export async function runCallback(
       ...quietly(tableReader<T>(store.access, store.name)),
       ...merging<T>(store),
       set: write((key: string, row: unknown) => store.set([checkName(key, 'a key')], row)),
-      delete: write((key: string) => store.stage({ type: 'delete', path: [checkName(key, 'a key')] })),
+      delete: write((key: KeyPath) =>
+        isArray(key) && key.length > 1
+          ? store.deleteField(checkKeyPath(key))
+          : store.stage({ type: 'delete', path: [checkName(key, 'a key')] }),
+      ),
       insert: write((row: unknown) => {
         const key = randomUuid()
         return andThen(store.set([key], row), () => key)
