@@ -31,16 +31,16 @@ const ORDER = [
   'src/index.ts',
   ...within(
     'src/cli/',
-    'failure.ts signals.ts values/ output/ arguments/ files/ location.ts session.ts arguments/question.ts import/ commands/ main.ts',
+    'failure.ts signals.ts values/ output/ proof/ arguments/ files/ location.ts session.ts choices.ts indexes.ts arguments/question.ts import/ commands/ main.ts',
   ),
 ]
 /** All else runs anywhere, and reaches these only through `#platform`. */
 const NEEDS_NODE =
-  /^(src\/platform\/node\.ts|storage\/(directory|postgres)\/|src\/sync\/server\/listen\.ts|src\/explorer\/server\.ts|src\/cli\/)/
+  /^(src\/platform\/node\.ts|storage\/(directory|postgres)\/|src\/sync\/server\/listen\.ts|src\/explorer\/server\.ts|src\/cli\/(?!proof\/|values\/|failure\.ts|output\/(text|table|entry-summary)\.ts))/
 const PORTABLE_PACKAGE = /^(#platform$|@noble\/|hono($|\/))/
 const NODE_GLOBAL = /^(Buffer|NodeJS|process|require|setImmediate|AsyncLocalStorage)$/
 /** Pages whose security policy forbids WebAssembly must still verify and read. */
-const WITHOUT_WEBASSEMBLY = /^(proofs|src\/(entry|reads|client|explorer))\//
+const WITHOUT_WEBASSEMBLY = /^(proofs|src\/(entry|reads|client|explorer|cli\/proof))\//
 
 const partOf = (file) => ORDER.filter((part) => file.startsWith(part)).sort((a, b) => b.length - a.length)[0]
 const files = ['proofs', 'storage', 'src'].flatMap((folder) =>

@@ -2,9 +2,11 @@
 import { createRequire } from 'node:module'
 import { Command, CommanderError } from 'commander'
 import { GroveError, messageOf } from '../errors.js'
+import { refuseRepeats } from './arguments/options.js'
 import { addAccessCommands } from './commands/access.js'
 import { addExportCommand } from './commands/export.js'
 import { addImportCommand } from './commands/import.js'
+import { addIndexCommand } from './commands/indexing.js'
 import { addInitCommand } from './commands/init.js'
 import { addInspectCommands } from './commands/inspect.js'
 import { addLogCommand } from './commands/log.js'
@@ -21,7 +23,7 @@ import { handleSignals } from './signals.js'
 
 const GROUPS = {
   'Start:': [addInitCommand, addImportCommand, addExportCommand],
-  'Rows:': [addRowCommands],
+  'Rows:': [addRowCommands, addIndexCommand],
   'Proofs:': [addProofCommands],
   'Look around:': [addLogCommand, addInspectCommands],
   'Share:': [addServeCommand, addSyncCommands, addAccessCommands],
@@ -68,6 +70,7 @@ function buildProgram(): Command {
     program.commandsGroup(heading)
     for (const add of adders) add(program)
   }
+  program.commands.forEach(refuseRepeats)
   for (const command of wantsJson ? [] : program.commands) {
     command.showHelpAfterError(`Usage: grove ${command.name()} ${command.usage()}  (--help says more)`)
   }

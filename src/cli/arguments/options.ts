@@ -1,4 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
+import { quote } from '../../../proofs/bytes.js'
+import { refuse } from '../failure.js'
+import { isZone } from '../values/dates.js'
 
 export const LOCATION_HELP = 'the directory of the grove, or a postgres:// URL'
 
@@ -10,7 +13,34 @@ export function integer(least: number, most = Number.MAX_SAFE_INTEGER): (text: s
   }
 }
 
-export const repeatable = (text: string, earlier: string[] = []): string[] => [...earlier, text]
+export function timeZone(name: string): string {
+  if (isZone(name)) return name
+  throw new InvalidArgumentError('It must be a zone such as Europe/Paris or UTC, or an offset such as +05:30.')
+}
+
+const gatherers = new WeakSet<object>()
+
+/** The parser of an option that may be repeated, from one that gives the values of a single use. */
+export function gathering<T>(parse: (text: string) => T[]): (text: string, earlier?: T[]) => T[] {
+  const gather = (text: string, earlier: T[] = []): T[] => [...earlier, ...parse(text)]
+  gatherers.add(gather)
+  return gather
+}
+
+export const repeatable = gathering((text) => [text])
+
+/** Commander keeps the last value of a repeated option, and the command would then do what was not asked. */
+export function refuseRepeats(command: Command): void {
+  for (const option of command.options) {
+    // eslint-disable-next-line @typescript-eslint/unbound-method
+    if (!option.required || (option.parseArg && gatherers.has(option.parseArg))) continue
+    let first: string | undefined
+    command.on(`option:${option.name()}`, (text: string) => {
+      if ((first ??= text) !== text)
+        refuse(`${option.long} is given twice, as ${quote(first)} and ${quote(text)}, and takes one value`)
+    })
+  }
+}
 
 const COMMON = {
   path: () => new Option('--path <path>', 'where the database lies in the grove (default: db, or the only one)'),

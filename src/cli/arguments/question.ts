@@ -1,38 +1,24 @@
-import { type Command, Option } from 'commander'
 import { quote } from '../../../proofs/bytes.js'
+import { pathOfField } from '../../entry/index-definition.js'
 import { isScalar } from '../../entry/values.js'
-import { type Bounds, GroveError, type Page, type Read, type Scalar } from '../../index.js'
-import { BOUNDS } from '../../reads/read.js'
+import { type Bounds, GroveError, type IndexDefinition, type Read, type Scalar } from '../../index.js'
+import { type Choices, readChoices } from '../choices.js'
 import { refuse } from '../failure.js'
-import { tell } from '../output/output.js'
-import { type Operand, typeWarning } from '../output/type-warning.js'
+import { type Field, type Index, indexCommand, listIndexes, nameOf } from '../indexes.js'
+import { isRecord } from '../output/text.js'
+import { type IndexRead, rangeOf, typeOf } from '../proof/conditions.js'
 import { type Session, choices } from '../session.js'
-import { parseTyped } from '../values/json.js'
-import { findName } from '../values/names.js'
-import { EVERY_NUMBER, exactNumeric } from '../values/numbers.js'
-import { integer } from './options.js'
+import { fieldName, findName } from '../values/names.js'
+import { type QuestionOptions, type TypedCondition, typedConditions } from './conditions.js'
+import { type ColumnFacts, rangeFrom, understand, withinType } from './operands.js'
 
-export type RowRead = Extract<Read, { kind: 'values' | 'index' }>
+export type RowRead = Extract<Read, { kind: 'values' | 'index' | 'total' }>
 
-export interface QuestionOptions extends Page, Bounds<string> {
-  index?: string
-  equals?: string
-}
+const SAMPLED_ROWS = 100
 
-/** The options that `query` and `prove` share. */
-export function questionOptions(command: Command): Command {
-  return command
-    .argument('[keys...]', 'the keys of the rows (default: every row, or those within the bounds)')
-    .option('--index <column>', 'select and order by this indexed column, not by key')
-    .addOption(new Option('--equals <value>', 'with --index: the value to look for').conflicts([...BOUNDS]))
-    .addOption(new Option('--gt <value>', 'only above this').conflicts('gte'))
-    .option('--gte <value>', 'only from this on')
-    .addOption(new Option('--lt <value>', 'only below this').conflicts('lte'))
-    .option('--lte <value>', 'only up to this')
-    .option('--reverse', 'from last to first')
-    .option('-n, --limit <rows>', 'stop after this many', integer(1))
-    .option('--after <cursor>', 'go on where a limit cut an answer off')
-}
+const hasBounds = ({ bounds }: TypedCondition): boolean => Object.keys(bounds).length > 0
+const isNamedSo = (field: Field | undefined, name: string): boolean =>
+  field !== undefined && findName([fieldName(field)], name) !== undefined
 
 export async function rowQuestion(
   session: Session,
@@ -41,54 +27,158 @@ export async function rowQuestion(
   options: QuestionOptions,
 ): Promise<RowRead> {
   await session.requireStore(store)
-  const { reverse, limit, after, equals } = options
+  const { reverse, limit, after, terms = [] } = options
   const page = { reverse, limit, after }
-  const bounds = BOUNDS.flatMap((bound) => (options[bound] === undefined ? [] : [[bound, options[bound]] as const]))
-  if (keys.length > 0 && (bounds.length > 0 || options.index !== undefined))
-    refuse('give keys, or bounds or an index, not both')
-  if (options.index === undefined) {
-    if (equals !== undefined) refuse('--equals needs --index COLUMN; a key is given as an argument')
-    const range = bounds.length > 0 ? [Object.fromEntries(bounds)] : undefined
-    return { kind: 'values', store, keys: keys.length > 0 ? keys : range, ...page }
-  }
+  const isTotal = options.count === true || options.sum !== undefined
+  const conditions = typedConditions(options)
+  const [first] = conditions as [TypedCondition]
+  if (first.column === undefined && first.equals.length > 0)
+    refuse('--equals needs --index COLUMN; a key is given as an argument')
+  if (keys.length > 0 && terms.length > 0) refuse('give keys, or bounds or an index, not both')
+  if (keys.length > 0 && isTotal) refuse('--count and --sum go with bounds or an index, and not with keys')
+  if (first.column === undefined && !isTotal)
+    return {
+      kind: 'values',
+      store,
+      keys: keys.length > 0 ? keys : hasBounds(first) ? [first.bounds] : undefined,
+      ...page,
+    }
 
-  const indexes = await session.indexes(store)
-  const index = findName(indexes, options.index)
-  if (index === undefined) {
-    const problem = `the store ${quote(store)} has no index ${quote(options.index)}; ${choices(indexes)}`
-    throw new GroveError('INDEX_NOT_FOUND', `${problem}. \`grove import --index\` adds one`)
-  }
-  const read = { kind: 'index', store, index } as const
-  const holds = async (range: Bounds<Scalar>): Promise<boolean> =>
-    (await session.db.read({ ...read, range, limit: 1 })).rows.length > 0
-
-  /** 12345 is text in a column of postcodes, and a number in one of prices. Quotes make it text anywhere. */
-  async function scalarOf(text: string): Promise<Scalar> {
-    const number = /^-?(0|[1-9]\d*)(\.\d+)?(e[+-]?\d+)?$/i.test(text) ? exactNumeric(text) : undefined
-    const typed = number ?? (/^[[{]/.test(text) ? text : parseTyped(text))
-    if (typeof typed === 'string' || !isScalar(typed)) return typeof typed === 'string' ? typed : text
-    const kin = number !== undefined ? EVERY_NUMBER : typed === null ? { lte: null } : { gte: false, lte: true }
-    return (await holds(kin)) || !(await holds({ gte: '' })) ? typed : text
-  }
-
-  const operands: Operand[] = []
-  for (const [option, text] of equals === undefined ? bounds : [['equals', equals] as const]) {
-    operands.push({ option, text, value: await scalarOf(text) })
-  }
-  const warning = await typeWarning(index, operands, holds)
-  if (warning) tell(`grove: ${warning}`)
-
-  if (equals !== undefined) return { ...read, equals: operands[0]!.value, ...page }
-  const range: Bounds<Scalar> = Object.fromEntries(operands.map(({ option, value }) => [option, value]))
-  return { ...read, range: bounds.length > 0 ? withinType(range) : undefined, ...page }
+  const asker = new Asker(session, store, options, await readChoices(session.db, store))
+  const match = await asker.match(conditions, isTotal)
+  return isTotal ? { kind: 'total', store, ...match } : { kind: 'index', store, ...match, ...page }
 }
 
-/** An index sorts all types in one order, so "below 5" would take in the empty cells, and "above 5" all text. */
-function withinType(range: Bounds<Scalar>): Bounds<Scalar> {
-  const [bound, other] = Object.values(range)
-  if (other !== undefined) return range
-  const isUpper = 'lt' in range || 'lte' in range
-  if (typeof bound === 'string') return isUpper ? { gte: '', ...range } : range
-  if (typeof bound !== 'number' && typeof bound !== 'bigint') return range
-  return isUpper ? { gte: EVERY_NUMBER.gte, ...range } : { ...range, lte: EVERY_NUMBER.lte }
+type Match = Pick<IndexRead, 'index' | 'equals' | 'range' | 'definition'>
+
+/** Finds the index that answers some conditions, and puts them in its terms. */
+class Asker {
+  private sample: Promise<unknown[]> | undefined
+
+  constructor(
+    private readonly session: Session,
+    private readonly store: string,
+    private readonly options: QuestionOptions,
+    private readonly remembered: Choices,
+  ) {}
+
+  async match(conditions: TypedCondition[], isTotal: boolean): Promise<Match> {
+    const indexes = await listIndexes(this.session, this.store)
+    const [first] = conditions as [TypedCondition]
+    const name = conditions.length === 1 ? findName(indexes.map(nameOf), first.column ?? '') : undefined
+    const called = indexes.find((index) => nameOf(index) === name)
+    if (typeof called === 'object' && this.#hasSum(called)) return this.#named(called, first.equals, first.bounds)
+    for (const condition of conditions) {
+      if (new Set(condition.equals).size > 1 || (condition.equals.length > 0 && hasBounds(condition)))
+        refuse(`give one --equals, or bounds, for ${quote(condition.column!)}; another column needs its own --index`)
+    }
+    if (typeof called === 'string' && !isTotal) return this.#plain(called, first)
+    return this.#byColumns(indexes, conditions, isTotal)
+  }
+
+  #hasSum({ sum }: IndexDefinition): boolean {
+    return this.options.sum === undefined || isNamedSo(sum, this.options.sum)
+  }
+
+  /** Rows that are equal in an index's first columns lie together, in the order of the next. So one may have a range. */
+  async #byColumns(indexes: Index[], conditions: TypedCondition[], isTotal: boolean): Promise<Match> {
+    const [fixed, ranged]: [TypedCondition[], TypedCondition[]] = [[], []]
+    for (const condition of conditions) {
+      const [text] = condition.equals
+      const isPeriod = text !== undefined && (await understand(text, await this.#sampled(condition.column!))).end
+      ;(text === undefined || isPeriod ? ranged : fixed).push(condition)
+    }
+    const [last, extra] = ranged
+    if (extra) {
+      refuse(
+        `both ${quote(last!.column!)} and ${quote(extra.column!)} have a range, and an index answers only one; ` +
+          'give all columns but one a single value with --equals, or ask about each on its own',
+      )
+    }
+    const fixedAt = (field: Field): TypedCondition | undefined => fixed.find(({ column }) => isNamedSo(field, column!))
+    const fits = ({ on }: IndexDefinition): boolean => {
+      const lead = new Set(on.slice(0, fixed.length).flatMap((field) => fixedAt(field) ?? []))
+      if (lead.size < fixed.length || !last) return lead.size === fixed.length
+      return last.column === undefined ? on.length === 0 || !hasBounds(last) : isNamedSo(on[fixed.length], last.column)
+    }
+    const named = indexes
+      .filter((index) => typeof index === 'object')
+      .filter((index) => this.#hasSum(index) && fits(index))
+    // A count alone should not give a sum away.
+    const index = named.find(({ sum }) => sum === undefined) ?? named[0]
+    if (index) {
+      const equals = index.on.slice(0, fixed.length).map((field) => fixedAt(field)!.equals[0]!)
+      return this.#named(index, [...equals, ...(last?.equals.slice(0, 1) ?? [])], last?.bounds ?? {})
+    }
+
+    const on = [...fixed, ...ranged].flatMap(({ column }) => column ?? [])
+    const { sum } = this.options
+    const lack =
+      on.length === 1 && !isTotal
+        ? `${quote(on[0]!)}; ${choices(indexes.map(nameOf))}`
+        : `${isTotal ? (sum === undefined ? 'that counts rows ' : `that adds up ${quote(sum)} `) : ''}by ${on.map((name) => quote(name)).join(' and ') || 'key'}`
+    const command = indexCommand(this.session, this.store, on, { sum, count: isTotal })
+    throw new GroveError(
+      'INDEX_NOT_FOUND',
+      `the store ${quote(this.store)} has no index ${lack}. This adds one:\n  ${command}`,
+    )
+  }
+
+  #facts(name: string, holds: ColumnFacts['holds']): ColumnFacts {
+    const { dates, zone } = this.remembered
+    const dateOrder = dates.get(findName([...dates.keys()], name) ?? name) ?? undefined
+    return { name, holds, dateOrder, zone: this.options.zone ?? zone }
+  }
+
+  /** By the first rows of the store, for where no index has any to show. */
+  async #sampled(field: Field): Promise<ColumnFacts> {
+    const { session, store } = this
+    this.sample ??= session.db
+      .read({ kind: 'values', store, limit: SAMPLED_ROWS })
+      .then(({ rows }) => rows.map(({ value }) => value))
+    const member = (value: unknown, name: string): unknown =>
+      isRecord(value) ? value[findName(Object.keys(value), name) ?? name] : undefined
+    const cells = (await this.sample).map((row) => pathOfField(field).reduce(member, row))
+    const types = new Set(
+      cells.flatMap((cell) => (cell !== undefined && cell !== '' && isScalar(cell) ? typeOf(cell) : [])),
+    )
+    return this.#facts(fieldName(field), (type) => Promise.resolve(types.has(type)))
+  }
+
+  /** `before` is undefined for a plain index. */
+  async #indexed(index: string, field: Field, before: Scalar[] | undefined): Promise<ColumnFacts> {
+    const read = { kind: 'index', store: this.store, index, equals: before, limit: 1 } as const
+    const finds = async (range?: Bounds<Scalar>): Promise<boolean> =>
+      (await this.session.db.read({ ...read, range })).rows.length > 0
+    if (!(await finds())) return this.#sampled(field)
+    return this.#facts(fieldName(field), (type) => finds(rangeOf(type, before !== undefined)))
+  }
+
+  async #plain(index: string, { equals: [text], bounds }: TypedCondition): Promise<Match> {
+    const column = await this.#indexed(index, index, undefined)
+    if (text !== undefined) {
+      const { value, end } = await understand(text, column)
+      return end ? { index, range: { gte: value, lt: end } } : { index, equals: value }
+    }
+    const range = await withinType(await rangeFrom(bounds, column), column)
+    return { index, range: Object.keys(range).length > 0 ? range : undefined }
+  }
+
+  async #named(definition: IndexDefinition, texts: string[], bounds: Bounds<string>): Promise<Match> {
+    const { name: index, on } = definition
+    const isBounded = Object.keys(bounds).length > 0
+    if (texts.length > on.length) refuse(`the index ${quote(index)} has fewer columns than there are --equals`)
+    const equals: Scalar[] = []
+    for (const [i, text] of texts.entries()) {
+      const { value, end } = await understand(text, await this.#indexed(index, on[i]!, equals))
+      if (end && (isBounded || i < texts.length - 1))
+        refuse(`${quote(text)} is a range of times, so no condition on a later column of ${quote(index)} can follow it`)
+      if (end) return { index, definition, equals, range: { gte: value, lt: end } }
+      equals.push(value)
+    }
+    if (!isBounded) return { index, definition, equals }
+    const next = on[equals.length]
+    const range = next === undefined ? bounds : await rangeFrom(bounds, await this.#indexed(index, next, equals))
+    return { index, definition, equals, range }
+  }
 }

@@ -1,18 +1,26 @@
 import { isDeepStrictEqual } from 'node:util'
-import type { Command } from 'commander'
+import { type Command, Option } from 'commander'
 import { quote, toHex } from '../../../proofs/bytes.js'
-import type { DatabaseTransaction, Doc, Table, ValueRow } from '../../index.js'
+import type { Cbor } from '../../entry/cbor-reader.js'
+import { valueToCbor } from '../../entry/values.js'
+import type { DatabaseTransaction, Doc, Read, ReadResult, Table, ValueRow } from '../../index.js'
+import { type QuestionOptions, questionOptions } from '../arguments/conditions.js'
+import { isQuoted } from '../arguments/operands.js'
 import { databaseOptions, groveCommand } from '../arguments/options.js'
-import { type QuestionOptions, questionOptions, rowQuestion } from '../arguments/question.js'
+import { type RowRead, rowQuestion } from '../arguments/question.js'
 import { EXIT, Failure } from '../failure.js'
 import type { LocationOptions } from '../location.js'
 import { JsonList, print, report, tell } from '../output/output.js'
-import { RowTable } from '../output/table.js'
+import { RowTable, aligned } from '../output/table.js'
 import { showValue, toJson } from '../output/text.js'
+import { withNegativeZero, writeValues } from '../output/values.js'
+import { cursorOf, totalOf } from '../proof/answer.js'
+import { type Findings, probesOf, warningsOf } from '../proof/warnings.js'
 import { type Session, withDatabase } from '../session.js'
 import { parseTyped } from '../values/json.js'
 
 type StoreOptions = LocationOptions & { store: string }
+type QueryOptions = StoreOptions & QuestionOptions & { format?: 'csv' | 'jsonl'; bom?: boolean }
 
 const PAGE_ROWS = 1000
 
@@ -34,9 +42,16 @@ export function addRowCommands(program: Command): void {
     remove,
   )
   databaseOptions(
-    questionOptions(storeCommand('query', 'list rows by key, range or index')),
+    questionOptions(storeCommand('query', 'list rows by key, range or index, or count and add them up'))
+      .addOption(
+        new Option('--format <format>', 'write the values as `grove export` does')
+          .choices(['csv', 'jsonl'])
+          .conflicts('json'),
+      )
+      .option('--bom', 'begin CSV with a byte-order mark, by which Excel knows UTF-8'),
     'shop --store products --gte TEA --lt TEB',
     'shop --store products --index price --lt 10 --limit 5',
+    'books --store bank --index Payee --equals Baker --index Date --equals 2026-01 --format csv',
   ).action(query)
 }
 
@@ -85,19 +100,59 @@ async function remove(dir: string, key: string, options: StoreOptions): Promise<
   })
 }
 
-async function query(dir: string, keys: string[], options: StoreOptions & QuestionOptions): Promise<void> {
+async function warn({ db }: Session, read: RowRead, answer: ReadResult, { terms = [] }: QueryOptions): Promise<void> {
+  const findings: Findings = new Map()
+  for (const probe of probesOf(read, answer)) findings.set(probe.name, (await db.read(probe.read)).rows.length > 0)
+  // Quotes around a key are part of it.
+  const isTextMeant =
+    read.kind !== 'values' && terms.length > 1 && terms.every(([option, text]) => option === 'index' || isQuoted(text))
+  for (const warning of warningsOf(read, answer, findings, isTextMeant).known) tell(`grove: warning: ${warning}`)
+}
+
+async function* pagesOf({ db }: Session, read: Exclude<RowRead, { kind: 'total' }>): AsyncGenerator<ReadResult> {
+  let { after, limit: left = Infinity } = read
+  do {
+    const page = await db.read<Read>({ ...read, after, limit: Math.min(PAGE_ROWS, left) })
+    yield page
+    left -= page.rows.length
+    after = cursorOf(page)
+  } while (after !== undefined && left > 0)
+}
+
+async function showTotal(session: Session, read: RowRead, options: QueryOptions): Promise<void> {
+  const answer = await session.db.read<Read>(read)
+  await warn(session, read, answer, options)
+  const total = totalOf(answer)
+  const cells = Object.entries(total).flatMap(([name, n]) =>
+    n === undefined || (name === 'skipped' && !n) ? [] : [[name, String(n)]],
+  )
+  if (options.format === 'csv') return print([0, 1].map((side) => cells.map((cell) => cell[side]).join(',')))
+  const result = { rows: answer.rows, total, definition: answer.definition }
+  await (options.format ? print([toJson(total)]) : report(options, result, aligned(cells)))
+}
+
+async function query(dir: string, keys: string[], options: QueryOptions): Promise<void> {
   await withDatabase(dir, options, 'read', async (session) => {
     const read = await rowQuestion(session, options.store, keys, options)
-    const [list, table] = [new JsonList('rows'), new RowTable()]
-    const { limit = Infinity } = read
-    let { after } = read
+    if (read.kind === 'total') return showTotal(session, read, options)
+    let last: ReadResult | undefined
     let shown = 0
-    do {
-      const { rows, next } = await session.db.read({ ...read, after, limit: Math.min(PAGE_ROWS, limit - shown) })
-      await (options.json ? list.add(rows) : print(table.lines(rows)))
-      shown += rows.length
-      after = next?.after
-    } while (after !== undefined && shown < limit)
+    const pages = async function* (): AsyncGenerator<ValueRow[]> {
+      for await (const page of pagesOf(session, read)) {
+        if (!last) await warn(session, read, page, options)
+        last = page
+        shown += page.rows.length
+        yield page.rows as ValueRow[]
+      }
+    }
+    async function* values(): AsyncGenerator<Cbor> {
+      for await (const rows of pages())
+        for (const { key, value } of rows) yield withNegativeZero(valueToCbor(value, [key]))
+    }
+    const [list, table] = [new JsonList('rows'), new RowTable()]
+    if (options.format) await writeValues(values, options.format, options.bom)
+    else for await (const rows of pages()) await (options.json ? list.add(rows) : print(table.lines(rows)))
+    const after = last && cursorOf(last)
     if (options.json) await list.end({ after })
     else if (after !== undefined) tell(`There may be more: go on with --after ${after}`)
     else if (shown === 0) tell('No rows match.')

@@ -1,14 +1,14 @@
 import { quote } from '../../../proofs/bytes.js'
 import { refuse } from '../failure.js'
-import { counted } from '../output/text.js'
-import { type CsvRecord, type Dialect, isBlank, sampleRecords } from './csv-records.js'
+import { type CsvRecord, type Dialect, readRecords, sampleRecords } from './csv-records.js'
+import { filledCells, findHeader, notesOnLinesAbove } from './header.js'
 import type { ImportOptions } from './source.js'
 import { LINE_END, type TextFile } from './text-file.js'
 
 const SAMPLE_CHARACTERS = 2 ** 20
-const SAMPLE_RECORDS = 200
+export const SAMPLE_RECORDS = 200
 const DELIMITERS = ['\t', ';', ',', '|']
-const NUMERIC = /^\s*-?\d[\d.,]*\s*$/
+const FORMATS: Record<string, string> = { ',': 'CSV', '\t': 'TSV', ';': 'CSV with semicolons' }
 
 /** How a file of delimited text is laid out, as its first rows show. */
 export interface Layout extends Dialect {
@@ -22,7 +22,22 @@ export interface Layout extends Dialect {
   notes: string[]
 }
 
-const filledCells = ({ cells }: CsvRecord): number => cells.filter((cell) => !isBlank(cell)).length
+/** Rows of cells under a header: delimited text, or a sheet. */
+export interface Grid {
+  readonly format: string
+  readonly layout: Layout
+  /** In a workbook, the time from which its numbers count days. */
+  readonly dayZero?: number
+  records(): Iterable<CsvRecord> | AsyncIterable<CsvRecord>
+  /** Whether the file itself says that a column's cells are dates. */
+  holdsDates?(column: number): boolean
+}
+
+export function csvGrid(file: TextFile, options: ImportOptions, isTsv: boolean): Grid {
+  const layout = findLayout(file, options, isTsv)
+  const format = FORMATS[layout.delimiter] ?? `CSV with ${quote(layout.delimiter)}`
+  return { format, layout, records: () => readRecords(file, layout) }
+}
 
 /** The commonest number of cells, and the share of the records that have it. */
 function usualWidth(records: CsvRecord[]): { width: number; share: number } {
@@ -32,7 +47,7 @@ function usualWidth(records: CsvRecord[]): { width: number; share: number } {
   return { width, share: count / records.length }
 }
 
-export function findLayout(file: TextFile, options: ImportOptions, isTsv: boolean): Layout {
+function findLayout(file: TextFile, options: ImportOptions, isTsv: boolean): Layout {
   const { text, isWhole } = file.head(SAMPLE_CHARACTERS)
   // Excel reads and writes such a first line.
   const declared = /^"?sep=(.)"?[,;\t]*[\r\n]/i.exec(text)?.[1]
@@ -55,22 +70,17 @@ export function findLayout(file: TextFile, options: ImportOptions, isTsv: boolea
       `${file.name} has no rows${headerLine ? ` from line ${headerLine} on` : ''}${text.includes('"') ? ', or a quote that is never closed' : ''}`,
     )
   }
-  const first = headerLine === undefined ? findHeader(file, records) : records[0]!
+  const { header: first, notes } =
+    headerLine === undefined ? findHeader(file, records, options) : { header: records[0]!, notes: [] as string[] }
   if (headerLine && first.line !== headerLine) file.refuse(headerLine, 'no row begins here, so it cannot be the header')
   const spaced = first.cells.length > 1 && first.cells.slice(1).every((cell) => cell.startsWith(' '))
-  const notes = spaced ? ['the space after each delimiter was dropped'] : []
+  if (spaced) notes.push('the space after each delimiter was dropped')
   const layout = { delimiter, quotes, spaced, notes, lineEnd: text.match(LINE_END)?.[0] ?? '\n' }
   const rows = sample(delimiter, spaced).filter(({ line }) => line >= first.line)
   if (headerLine === 0) return { ...layout, header: undefined, start: from - 1, width: usualWidth(rows).width }
 
   const header = rows[0] ?? first
-  const above = records.filter(({ line }) => line < header.line)
-  if (above[0]) {
-    const title = quote(above[0].cells.join(delimiter).replace(/[,;\t|]+$/, ''), 40)
-    notes.push(
-      `line ${header.line} is the header, and ${counted(above.length, 'line')} above it (${title}) left out; --header-line chooses another`,
-    )
-  }
+  notes.push(...notesOnLinesAbove(records, header, delimiter))
   return { ...layout, header, start: header.line, width: header.cells.length }
 }
 
@@ -107,32 +117,4 @@ function chooseDelimiter(file: TextFile, sample: (delimiter: string) => CsvRecor
     )
   }
   return best.delimiter
-}
-
-function findHeader(file: TextFile, records: CsvRecord[]): CsvRecord {
-  const widest = Math.max(...records.map(filledCells))
-  /** A title has one cell, or is a comment, or is narrow and set off by an empty line. */
-  function isTitle(record: CsvRecord, i: number): boolean {
-    const filled = filledCells(record)
-    if (filled >= widest) return false
-    if (record.cells[0]!.startsWith('#') && record.cells.length !== records.at(-1)!.cells.length) return true
-    if (filled === 1) return widest > 2 || !isBlank(record.cells[0]!)
-    const below = records.findIndex((each, j) => j > i && filledCells(each) > filled)
-    return below > 0 && records[below]!.line - records[below - 1]!.line > 1 && below - i < 10
-  }
-  const header = records.find((record, i) => !isTitle(record, i))!
-  const number = header.cells.find((cell) => NUMERIC.test(cell))
-  // A number suggests data and not a header, except for consecutive years, which head the columns of many a table.
-  const numbers = header.cells.filter((cell) => NUMERIC.test(cell)).map(Number)
-  const areYears =
-    numbers.length > 1 &&
-    numbers.every((n, i) => n >= 1900 && n <= 2200 && (i === 0 || Math.abs(n - numbers[i - 1]!) === 1))
-  if (number !== undefined && !areYears) {
-    file.refuse(
-      header.line,
-      `${quote(number)} looks like data, not the name of a column; use --header-line ${header.line} if this is the header, ` +
-        'or --header-line 0 with --columns NAMES if the file has none',
-    )
-  }
-  return header
 }

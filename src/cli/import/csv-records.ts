@@ -7,6 +7,8 @@ export interface CsvRecord {
   /** Where it begins. */
   line: number
   cells: string[]
+  /** In a sheet: which cells it holds as numbers. */
+  numbers?: boolean[]
 }
 
 export interface Dialect {

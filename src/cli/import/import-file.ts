@@ -1,24 +1,28 @@
 import { type Hash, createHash } from 'node:crypto'
 import { mkdtempSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { extname, join } from 'node:path'
+import { join } from 'node:path'
+import { isDeepStrictEqual } from 'node:util'
 import { quote } from '../../../proofs/bytes.js'
 import { MAX_KEY_BYTES } from '../../../proofs/limits.js'
 import { checkStoreName } from '../../entry/fields.js'
 import { checkName, isSystemStore } from '../../entry/names.js'
+import { CHOICES_KEY, choicesFrom, choicesToValue, readChoices } from '../choices.js'
 import { refuse } from '../failure.js'
+import { type Index, addIndex, columnsOf, describeIndex, listIndexes, nameOf } from '../indexes.js'
 import { tell } from '../output/output.js'
 import { showProgress, whileShowing } from '../output/progress.js'
-import { counted, isRecord } from '../output/text.js'
+import { counted } from '../output/text.js'
 import { type Session, choices } from '../session.js'
 import { removeOnExit } from '../signals.js'
 import { findName } from '../values/names.js'
-import { CsvSource } from './csv-source.js'
-import { JsonSource, typeOf } from './json-source.js'
+import { optionWith } from './columns/advice.js'
 import { numberingPrefix } from './numbering.js'
+import { openSource } from './open-source.js'
 import { SortedRows } from './sorted-rows.js'
-import { type ImportOptions, MAX_ROW_BYTES, type Source } from './source.js'
-import { TextFile } from './text-file.js'
+import { type ImportOptions, type Input, MAX_ROW_BYTES, type Source } from './source.js'
+import { StoredRows } from './stored-rows.js'
+import { Typing } from './typing.js'
 import { type Row, Writer } from './writer.js'
 
 type Conclusion = ReturnType<Source['conclude']>
@@ -28,22 +32,11 @@ export type ImportResult = Conclusion &
     store: string
     format: string
     encoding: string
+    sheet: string | undefined
     rows: number
     indexes: string[]
     dryRun: boolean
   }
-
-const EXTENSIONS: Record<string, ImportOptions['format']> = {
-  '.csv': 'csv',
-  '.tsv': 'tsv',
-  '.tab': 'tsv',
-  '.json': 'json',
-  '.jsonl': 'jsonl',
-  '.ndjson': 'jsonl',
-}
-const CSV_ONLY = ['delimiter', 'headerLine', 'columns', 'numberColumns', 'skipRepeatedHeader', 'skipLines', 'padRows',
-  'decimal', 'text', 'trim', 'unguard'] as const // prettier-ignore
-const JSON_ONLY = ['rows', 'longNumbers'] as const
 
 /** The first pass judges every row and sorts it into a scratch directory. Only the second writes to the database. */
 export async function importFile(session: Session, path: string, options: ImportOptions): Promise<ImportResult> {
@@ -52,22 +45,36 @@ export async function importFile(session: Session, path: string, options: Import
   if (await session.isDocument(store)) refuse(`the store ${quote(store)} is a document, and an import needs a table`)
   const scratch = mkdtempSync(join(tmpdir(), 'grove-import-'))
   removeOnExit(scratch)
-  const file = await TextFile.open(path, scratch, options.encoding)
-  const source = sourceOf(file, options)
+  const remembered = await readChoices(session.db, store)
+  const stored = await StoredRows.sample(session.db, store)
+  const present = await listIndexes(session, store)
+  const indexed = indexedColumns(present, options, stored.columns())
+  const summed = present.flatMap((index) =>
+    typeof index === 'object' && typeof index.sum === 'string' ? index.sum : [],
+  )
+  const typing = new Typing(options, options.forgetChoices ? choicesFrom(undefined) : remembered, indexed, summed)
+  const { file, source } = await openSource(path, scratch, options, typing)
   const sorted = new SortedRows(join(scratch, 'rows'))
   try {
     const hash = await readRows(file, source, sorted)
     const { key, columns, notes } = source.conclude()
     const names = columns.map(({ name }) => name)
-    const indexes = (options.index ?? []).map((wanted) =>
-      checkName(
-        findName(names, wanted) ?? refuse(`--index: ${file.name} has no column ${quote(wanted)}; ${choices(names)}`),
-        'an indexed column',
+    const [indexes = [], sums = []] = (['index', 'sum'] as const).map((option) =>
+      (options[option] ?? []).map((wanted) =>
+        checkName(
+          findName(names, wanted) ??
+            refuse(`--${option}: ${file.name} has no column ${quote(wanted)}; ${choices(names)}`),
+          'an indexed column',
+        ),
       ),
     )
+    for (const { name, type } of columns) {
+      if (sums.includes(name) && !/^(null or )?number$/.test(type))
+        refuse(`--sum: the column ${quote(name)} is ${type}; ${optionWith('--number', name)} makes numbers of it`)
+    }
     if (key !== undefined) notes.push(...(await judgeRepeats(file, sorted, options)))
-    notes.push(...(await compareTypes(session, columns, options)))
-    const digest = hash.update(JSON.stringify(names)).digest('hex')
+    notes.push(...lackingColumns(source, [...indexed, ...indexes, ...sums]))
+    const digest = hash.update(JSON.stringify(source.ownNames())).digest('hex')
     const prefix = key === undefined ? await numberingPrefix(session.db, digest, options) : undefined
     const keyOf = (number: number): string => prefix + String(number).padStart(String(sorted.count).length, '0')
     if (prefix) notes.push(`without --key the rows are numbered, from ${keyOf(1)}`)
@@ -75,23 +82,47 @@ export async function importFile(session: Session, path: string, options: Import
     async function* rows(): AsyncGenerator<Row> {
       let done = 0
       for await (const row of prefix ? sorted.all() : sorted.distinct(options.repeatedKeys ?? 'first')) {
-        yield rowOf(source, prefix ? keyOf(row.number) : row.key, row.packed)
+        const rowKey = prefix ? keyOf(row.number) : row.key
+        stored.forget(rowKey)
+        yield rowOf(source, rowKey, row.packed)
         if (++done % 500 === 0) showProgress(() => `Storing ${counted(done, 'row')}`, done / sorted.count)
       }
     }
-    const existing = await session.indexes(store)
+    const newIndexes = indexes.filter((name) => !present.some((index) => nameOf(index) === name))
+    const chosen = choicesToValue(typing.choices)
     const writer = new Writer(
       session,
       options,
-      indexes.filter((name) => !existing.includes(name)),
+      newIndexes,
+      new Map(isDeepStrictEqual(chosen, choicesToValue(remembered)) ? [] : [[CHOICES_KEY, chosen]]),
     )
     const warn = (): void => {
       if (writer.tally.entries > 0) tell('grove: the import stopped part of the way; run it again to finish it')
     }
     process.on('exit', warn)
     await writer.write(rows())
+    if (!options.replace) {
+      notes.push(...stored.notesOnTypes(columns), ...stored.notesOnIndexes(newIndexes))
+      if (typing.choices.zone !== remembered.zone) notes.push(...stored.notesOnZone(remembered.zone))
+    }
+    for (const sum of options.dryRun ? [] : sums) {
+      for (const on of indexes.length > 0 ? indexes.map((name) => [name]) : [[]]) {
+        const added = await addIndex(session, store, on, { sum })
+        if (added.entryId === null) continue
+        writer.tally.entries++
+        notes.push(`added the index ${describeIndex(added.index)}`, ...added.notes)
+      }
+    }
     process.off('exit', warn)
-    const read = { format: source.format, encoding: file.encoding, rows: sorted.count, key, indexes, columns }
+    const read = {
+      format: source.format,
+      encoding: file.encoding,
+      sheet: file.sheet,
+      rows: sorted.count,
+      key,
+      indexes,
+      columns,
+    }
     return { store, ...read, notes: [...file.notes, ...notes], ...writer.tally, dryRun: options.dryRun === true }
   } finally {
     await sorted.close()
@@ -102,23 +133,24 @@ function rowOf(source: Source, key: string, packed: string): Row {
   return { key, value: source.valueOf(packed), bytes: Buffer.byteLength(key + packed) + source.overhead }
 }
 
-function sourceOf(file: TextFile, options: ImportOptions): Source {
-  const start = file.head(1).text
-  const looksLikeJson = /^\s*(\{\s*["}]|\[\s*[{["\]\d-])/.test(start)
-  const format = options.format ?? EXTENSIONS[extname(file.name).toLowerCase()] ?? (looksLikeJson ? 'json' : 'csv')
-  const isJson = format === 'json' || format === 'jsonl'
-  const misplaced = (isJson ? CSV_ONLY : JSON_ONLY).find((name) => options[name] !== undefined)
-  if (misplaced) {
-    const flag = misplaced.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)
-    refuse(`--${flag} does not apply to ${file.name}, which is read as ${format}`)
-  }
-  // An array of objects is that, whatever the file is called.
-  const isLines = options.format === 'jsonl' || (format === 'jsonl' && !/^\s*\[\s*\{/.test(start))
-  return isJson ? new JsonSource(file, options, isLines) : new CsvSource(file, options, format === 'tsv')
+/** Those that the store's indexes use, and those of its rows that this import is to index. */
+function indexedColumns(present: Index[], options: ImportOptions, storedNames: string[]): string[] {
+  const used = present.flatMap(columnsOf)
+  const wanted = options.replace ? [] : [...(options.index ?? []), ...(options.sum ?? [])]
+  return [...new Set([...used, ...wanted.flatMap((name) => findName(used, name) ?? findName(storedNames, name) ?? [])])]
+}
+
+function lackingColumns(source: Source, indexed: string[]): string[] {
+  return [...new Set(indexed)].flatMap((name) => {
+    const rows = source.rowsWithout(name)
+    if (rows === 0) return []
+    const advice = source.format.startsWith('JSON') ? '' : '; if the file calls it otherwise, rename it with --columns'
+    return `the indexed column ${quote(name)} is missing from ${counted(rows, 'row')} of this file, which questions and sums on it will leave out${advice}`
+  })
 }
 
 /** Answers with a hash of the rows, which the encoding and the layout of the file do not enter. */
-async function readRows(file: TextFile, source: Source, sorted: SortedRows): Promise<Hash> {
+async function readRows(file: Input, source: Source, sorted: SortedRows): Promise<Hash> {
   const hash = createHash('sha256')
   for await (const { line, key = '', packed } of source.rows()) {
     if (Buffer.byteLength(key) > MAX_KEY_BYTES || key.includes('\0')) {
@@ -136,7 +168,7 @@ async function readRows(file: TextFile, source: Source, sorted: SortedRows): Pro
   return sorted.count > 0 ? hash : refuse(`${file.name} has no rows`)
 }
 
-async function judgeRepeats(file: TextFile, sorted: SortedRows, { repeatedKeys }: ImportOptions): Promise<string[]> {
+async function judgeRepeats(file: Input, sorted: SortedRows, { repeatedKeys }: ImportOptions): Promise<string[]> {
   const { count, first } = await whileShowing('Looking for repeated keys', sorted.repeats())
   if (!first) return []
   if (repeatedKeys)
@@ -148,19 +180,4 @@ async function judgeRepeats(file: TextFile, sorted: SortedRows, { repeatedKeys }
     `the key ${quote(first.key)} is repeated from line ${first.earlierLine}${count > 1 ? ` (one of ${count} repeats)` : ''}; ` +
       'use --repeated-keys first or --repeated-keys last to keep one row of each, or choose another --key',
   )
-}
-
-/** Warns where a type differs from the store's: postcodes may be text in one file and numbers in the next. */
-async function compareTypes(
-  { db }: Session,
-  columns: Conclusion['columns'],
-  { store }: ImportOptions,
-): Promise<string[]> {
-  const stored = (await db.read({ kind: 'values', store, limit: 1 })).rows[0]?.value
-  return columns.flatMap(({ name, type }) => {
-    const former = isRecord(stored) && Object.hasOwn(stored, name) ? typeOf(stored[name]) : 'null'
-    return former === 'null' || type.includes(former)
-      ? []
-      : [`${quote(name)} is ${type} in this file, but was ${former} in the store`]
-  })
 }

@@ -1,17 +1,21 @@
 import { quote } from '../../../proofs/bytes.js'
 import type { Value } from '../../index.js'
+import { refuse } from '../failure.js'
 import { isRecord, shellWord, toJson } from '../output/text.js'
 import { choices } from '../session.js'
 import { JsonReader, parseJson } from '../values/json.js'
 import { findName } from '../values/names.js'
+import { JsonFields } from './json-fields.js'
 import { type ImportOptions, MAX_ROW_BYTES, type Source, type SourceRow } from './source.js'
 import type { TextFile } from './text-file.js'
+import type { Typing } from './typing.js'
 
 /** The report lists no more fields than this, but for those that an option names. */
 const LISTED_FIELDS = 200
 
 export function typeOf(value: unknown): string {
   if (value === null) return 'null'
+  if (value instanceof Date) return 'date'
   if (typeof value === 'object') return Array.isArray(value) ? 'array' : 'object'
   return typeof value === 'string' ? 'text' : typeof value === 'boolean' ? 'boolean' : 'number'
 }
@@ -21,6 +25,11 @@ export class JsonSource implements Source {
   format = 'JSON'
   readonly overhead = 0
   private readonly types = new Map<string, Set<string>>()
+  private readonly fields: JsonFields
+  private readonly own = new Set<string>()
+  /** How many rows have each listed field. */
+  private readonly counts = new Map<string, number>()
+  private count = 0
   private key: string | undefined
   private firstInexact: string | undefined
 
@@ -28,7 +37,10 @@ export class JsonSource implements Source {
     private readonly file: TextFile,
     private readonly options: ImportOptions,
     private readonly isLines: boolean,
-  ) {}
+    private readonly typing: Typing,
+  ) {
+    this.fields = new JsonFields(typing)
+  }
 
   #open(): JsonReader {
     const inexact = (literal: string, reader: JsonReader): Value => {
@@ -97,15 +109,22 @@ export class JsonSource implements Source {
       reader.peek()
       const { line } = reader
       const value = reader.value()
-      if (isRecord(value)) for (const name in value) this.#see(name, value[name])
+      if (isRecord(value)) this.#see(value, line)
+      this.count++
       yield { line, key: this.#keyOf(value, line), packed: toJson(value) }
     }
   }
 
-  #see(name: string, value: unknown): void {
-    const isWanted = (): boolean => this.options.index?.some((index) => findName([name], index)) ?? false
-    if (!this.types.has(name) && (this.types.size < LISTED_FIELDS || isWanted())) this.types.set(name, new Set())
-    this.types.get(name)?.add(typeOf(value))
+  #see(row: Record<string, Value>, line: number): void {
+    const { types, counts, own, typing, options } = this
+    const isIndexed = (name: string): boolean => options.index?.some((index) => findName([name], index)) ?? false
+    for (const name in row) if (!own.has(name) && (own.size < LISTED_FIELDS || isIndexed(name))) own.add(name)
+    const isWanted = (name: string): boolean =>
+      typing.indexed.includes(name) || typing.named.some(([, wanted]) => findName([name], wanted))
+    for (const [name, value, kind] of this.fields.see(row, line)) {
+      if (!types.has(name) && (types.size < LISTED_FIELDS || isWanted(name))) types.set(name, new Set())
+      if (types.get(name)?.add(kind ?? typeOf(value))) counts.set(name, (counts.get(name) ?? 0) + 1)
+    }
   }
 
   #keyOf(row: Value, line: number): string | undefined {
@@ -126,14 +145,28 @@ export class JsonSource implements Source {
   }
 
   conclude(): ReturnType<Source['conclude']> {
+    const names = [...this.types.keys()]
+    for (const [option, wanted] of this.typing.named) {
+      if (!names.some((name) => findName([name], wanted)))
+        refuse(`${option}: ${this.file.name} has no column ${quote(wanted)}; ${choices(names)}`)
+    }
     return {
       key: this.key,
       columns: Array.from(this.types, ([name, types]) => ({ name, type: [...types].sort().join(' or ') })),
-      notes: this.firstInexact ? [this.firstInexact] : [],
+      notes: [...(this.firstInexact ? [this.firstInexact] : []), ...this.fields.conclude(this.file)],
     }
   }
 
+  ownNames(): string[] {
+    return [...this.own]
+  }
+
+  rowsWithout(column: string): number {
+    return this.count - (this.counts.get(column) ?? 0)
+  }
+
   valueOf(packed: string): Value {
-    return parseJson(packed, 'a row')
+    const value = parseJson(packed, 'a row')
+    return isRecord(value) ? this.fields.valueOf(value) : value
   }
 }

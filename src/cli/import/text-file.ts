@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer'
-import { createReadStream, createWriteStream, fstatSync, openSync, readSync, statSync } from 'node:fs'
-import { join } from 'node:path'
-import { pipeline } from 'node:stream/promises'
+import { fstatSync, readSync } from 'node:fs'
 import { quote } from '../../../proofs/bytes.js'
-import { hasCode, refuse, withFile } from '../failure.js'
+import { hasCode, refuse } from '../failure.js'
+import type { Input } from './source.js'
+import { garbledWord, noteOnGuess, wordsBeyondAscii } from './western.js'
 
 const CHUNK_BYTES = 2 ** 16
 export const LINE_END = /\r\n|\r|\n/g
@@ -14,7 +14,7 @@ const MARKS: [hex: string, encoding: string][] = [
   ['feff', 'utf-16be'],
 ]
 const NOT_TEXT: [hex: RegExp, problem: string][] = [
-  [/^(504b0304|d0cf11e0)/, 'is a workbook or an archive; save the sheet as CSV'],
+  [/^d0cf11e0/, 'is an .xls workbook, or has a password; save the sheet as CSV, or as .xlsx without one'],
   [/^1f8b/, 'is compressed; unpack it, or pipe it in with - as the file'],
   [/^(fffe0000|0000feff)/, 'is in UTF-32; save it as UTF-8'],
 ]
@@ -23,13 +23,12 @@ const NOT_WESTERN = /[\x81\x8d\x8f\x90\x9d]|[\xc0-\xff]{4}/
 const UTF8_SEQUENCE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}/
 
 /** A file as text, whatever its encoding. It can be read any number of times. */
-export class TextFile {
+export class TextFile implements Input {
   readonly encoding: string
   readonly notes: string[] = []
-  /** How much of the file the latest reading has passed. */
   fraction = 0
 
-  private constructor(
+  constructor(
     readonly name: string,
     private readonly fd: number,
     encoding: string | undefined,
@@ -39,16 +38,6 @@ export class TextFile {
     for (const [pattern, problem] of NOT_TEXT) if (pattern.test(start)) refuse(`${name} ${problem}`)
     const marked = MARKS.find(([mark]) => start.startsWith(mark))?.[1]
     this.encoding = encoding === undefined ? (marked ?? unmarkedUtf16(head) ?? this.#guess()) : canonicalName(encoding)
-  }
-
-  /** What can be read only once, such as a pipe, is first copied into `scratch`. */
-  static async open(file: string, scratch: string, encoding: string | undefined): Promise<TextFile> {
-    const stats = file === '-' ? undefined : withFile(`read ${file}`, () => statSync(file))
-    if (stats?.isDirectory()) refuse(`cannot read ${file}: it is a directory`)
-    const path = stats?.isFile() ? file : join(scratch, 'input')
-    if (path !== file) await pipeline(stats ? createReadStream(file) : process.stdin, createWriteStream(path))
-    const fd = withFile(`read ${file}`, () => openSync(path, 'r'))
-    return new TextFile(stats ? file : 'standard input', fd, encoding)
   }
 
   refuse(line: number, problem: string): never {
@@ -119,10 +108,14 @@ export class TextFile {
       )
     const foreign = lineOf(this.#latin1(), NOT_WESTERN)
     if (foreign) this.refuse(foreign, `this is not UTF-8, and does not look like Windows-1252; ${advice}`)
-    const word = find(this.#decoded('windows-1252', false), /\p{L}{0,20}[^\0-\x7f]\p{L}{0,20}/u)?.match ?? ''
-    this.notes.push(
-      `the file is not UTF-8, so it was read as Windows-1252; if ${quote(word)} on line ${invalid} is wrong, use --encoding`,
-    )
+    const words = wordsBeyondAscii(this.#latin1())
+    const garbled = garbledWord(words)
+    if (garbled)
+      this.refuse(
+        garbled.line,
+        `this is not UTF-8, and Windows-1252 would make ${quote(garbled.text)} of it; ${advice}`,
+      )
+    this.notes.push(noteOnGuess(words))
     return 'windows-1252'
   }
 }
@@ -142,17 +135,15 @@ function unmarkedUtf16(head: Buffer): string | undefined {
   return Math.max(even, odd) <= head.length / 20 ? undefined : odd > even ? 'utf-16le' : 'utf-16be'
 }
 
-function find(chunks: Iterable<string>, pattern: RegExp): { line: number; match: string } | undefined {
+function lineOf(chunks: Iterable<string>, pattern: RegExp): number | undefined {
   const lineEnds = (text: string): number => text.match(LINE_END)?.length ?? 0
   let [line, rest] = [1, '']
   for (const chunk of chunks) {
     const text = rest + chunk
     const found = pattern.exec(text)
-    if (found) return { line: line + lineEnds(text.slice(0, found.index)), match: found[0] }
+    if (found) return line + lineEnds(text.slice(0, found.index))
     // A match, or a CR LF, may lie across two chunks.
     rest = text.slice(-4)
     line += lineEnds(text) - lineEnds(rest)
   }
 }
-
-const lineOf = (chunks: Iterable<string>, pattern: RegExp): number | undefined => find(chunks, pattern)?.line

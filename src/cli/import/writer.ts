@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
+import { STORE_CONFIG } from '../../database/transaction/staging.js'
 import type { Value } from '../../index.js'
 import { STATE, STORES } from '../../reads/layout.js'
 import type { Session } from '../session.js'
@@ -23,6 +24,8 @@ export class Writer {
     private readonly session: Session,
     private readonly options: ImportOptions,
     private newIndexes: string[],
+    /** Members of the store's `config` to set, or with undefined to delete. */
+    private config: Map<string, Value | undefined>,
   ) {}
 
   /** The rows must come in key order. */
@@ -66,12 +69,14 @@ export class Writer {
     const { rows } = await db.read({ kind: 'values', store, keys })
     const stored = new Map(rows.map(({ key, value }) => [key, value]))
     const changes = batch.filter(({ key, value }) => value === undefined || !isDeepStrictEqual(stored.get(key), value))
-    if (!dryRun && changes.length + this.newIndexes.length > 0) {
+    if (!dryRun && changes.length + this.newIndexes.length + this.config.size > 0) {
       await db.transaction(async (tx) => {
-        const table = tx.table(store, { indexes: this.newIndexes })
+        const settings = { indexes: this.newIndexes, [STORE_CONFIG]: this.config }
+        const table = tx.table(store, settings)
         for (const { key, value } of changes) await (value === undefined ? table.delete(key) : table.set(key, value))
       })
       this.newIndexes = []
+      this.config = new Map()
       this.tally.entries++
     }
     this.tally.unchanged += batch.length - changes.length

@@ -28,3 +28,16 @@ export function exactNumeric(literal: string): number | bigint | undefined {
   }
   return exactNumber(literal)
 }
+
+/** How many digits follow the point in the shortest spelling. */
+export function decimalsOf(number: number): number {
+  const [, fraction = '', exponent = '0'] = /^-?\d+(?:\.(\d+))?(?:e(.+))?$/.exec(String(number)) ?? []
+  return Math.max(0, fraction.length - Number(exponent))
+}
+
+/** A sum, which is in units of 10^-decimals, as a decimal number. */
+export function showSum(units: bigint, decimals: number): string {
+  const digits = String(units < 0 ? -units : units).padStart(decimals + 1, '0')
+  const point = digits.length - decimals
+  return `${units < 0 ? '-' : ''}${digits.slice(0, point)}${decimals > 0 ? '.' : ''}${digits.slice(point)}`
+}

@@ -10,6 +10,7 @@ import type { SigningKey } from '../../entry/keys.js'
 import { MAX_PARENTS } from '../../entry/limits.js'
 import { SETTINGS, STORE_INDEX, isSystemStore } from '../../entry/names.js'
 import { encodePayload } from '../../entry/payload.js'
+import { valueToCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
 import { INDEX, NAMED, STORES } from '../../reads/layout.js'
 import { OpenTree } from '../apply/open-tree.js'
@@ -27,7 +28,11 @@ import { narrowTips } from './merging.js'
 const NO_ENTRY = '0'.repeat(64)
 const FEW_CHANGES = 512
 
+/** An option of a store for the command alone: members of its `config` to set, or with undefined to delete. */
+export const STORE_CONFIG = Symbol('config')
+
 export interface StoreSettings {
+  config?: Map<string, unknown>
   heightStrategy?: HeightStrategy | 'inherit'
   indexes?: (string | IndexDefinition)[]
 }
@@ -139,8 +144,17 @@ export class Staging {
   }
 
   /** Stages only what is not so already. */
-  async configure(store: string, type: StoreType, { heightStrategy, indexes = [] }: StoreSettings): Promise<void> {
+  async configure(store: string, type: StoreType, settings: StoreSettings): Promise<void> {
+    const { heightStrategy, indexes = [], config = [] } = settings
     await this.checkType(store, type)
+    for (const [member, value] of config) {
+      await this.register(store, type)
+      const path = [store, 'config', member]
+      this.stage(
+        STORE_INDEX,
+        value === undefined ? { type: 'delete', path } : { type: 'set', path, value: valueToCbor(value, path) },
+      )
+    }
     if (heightStrategy && heightStrategy !== ((await this.#overrideOf(store)) ?? 'inherit')) {
       await this.register(store, type)
       const change: Change<Cbor> =

@@ -12,10 +12,10 @@ import { CallQueue } from '../../grove/write/call-queue.js'
 import { DOCUMENT, type StoreType, TABLE, docReader, tableReader } from '../view/stores.js'
 import type { DatabaseTransaction, Doc, Merging, Settings, Table, TableOptions } from './handles.js'
 import { type Schema, checkSchema } from './schema.js'
-import type { Staging, StoreSettings } from './staging.js'
+import { STORE_CONFIG, type Staging, type StoreSettings } from './staging.js'
 import { type Call, StoreWriter } from './store-writer.js'
 
-type StoreOptions = Given<TableOptions> & { schema?: Schema }
+type StoreOptions = Given<TableOptions> & { schema?: Schema; [STORE_CONFIG]?: StoreSettings['config'] }
 
 /** Runs the callback, whose calls each go through `guard`. */
 export async function runCallback(
@@ -132,5 +132,5 @@ function checkSettings(options: StoreOptions, type: StoreType): StoreSettings {
       throw new GroveError('INVALID_ARGUMENT', `indexes has two that are named ${JSON.stringify(name)}`)
     byName.set(name, spelling)
   }
-  return { heightStrategy, indexes: checked }
+  return { heightStrategy, indexes: checked, config: options[STORE_CONFIG] }
 }

@@ -1,0 +1,82 @@
+import { fstatSync } from 'node:fs'
+import type { Cbor } from '../../entry/cbor-reader.js'
+import { refuse } from '../failure.js'
+import { guardFormula } from '../values/formula-guard.js'
+import { tell, write } from './output.js'
+import { counted, printable, toJson } from './text.js'
+
+const CHUNK_CHARACTERS = 2 ** 16
+/** As many as a spreadsheet has. */
+const MAX_COLUMNS = 16_384
+
+/** Writes values to standard output. CSV goes through them twice, first to find the columns. */
+export async function writeValues(
+  values: (doing: string) => AsyncIterable<Cbor>,
+  format: 'csv' | 'jsonl',
+  bom = false,
+): Promise<void> {
+  let chunk = ''
+  for await (const line of format === 'csv' ? csvLines(values, bom) : jsonLines(values('Exporting'))) {
+    chunk += `${line}\n`
+    if (chunk.length < CHUNK_CHARACTERS) continue
+    await write(chunk)
+    chunk = ''
+  }
+  await write(chunk)
+}
+
+async function* jsonLines(values: AsyncIterable<Cbor>): AsyncGenerator<string> {
+  for await (const value of values) yield toJson(value)
+}
+
+const fieldsOf = (value: Cbor): Map<string, Cbor> => (value instanceof Map ? value : new Map([['value', value]]))
+
+async function* csvLines(values: (doing: string) => AsyncIterable<Cbor>, bom = false): AsyncGenerator<string> {
+  const names = new Set<string>()
+  for await (const value of values('Finding the columns')) {
+    for (const name of fieldsOf(value).keys()) names.add(name)
+    if (names.size > MAX_COLUMNS) refuse(`the rows have over ${MAX_COLUMNS} different fields; use --format jsonl`)
+  }
+  if (names.size === 0) return
+  // A pipe often ends at a terminal too.
+  const isToFile = fstatSync(process.stdout.fd).isFile()
+  let [guarded, escaped] = [0, 0]
+
+  function cellOf(value: Cbor): string {
+    if (value === undefined || value === null) return ''
+    if (value instanceof Date) return value.toISOString()
+    const text = typeof value === 'string' ? guardFormula(value) : toJson(value)
+    const shown = isToFile
+      ? text
+      : text
+          .split('\r\n')
+          .map((part) => printable(part, '\t\n'))
+          .join('\r\n')
+    if (typeof value === 'string' && text !== value) guarded++
+    if (shown !== text) escaped++
+    return /[",;|\t\r\n]|^\s|\s$/.test(shown) ? `"${shown.replaceAll('"', '""')}"` : shown
+  }
+
+  const columns = [...names]
+  yield (bom ? '\ufeff' : '') + columns.map(cellOf).join(',')
+  for await (const value of values('Exporting')) {
+    const fields = fieldsOf(value)
+    yield columns.map((name) => cellOf(fields.get(name))).join(',')
+  }
+  if (guarded > 0) {
+    tell(
+      `Note: a ' was put before ${counted(guarded, 'cell')} that a spreadsheet might run. \`grove import --unguard\` takes it off.`,
+    )
+  }
+  if (escaped > 0) {
+    tell(
+      `Note: control characters in ${counted(escaped, 'cell')} were written as \\u escapes. To keep them, redirect to a file or use --format jsonl.`,
+    )
+  }
+}
+
+/** The format stores -0 as `undefined`. */
+export function withNegativeZero(value: Cbor): Cbor {
+  if (value instanceof Map) for (const [name, member] of value) value.set(name, withNegativeZero(member))
+  return Array.isArray(value) ? value.map(withNegativeZero) : value === undefined ? -0 : value
+}

@@ -1,0 +1,49 @@
+import { quote } from '../../../proofs/bytes.js'
+import { GroveError } from '../../errors.js'
+import { verifyRead } from '../../reads/verify-read.js'
+import { type Presentation, presentAnswer } from './answer.js'
+import type { ProofFile } from './format.js'
+import { type Findings, type Probe, probesOf, warningsOf } from './warnings.js'
+
+// All that `grove verify` says comes from this folder, which uses nothing of Node, so that a web page can say the same.
+
+/** What the proof of the answer shows of a probe by the way, through the keys next to that answer. */
+export function findingIn(proof: Uint8Array, { read }: Probe, rootHash: Uint8Array | string): boolean | undefined {
+  try {
+    return verifyRead(proof, read, rootHash).rows.length > 0
+  } catch (error) {
+    if (error instanceof GroveError) return undefined
+    throw error
+  }
+}
+
+/** Throws a GroveError, for `reasonOf`, unless every proof in the file holds under this root. */
+export function checkProof({ question, proof, coverage }: ProofFile, rootHash: Uint8Array | string): Presentation {
+  const answer = verifyRead(proof, question, rootHash)
+  const findings: Findings = new Map()
+  for (const probe of probesOf(question, answer)) {
+    const further = coverage.get(probe.name)
+    if (further === undefined) findings.set(probe.name, findingIn(proof, probe, rootHash))
+    else findings.set(probe.name, further === null || verifyRead(further, probe.read, rootHash).rows.length > 0)
+  }
+  const stranger = [...coverage.keys()].find((name) => !findings.has(name))
+  if (stranger !== undefined)
+    throw new GroveError('MALFORMED_PROOF', `its coverage ${quote(stranger)} does not belong to its question`)
+  return presentAnswer(question, answer, warningsOf(question, answer, findings))
+}
+
+/** Why a proof has failed, for someone who knows nothing of trees and hashes. */
+export function reasonOf({ code, message }: GroveError): string {
+  switch (code) {
+    case 'HASH_MISMATCH':
+      return 'it does not match this root. It was altered, or made before or after the root was taken, or from another database'
+    case 'INCOMPLETE_PROOF':
+      return 'it does not answer the whole of its question, so rows may have been left out, or the question changed'
+    case 'MALFORMED_PROOF':
+      return `it is damaged (${message})`
+    case 'UNSUPPORTED_PROOF':
+      return `this release cannot check a proof of its kind (${message})`
+    default:
+      return message
+  }
+}

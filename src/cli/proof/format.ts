@@ -1,0 +1,74 @@
+import { bytesOf, fromHex, keyOf, quote } from '../../../proofs/bytes.js'
+import { MAX_PROOF_BYTES } from '../../../proofs/limits.js'
+import type { Read } from '../../index.js'
+import { planRead } from '../../reads/plan.js'
+import { refuse } from '../failure.js'
+import { isRecord, toJson } from '../output/text.js'
+import { parseJson } from '../values/json.js'
+
+const FORMAT = 'merkle-grove proof'
+const VERSION = 1
+const MEMBERS = ['format', 'version', 'question', 'proof', 'coverage']
+export const MAX_FILE_BYTES = 2 * MAX_PROOF_BYTES
+
+/** It holds no root, so that nobody takes one from the party whose answer is in doubt. */
+export interface ProofFile {
+  question: Read
+  proof: Uint8Array
+  /** By probe: a proof that it finds nothing, or null, which admits that it finds rows and shows none of them. */
+  coverage: Map<string, Uint8Array | null>
+}
+
+const toBase64 = (bytes: Uint8Array): string => btoa(keyOf(bytes))
+
+function fromBase64(text: unknown, what: string): Uint8Array {
+  const isAlphabet =
+    typeof text === 'string' && text.length % 4 === 0 && !/[^A-Za-z\d+/]/.test(text.replace(/==?$/, ''))
+  const bytes = isAlphabet ? bytesOf(atob(text)) : undefined
+  return bytes && toBase64(bytes) === text ? bytes : refuse(`${what} is not base64`)
+}
+
+export function formatProofFile({ question, proof, coverage }: ProofFile): string {
+  const further = Array.from(coverage, ([name, each]) => [name, each && toBase64(each)] as const)
+  const members = {
+    format: FORMAT,
+    version: VERSION,
+    question,
+    proof: toBase64(proof),
+    ...(further.length > 0 && { coverage: Object.fromEntries(further) }),
+  }
+  const lines = Object.entries(members).map(([name, value]) => `  "${name}": ${toJson(value)}`)
+  return `{\n${lines.join(',\n')}\n}\n`
+}
+
+/** Undoes what `toJson` does to dates and bytes. Any other spelling stays an object, which no read takes. */
+function revived(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(revived)
+  if (!isRecord(value)) return value
+  const { $date, $bytes, ...rest } = value
+  const isAlone = Object.keys(value).length === 1 && Object.keys(rest).length === 0
+  if (isAlone && typeof $date === 'string' && new Date($date).toJSON() === $date) return new Date($date)
+  if (isAlone && typeof $bytes === 'string' && /^([\da-f]{2})*$/.test($bytes)) return fromHex($bytes)
+  return Object.fromEntries(Object.entries(value).map(([name, member]) => [name, revived(member)]))
+}
+
+/** Throws an error whose message says what is wrong with "it". */
+export function parseProofFile(bytes: Uint8Array): ProofFile {
+  // Windows PowerShell redirects output as UTF-16.
+  const encoding = bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : 'utf-8'
+  const content = parseJson(new TextDecoder(encoding, { fatal: true }).decode(bytes), 'its text')
+  if (!isRecord(content) || content.format !== FORMAT) refuse(`its format is not "${FORMAT}"`)
+  if (content.version !== VERSION)
+    refuse(`it has version ${toJson(content.version)}, and this release reads ${VERSION}`)
+  const stranger = Object.keys(content).find((name) => !MEMBERS.includes(name))
+  if (stranger !== undefined) refuse(`it has the unknown member ${quote(stranger)}`)
+  const proof = fromBase64(content.proof, 'its proof')
+  const { coverage = {} } = content
+  if (!isRecord(coverage)) refuse('its coverage is not an object')
+  const further = Object.entries(coverage).map(
+    ([name, text]) => [name, text === null ? null : fromBase64(text, `its coverage ${quote(name)}`)] as const,
+  )
+  const question = revived(content.question) as Read
+  planRead(question, [])
+  return { question, proof, coverage: new Map(further) }
+}
