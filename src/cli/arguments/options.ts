@@ -32,7 +32,6 @@ export const repeatable = gathering((text) => [text])
 /** Commander keeps the last value of a repeated option, and the command would then do what was not asked. */
 export function refuseRepeats(command: Command): void {
   for (const option of command.options) {
-    // eslint-disable-next-line @typescript-eslint/unbound-method
     if (!option.required || (option.parseArg && gatherers.has(option.parseArg))) continue
     let first: string | undefined
     command.on(`option:${option.name()}`, (text: string) => {

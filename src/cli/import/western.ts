@@ -9,7 +9,7 @@ const WESTERN_WORD = new RegExp(`^${OPENING}{0,2}(${LETTER}+([’‘´–—·�
 /** A rating such as €€€, or one sign on its own. */
 const SIGNS = /^(\P{L})\1*$/u
 /** A capital after a small letter, or several letters without one of ASCII. */
-const ODD_LETTERS = new RegExp(`[a-zß-ÿšœž][À-ÖØ-ÞŠŒŽŸ]|^[^A-Za-z]*${LETTER}{3}[^A-Za-z]*$`)
+const ODD_LETTERS = new RegExp(`[a-zß-ÿšœž][À-ÖØ-ÞŠŒŽŸ]|^(?!.*[A-Za-z]).*${LETTER}{3}`)
 const WORD = /[A-Za-z\x80-\x9f\xa1-\xff]+/g
 const LONGEST_WORD = 40
 const ENOUGH_WORDS = 1000

@@ -31,9 +31,11 @@ const isUnit = (text: string): boolean =>
 export function splitAmount(given: string): Amount | undefined {
   if (given.length > LONGEST_AMOUNT) return undefined
   const text = given
+    // Only full-width forms: 10² is not 102.
+    .replace(/[！-～￠-￦]/g, (wide) => wide.normalize('NFKC'))
     .replace(/\p{Cf}/gu, '')
     .replace(/\s/g, ' ')
-    .replace(/[−–‒－]/g, '-')
+    .replace(/[−–‒]/g, '-')
   // In 12,- and 12.- the dash stands for no cents.
   const [, before, digits, after] = PARTS.exec(text.replace(/(?<=\d)[.,]--?(?!\d)/, '')) ?? []
   if (digits === undefined) return undefined

@@ -73,6 +73,7 @@ function readDay(text: string, order: DateOrder): number | undefined {
 export function readDate(given: string, order: DateOrder): Moment | undefined {
   if (given.length > LONGEST_DATE) return undefined
   const text = given
+    .normalize('NFKC')
     .trim()
     .toLowerCase()
     .replace(/\s+/g, ' ')

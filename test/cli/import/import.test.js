@@ -49,7 +49,7 @@ for (const [name, content] of Object.entries(SAME)) {
 
 // The name, the content, the message, and then the option that settles it, with the last row that it gives.
 const REFUSED = [
-  ['decimal comma.csv', 'id;n\na;1\nb;1.234,5\n', /line 3.*--decimal comma/, '--decimal comma', { id: 'b', n: 1234.5 }],
+  ['decimal comma.csv', 'id;n\na;1\nb;1,234\n', /line 3.*--decimal comma/, '--decimal comma', { id: 'b', n: 1.234 }],
   ['thousands.csv', 'id,n\na,"1,234"\n', /line 2.*--decimal point/, '--decimal point', { id: 'a', n: 1234 }],
   ['repeated key.csv', 'id,n\r\nb,"x\r\ny"\r\na,2\r\nb,3\r\n', /line 5.*from line 2.*--repeated-keys/, '--repeated-keys last', { id: 'b', n: '3' }],
   ['repeated column.csv', 'id,n,n\na,1,2\n', /line 1.*--number-columns/, '--number-columns', { id: 'a', n: 1, n_2: 2 }],

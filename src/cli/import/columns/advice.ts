@@ -16,7 +16,10 @@ export const optionWith = (option: string, value: string): string =>
 
 /** What can be done about a cell that does not fit the type of its column. */
 export function waysOut(column: string, { cell, line }: Sighting): string {
-  const missing = isTotalLabel(cell) ? '' : `${optionWith('--missing', cell.trim())} if it means no value, `
+  const missing =
+    isTotalLabel(cell) || /^[^#]*[1-9]/.test(cell)
+      ? ''
+      : `${optionWith('--missing', cell.trim())} if it means no value, `
   return `use ${missing}--skip-lines ${line} to leave the row out, or ${optionWith('--text', column)} to keep the column as typed`
 }
 

@@ -65,7 +65,9 @@ export class DateColumn implements Column {
     const { given, former, zone } = this.rules
     const name = quote(this.name)
     if (unreadable) {
-      const kind = `a date${given ? ` in the order ${given}` : ''}`
+      const kind = /^\s*\d{5}(\.\d+)?\s*$/.test(unreadable.cell)
+        ? "a date but a spreadsheet's count of days, so format the column as dates there"
+        : `a date${given ? ` in the order ${given}` : ''}`
       file.refuse(
         unreadable.line,
         `${quote(unreadable.cell, 40)} in the column ${name} is not ${kind}; ${waysOut(this.name, unreadable)}`,
