@@ -7,7 +7,7 @@ const BALANCES =
 /** Such as Total, Sales Total and Total for March. */
 const SURE = new RegExp(`(^|\\s)(${WORDS})$|^(${WORDS}) (of|for) |^(${BALANCES})|(合計|合计|总计|小計|합계)$`, 'i')
 /** Total Wine may be a shop, so these count only where a table ends. */
-const LIKELY = new RegExp(`(^|\\P{L})(${WORDS})($|\\P{L})`, 'iu')
+const LIKELY = new RegExp(`(^|\\P{L})(${WORDS}|balance|solde|saldo|kontostand)($|\\P{L})`, 'iu')
 const LONGEST_LABEL = 60
 const LAST_ROWS = 3
 const LISTED_LINES = 10

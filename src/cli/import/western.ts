@@ -3,7 +3,7 @@ import { quote } from '../../../proofs/bytes.js'
 // Any bytes can be read as Windows-1252, so only the words that come out show whether a file is in it.
 
 const LETTER = '[A-Za-zÀ-ÖØ-öø-ÿŠšŒœŽžŸ]'
-const OPENING = '[“”‘’„‚«»‹¿¡£€¥¢§©®•±–—…·×÷°ºµ¼½¾¶†´]'
+const OPENING = '[“”‘’„‚«»‹¿¡£€¥¢§©®•±–—…·°ºµ¼½¾¶†´]'
 const CLOSING = '[”’“‘»«›…™®©°ºª²³¹†‡€£¥¢‰–—·•´×]'
 const WESTERN_WORD = new RegExp(`^${OPENING}{0,2}(${LETTER}+([’‘´–—·…°º²×®™\\xad]${LETTER}+)*)?${CLOSING}{0,2}$`)
 /** A rating such as €€€, or one sign on its own. */

@@ -39,6 +39,8 @@ export class Advice {
     const cell = String(given).trim()
     if (CODE.test(cell)) this.isHopeless = true
     else if (typeof given === 'number' || /^\d+$/.test(cell)) this.amounts++
+    else if (this.firstAmount && /^-?\d+\.\d+$/.test(cell)) this.amounts++
+    else if (this.firstDate && /^\d{4}-\d\d-\d\d$/.test(cell)) this.dates++
     else if (looksLikeDate(cell)) {
       this.dates++
       this.firstDate ??= { cell, line }

@@ -55,9 +55,10 @@ export class GuessedColumn implements Column {
     this.advice.see(given, line)
     const cell = String(given).trim()
     const isInDoubt = this.mark === undefined && typeof given === 'string'
-    if (isInDoubt && this.readings.fitsAll && !/^-?[1-9]\d{0,14}$/.test(cell))
-      this.readings.see({ cell, line }, (mark) => numberOf(cell, mark))
     const number = typeof given === 'number' ? given : numberOf(cell, this.mark)
+    const isNoNews = number !== undefined && (this.readings.proven === 'point' || !cell.includes('.'))
+    if (isInDoubt && this.readings.fitsAll && !isNoNews)
+      this.readings.see({ cell, line }, (mark) => numberOf(cell, mark))
     if (number !== undefined) {
       this.numbers++
       this.numberLike++
