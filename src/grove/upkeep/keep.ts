@@ -4,11 +4,11 @@ import { Reader } from '../../../proofs/codec.js'
 import { keyAfter } from '../../../proofs/spans.js'
 import type { StorageSnapshot } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
-import { makeHead, newStamp } from '../disk/head.js'
+import { type Keeping, makeHead, newStamp } from '../disk/head.js'
 import { COPY_LISTS, LAST_GENERATION_ROW, numberKey, withChecksum, withoutChecksum } from '../disk/rows.js'
 import type { Engine } from '../engine/engine.js'
 import type { Rows } from '../journal/save.js'
-import { copyRow, damaged, decodeCopies, encodeCopies, getRows } from '../kept/copies.js'
+import { type Copy, canBeIn, copyRow, damaged, decodeCopies, encodeCopies, getRows, listRow } from '../kept/copies.js'
 import { allStates, encodeState, stateRow, textOfName } from '../kept/states.js'
 import type { Draft } from '../write/draft.js'
 
@@ -82,19 +82,32 @@ async function sweepRun(draft: Draft, after: Key): Promise<Key | undefined> {
   const [gt, lt] = [COPY_LISTS + after, keyAfter(COPY_LISTS)].map(latin1Bytes)
   const lists = await snapshot.range({ gt, lt, limit: SWEEP_ROWS })
   if (lists.length === 0) return undefined
-  const kept = (await allStates(snapshot)).map(({ generation }) => generation)
-  const rows: Rows = []
-  for (const [listKey, list] of lists) {
+  const states = await allStates(snapshot)
+  const rows = lists.flatMap(([listKey, list]) => {
     const key = latin1Of(listKey, 1)
-    const copies = decodeCopies(list, key)
-    // A copy serves the states after the copy before it, up to its own generation.
-    const needed = copies.filter(({ generation }, i) =>
-      kept.some((each) => each <= generation && each > (copies[i - 1]?.generation ?? 0)),
-    )
-    if (needed.length < copies.length) rows.push([latin1Of(listKey), encodeCopies(needed)])
-    for (const copy of copies)
-      if (copy.exists && !needed.includes(copy)) rows.push([copyRow(key, copy.generation), undefined])
-  }
+    return withoutUnread(key, decodeCopies(list, key), states)
+  })
   if (rows.length > 0) draft.ofKeptStates = ({ keeping }) => ({ keeping, rows })
   return latin1Of(lists.at(-1)![0], 1)
+}
+
+/** A copy serves the states after the copy before it, up to its own generation, if they can have its row at all. */
+function withoutUnread(key: Key, copies: Copy[], states: Keeping[]): Rows {
+  const [needed, rows]: [Copy[], Rows] = [[], []]
+  for (const [i, copy] of copies.entries()) {
+    const reader = newestUpTo(states, copy.generation)
+    if (reader && reader.generation > (copies[i - 1]?.generation ?? 0) && canBeIn(reader, key)) needed.push(copy)
+    else if (copy.exists) rows.push([copyRow(key, copy.generation), undefined])
+  }
+  return needed.length < copies.length ? [...rows, [listRow(key), encodeCopies(needed)]] : []
+}
+
+function newestUpTo(states: Keeping[], generation: number): Keeping | undefined {
+  let [low, high] = [0, states.length]
+  while (low < high) {
+    const middle = (low + high) >> 1
+    if (states[middle]!.generation <= generation) low = middle + 1
+    else high = middle
+  }
+  return states[low - 1]
 }
