@@ -107,7 +107,8 @@ export class Grove extends GroveReader {
     const [engine, key] = [this.#engine, checkStateName(name)]
     return engine.keepOpenFor(async () => {
       const wasKept = await engine.writeAlone(async (draft) => (await loadUpkeep()).forget(draft, key))
-      if (wasKept) await (await loadUpkeep()).sweep(engine)
+      // Even if it is gone: a failure may have cut its sweep short.
+      await (await loadUpkeep()).sweep(engine)
       return wasKept
     })
   }

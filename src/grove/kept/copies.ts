@@ -49,7 +49,7 @@ export function decodeCopies(row: Uint8Array | undefined, key: Key): Copy[] {
 }
 
 export function damaged(key: Key): never {
-  throw new GroveError('CORRUPT', `a kept state has lost its row ${showKey(key)}`)
+  throw new GroveError('CORRUPT', `a kept state has lost its row ${showKey(key)}; forgetting them all mends that`)
 }
 
 /** Whether a state can have this row. Pages are numbered as they are made, so later ones need no mark. */

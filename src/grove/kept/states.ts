@@ -36,8 +36,12 @@ export function encodeState(generation: number, time: number, head: Head): Uint8
   return withChecksum(latin1Bytes(numberKey(generation) + numberKey(time) + latin1Of(head.row!)))
 }
 
+function damagedState(name: Key): never {
+  throw new GroveError('CORRUPT', `the kept state ${quote(textOfName(name))} is damaged, and can only be forgotten`)
+}
+
 function decodeState(name: Key, row: Uint8Array): StoredState {
-  const reader = new Reader(withoutChecksum(row) ?? damaged(stateRow(name)), 'CORRUPT', 'a kept state')
+  const reader = new Reader(withoutChecksum(row) ?? damagedState(name), 'CORRUPT', 'a kept state')
   const [generation, time, head] = [reader.uint(6), reader.uint(6), decodeHead(reader.bytes.slice(reader.at))]
   return { name, generation, time, head, nextPageId: head.saved.nextPageId }
 }
@@ -47,12 +51,21 @@ export async function findState(snapshot: StorageSnapshot, name: Key): Promise<S
   return row && decodeState(name, row)
 }
 
-/** The oldest comes first. */
+/** The oldest comes first. Of a state whose own row is damaged, only the name is known. */
+export async function surveyStates(snapshot: StorageSnapshot): Promise<{ sound: StoredState[]; unreadable: Key[] }> {
+  const [sound, unreadable]: [StoredState[], Key[]] = [[], []]
+  for await (const rows of scanRows(snapshot, rowsUnder(KEPT))) {
+    for (const [key, row] of rows) {
+      if (withoutChecksum(row)) sound.push(decodeState(latin1Of(key, 1), row))
+      else unreadable.push(latin1Of(key, 1))
+    }
+  }
+  return { sound: sound.sort((a, b) => a.generation - b.generation), unreadable }
+}
+
 export async function allStates(snapshot: StorageSnapshot): Promise<StoredState[]> {
-  const states: StoredState[] = []
-  for await (const rows of scanRows(snapshot, rowsUnder(KEPT)))
-    for (const [key, row] of rows) states.push(decodeState(latin1Of(key, 1), row))
-  return states.sort((a, b) => a.generation - b.generation)
+  const { sound, unreadable } = await surveyStates(snapshot)
+  return unreadable.length > 0 ? damagedState(unreadable[0]!) : sound
 }
 
 /** The rows of a kept state, read through a later snapshot. Closing it calls `close`. */

@@ -16,7 +16,7 @@ import { follow, staleReference, valuesOf } from '../read/references.js'
 import type { Version } from '../read/version.js'
 import { type Found, View, decodeStored } from '../read/view.js'
 import { TreePath } from '../tree-path.js'
-import { lastGeneration } from './keep.js'
+import { readTally } from './keep.js'
 import { type ReachedTrees, findStrayRows } from './stray-rows.js'
 
 export interface Problem {
@@ -55,11 +55,8 @@ async function checkWithKeptStates(present: Version): Promise<CheckResult> {
   const { snapshot, head } = present
   const { problems } = await checkVersion(present)
   const states = await allStates(snapshot)
-  if (
-    states.at(-1)?.generation !== head.keeping?.generation ||
-    (head.keeping?.generation ?? 0) > (await lastGeneration(snapshot))
-  )
-    problems.push({ code: 'CORRUPT', path: [], message: 'the list of kept states has lost a row' })
+  if (states.at(-1)?.generation !== head.keeping?.generation || states.length !== (await readTally(present))?.count)
+    problems.push({ code: 'CORRUPT', path: [], message: 'the list of kept states has lost a row; any forget mends it' })
   for (const state of states) {
     const damage = firstDamage(await recover(keptSnapshot(snapshot, state), 0).then(checkVersion).catch(unreadable))
     const message = `the kept state ${quote(textOfName(state.name))} is damaged, and can only be forgotten: ${damage}`

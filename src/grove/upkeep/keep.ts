@@ -5,11 +5,12 @@ import { keyAfter } from '../../../proofs/spans.js'
 import type { StorageSnapshot } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
 import { type Keeping, makeHead, newStamp } from '../disk/head.js'
-import { COPY_LISTS, LAST_GENERATION_ROW, numberKey, withChecksum, withoutChecksum } from '../disk/rows.js'
+import { COPIES, COPY_LISTS, LAST_GENERATION_ROW, numberKey, withChecksum, withoutChecksum } from '../disk/rows.js'
 import type { Engine } from '../engine/engine.js'
 import type { Rows } from '../journal/save.js'
 import { type Copy, canBeIn, copyRow, damaged, decodeCopies, encodeCopies, getRows, listRow } from '../kept/copies.js'
-import { allStates, encodeState, stateRow, textOfName } from '../kept/states.js'
+import { allStates, encodeState, findState, stateRow, surveyStates, textOfName } from '../kept/states.js'
+import type { Version } from '../read/version.js'
 import type { Draft } from '../write/draft.js'
 
 export interface KeptState {
@@ -25,30 +26,44 @@ const SWEEP_ROWS = 4096
 
 export async function keep(draft: Draft, name: Key): Promise<KeptState> {
   const { snapshot, head } = draft.version
-  const states = head.keeping ? await allStates(snapshot) : []
-  if (states.some((state) => state.name === name))
+  if (await findState(snapshot, name))
     throw new GroveError(
       'ALREADY_KEPT',
       `a state is kept as ${quote(textOfName(name))}; forget it, or choose another name`,
     )
-  if (states.length >= MAX_KEPT_STATES)
+  const tally = (await readTally(draft.version)) ?? damaged(LAST_GENERATION_ROW)
+  if (tally.count >= MAX_KEPT_STATES)
     throw new GroveError('LIMIT_EXCEEDED', `a grove keeps up to ${MAX_KEPT_STATES} states; forget some`)
   // A number is never used again, since copies under it may outlast their state.
-  const [generation, time] = [(await lastGeneration(snapshot)) + 1, Date.now()]
+  const [generation, time] = [tally.generation + 1, Date.now()]
   draft.storesPages = true
   draft.ofKeptStates = ({ rootHash, saved }) => ({
     keeping: { generation, nextPageId: saved.nextPageId },
     rows: [
       [stateRow(name), encodeState(generation, time, makeHead(newStamp(), rootHash, saved, 0, undefined))],
-      [LAST_GENERATION_ROW, withChecksum(latin1Bytes(numberKey(generation)))],
+      tallyRow({ generation, count: tally.count + 1 }),
     ],
   })
   return { name: textOfName(name), rootHash: new Uint8Array(head.rootHash), time }
 }
 
-export async function lastGeneration(snapshot: StorageSnapshot): Promise<number> {
+/** The last generation that was used, and how many states there are, so that a check notices if one is lost. */
+interface Tally {
+  generation: number
+  count: number
+}
+
+function tallyRow({ generation, count }: Tally): Rows[number] {
+  return [LAST_GENERATION_ROW, withChecksum(latin1Bytes(numberKey(generation) + numberKey(count)))]
+}
+
+/** Undefined if it is damaged or lost. */
+export async function readTally({ snapshot, head }: Version): Promise<Tally | undefined> {
   const [row] = await getRows(snapshot, [LAST_GENERATION_ROW])
-  return row ? new Reader(withoutChecksum(row) ?? damaged(LAST_GENERATION_ROW), 'CORRUPT', 'a generation').uint(6) : 0
+  if (!row) return head.keeping ? undefined : { generation: 0, count: 0 }
+  const bytes = withoutChecksum(row)
+  const reader = bytes && new Reader(bytes, 'CORRUPT', 'the tally of kept states')
+  return reader && { generation: reader.uint(6), count: reader.uint(6) }
 }
 
 export async function listKept(snapshot: StorageSnapshot): Promise<KeptState[]> {
@@ -60,18 +75,26 @@ export async function listKept(snapshot: StorageSnapshot): Promise<KeptState[]> 
   }))
 }
 
-/** It takes effect with one small write. `sweep` then deletes the copies. */
+/** It takes effect with one small write, which also mends the tally. `sweep` then deletes the copies. */
 export async function forget(draft: Draft, name: Key): Promise<boolean> {
-  const states = await allStates(draft.version.snapshot)
-  const others = states.filter((state) => state.name !== name)
-  if (others.length === states.length) return false
-  draft.ofKeptStates = () => ({ keeping: others.at(-1), rows: [[stateRow(name), undefined]] })
-  return true
+  const { snapshot, head } = draft.version
+  const [{ sound, unreadable }, tally] = [await surveyStates(snapshot), await readTally(draft.version)]
+  const [others, otherUnreadable] = [sound.filter((each) => each.name !== name), unreadable.filter((n) => n !== name)]
+  const count = others.length + otherUnreadable.length
+  const wasKept = count < sound.length + unreadable.length
+  if (!wasKept && count === tally?.count) return false
+  // Generations count up by one, so the time is beyond all that a lost tally has given out.
+  const generation = tally?.generation ?? Math.max(Date.now(), head.keeping?.generation ?? 0)
+  draft.ofKeptStates = ({ keeping }) => ({
+    keeping: otherUnreadable.length > 0 ? keeping : others.at(-1),
+    rows: [[stateRow(name), undefined], tallyRow({ generation, count })],
+  })
+  return wasKept
 }
 
 /** Deletes the copies that no kept state reads, a run at a time, so that other writes go on. It can be begun again. */
 export async function sweep(engine: Engine): Promise<void> {
-  for (let after: Key | undefined = ''; after !== undefined;) {
+  for (let after: Key | undefined = COPY_LISTS; after !== undefined; ) {
     const from: Key = after
     after = await engine.writeAlone((draft) => sweepRun(draft, from))
   }
@@ -79,16 +102,18 @@ export async function sweep(engine: Engine): Promise<void> {
 
 async function sweepRun(draft: Draft, after: Key): Promise<Key | undefined> {
   const { snapshot } = draft.version
-  const [gt, lt] = [COPY_LISTS + after, keyAfter(COPY_LISTS)].map(latin1Bytes)
-  const lists = await snapshot.range({ gt, lt, limit: SWEEP_ROWS })
-  if (lists.length === 0) return undefined
-  const states = await allStates(snapshot)
-  const rows = lists.flatMap(([listKey, list]) => {
-    const key = latin1Of(listKey, 1)
-    return withoutUnread(key, decodeCopies(list, key), states)
+  const { sound, unreadable } = await surveyStates(snapshot)
+  if (unreadable.length > 0) return undefined
+  // With no state left, both columns go unread, and any damage with them. The copies follow the lists.
+  const [gt, lt] = [after, keyAfter(sound.length > 0 ? COPY_LISTS : COPIES)].map(latin1Bytes)
+  const found = await snapshot.range({ gt, lt, limit: SWEEP_ROWS })
+  const rows = found.flatMap(([bytes, row]): Rows => {
+    if (sound.length === 0) return [[latin1Of(bytes), undefined]]
+    const key = latin1Of(bytes, 1)
+    return withoutChecksum(row) ? withoutUnread(key, decodeCopies(row, key), sound) : []
   })
   if (rows.length > 0) draft.ofKeptStates = ({ keeping }) => ({ keeping, rows })
-  return latin1Of(lists.at(-1)![0], 1)
+  return found.length > 0 ? latin1Of(found.at(-1)![0]) : undefined
 }
 
 /** A copy serves the states after the copy before it, up to its own generation, if they can have its row at all. */
