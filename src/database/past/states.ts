@@ -72,12 +72,13 @@ export async function openPast(
   const name = rootHash ? toHex(rootHash) : `tips ${moment.tips}`
   if (!memories.has(replica.events)) memories.set(replica.events, new Map())
   const memory = memories.get(replica.events)!
-  const known = memory.get(name)
-  const recipe = await known?.recipe.catch(() => undefined)
-  const remembered = recipe && (await follow(replica, present, recipe))
-  if (remembered) return remembered
-  known?.forget()
-
+  // No `await` may come between finding none and remembering one, or reads that begin together would each replay.
+  for (let known; (known = memory.get(name)); ) {
+    const recipe = await known.recipe.catch(() => undefined)
+    const remembered = recipe && (await follow(replica, present, recipe))
+    if (remembered) return remembered
+    known.forget()
+  }
   const making = make(replica, present, moment, limit)
   remember(replica, name, making)
   return (await follow(replica, present, await making, true))!
