@@ -3,6 +3,7 @@ import { ID_BYTES } from '../../entry/ids.js'
 import { SETTINGS, isSystemStore } from '../../entry/names.js'
 import { type Value, valueFromCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
+import type { Lease } from '../../grove/engine/engine.js'
 import type { TreePath } from '../../grove/tree-path.js'
 import { type DiffSide, differingCells } from '../../merk/diff.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
@@ -11,7 +12,7 @@ import type { Replica } from '../replica.js'
 import { revealerOf } from '../secrets/loaders.js'
 import type { Viewer } from '../secrets/reveal.js'
 import type { DatabaseView } from '../view/database-view.js'
-import { type PastState, openPast } from './states.js'
+import { inPast } from './states.js'
 
 /** A key whose value differs between two states. */
 export interface Difference<T = Value> {
@@ -23,16 +24,21 @@ export interface Difference<T = Value> {
 }
 
 export async function* diff(replica: Replica, oldRoot: Uint8Array, newRoot?: Uint8Array): AsyncGenerator<Difference> {
-  const states: PastState[] = []
+  // Closing the grove ends leases, even where the caller never asks for the rest.
+  const leases: Lease[] = []
   try {
     yield* replica.engine.stream(async function* (view) {
       const present = await replica.viewIn(view)
-      for (const rootHash of newRoot ? [oldRoot, newRoot] : [oldRoot])
-        states.push(await openPast(replica, present, { rootHash }))
-      yield* differences(states[0]!.database, states[1]?.database ?? present, { present, key: replica.key })
+      const stateAt = (rootHash: Uint8Array): Promise<DatabaseView> =>
+        inPast(replica, present, { rootHash }, (state) => {
+          leases.push(replica.engine.leaseOf(state.view.version))
+          return state
+        })
+      const [former, later] = [await stateAt(oldRoot), newRoot ? await stateAt(newRoot) : present]
+      yield* differences(former, later, { present, key: replica.key })
     })
   } finally {
-    for (const state of states) state.release()
+    for (const lease of leases) lease.release()
   }
 }
 
