@@ -40,7 +40,22 @@ interface Recipe {
   undone: HashedDraft | undefined
 }
 
-const memories = new WeakMap<Events, Map<string, { recipe: Promise<Recipe>; forget: () => void }>>()
+/** Somebody else, for whom a server opens a state. */
+interface Asker {
+  /** It is asked for only if there is a replay to do. */
+  limit(): WorkLimit
+  /** Signed states are remembered apart, so that asking for other roots cannot push them out. */
+  isSigned: boolean
+}
+
+interface Remembered {
+  recipe: Promise<Recipe>
+  isSigned: boolean
+  forget(): void
+}
+
+/** The one used least lately comes first. */
+const memories = new WeakMap<Events, Map<string, Remembered>>()
 
 export function rootNotFound(root: Uint8Array): GroveError {
   return new GroveError('ROOT_NOT_FOUND', `this replica has no record of the root ${toHex(root)}`)
@@ -57,12 +72,12 @@ export async function shownTips({ bookkeeping }: DatabaseView, root: Uint8Array)
   throw rootNotFound(root)
 }
 
-/** `present` must stay open until the answer is released. `limit` is asked for only if there is a replay to do. */
+/** `present` must stay open until the answer is released. */
 export async function openPast(
   replica: Replica,
   present: DatabaseView,
   moment: Moment,
-  limit?: () => WorkLimit | undefined,
+  asker?: Asker,
 ): Promise<PastState> {
   const { rootHash } = moment
   const isPresent = rootHash
@@ -71,20 +86,23 @@ export async function openPast(
   if (isPresent) return { database: present, release() {} }
   const name = rootHash ? toHex(rootHash) : `tips ${moment.tips}`
   if (!memories.has(replica.events)) memories.set(replica.events, new Map())
-  const memory = memories.get(replica.events)!
+  const [memory, isSigned] = [memories.get(replica.events)!, asker?.isSigned ?? false]
   // No `await` may come between finding none and remembering one, or reads that begin together would each replay.
   for (let known; (known = memory.get(name)); ) {
+    known.isSigned ||= isSigned
+    memory.delete(name)
+    memory.set(name, known)
     const recipe = await known.recipe.catch(() => undefined)
     const remembered = recipe && (await follow(replica, present, recipe))
     if (remembered) return remembered
     known.forget()
   }
-  const making = make(replica, present, moment, limit)
-  remember(replica, name, making)
+  const making = make(replica, present, moment, asker)
+  remember(replica, name, making, isSigned)
   return (await follow(replica, present, await making, true))!
 }
 
-function remember({ engine, events }: Replica, name: string, recipe: Promise<Recipe>): void {
+function remember({ engine, events }: Replica, name: string, recipe: Promise<Recipe>, isSigned: boolean): void {
   const memory = memories.get(events)!
   const forget = (): void => {
     if (memory.get(name)?.recipe === recipe) memory.delete(name)
@@ -94,10 +112,12 @@ function remember({ engine, events }: Replica, name: string, recipe: Promise<Rec
   }
   const cancelTimer = runDetached(() => backgroundTimer(forget, REMEMBERED_MS))
   engine.beforeCompacting.add(forget)
-  memory.get(name)?.forget()
-  memory.set(name, { recipe, forget })
+  memory.set(name, { recipe, isSigned, forget })
   // Only a state that was found may push another out.
-  recipe.then(() => memory.size > REMEMBERED_STATES && memory.values().next().value!.forget(), forget)
+  recipe.then(() => {
+    const alike = [...memory.values()].filter((each) => each.isSigned === isSigned)
+    if (alike.length > REMEMBERED_STATES) alike[0]!.forget()
+  }, forget)
 }
 
 /** Undefined if what the recipe starts from is gone. */
@@ -124,7 +144,7 @@ async function make(
   replica: Replica,
   present: DatabaseView,
   { rootHash, tips: given }: Moment,
-  limit: (() => WorkLimit | undefined) | undefined,
+  asker: Asker | undefined,
 ): Promise<Recipe> {
   const { engine } = replica
   const tips = given ?? (await shownTips(present, rootHash!))[1]
@@ -138,7 +158,7 @@ async function make(
     })
     let undone: HashedDraft | undefined
     if (!(await database.ancestry.coversLog(MAIN_LOG, clock))) {
-      database.limit = limit?.()
+      database.limit = asker?.limit()
       await new Past(database, clock).everything()
       undone = hashAside(database.view)
     }
@@ -177,9 +197,8 @@ export async function inPast<T>(
   present: DatabaseView,
   moment: Moment,
   work: (database: DatabaseView) => T | Promise<T>,
-  limit?: () => WorkLimit | undefined,
 ): Promise<T> {
-  const { database, release } = await openPast(replica, present, moment, limit)
+  const { database, release } = await openPast(replica, present, moment)
   try {
     return await work(database)
   } finally {

@@ -27,11 +27,14 @@ export async function chooseState(
   budget: ReplayBudget,
 ): Promise<Chosen> {
   const { trust, root, tips, threshold = 1 } = request
-  const open = (moment: Moment, isUnbounded: boolean): Promise<PastState | undefined> =>
-    openPast(replica, present, moment, () => budget.limit(isUnbounded)).catch((error: unknown) => {
+  const open = (moment: Moment, signed: Checkpoint[]): Promise<PastState | undefined> => {
+    const signers = signed.flatMap(({ signatures }) => signatures.map(({ publicKey }) => publicKey))
+    const asker = { limit: () => budget.limit(signers), isSigned: signers.length > 0 }
+    return openPast(replica, present, moment, asker).catch((error: unknown) => {
       if (error instanceof GroveError && error.code === 'ROOT_NOT_FOUND') return undefined
       throw error
     })
+  }
   const own = await ownCheckpoint(replica, present)
   const atPresent = { checkpoints: [own], database: present, release() {} }
   const isOwnTrusted = trust.includes(firstSignerOf(own)!)
@@ -39,12 +42,13 @@ export async function chooseState(
   const newest = await keptCheckpoints(present)
 
   if (root) {
-    const signed = newest.find(({ rootHash }) => equalBytes(root, rootHash))
+    const signed = newest.filter(({ rootHash }) => equalBytes(root, rootHash))
     // For a later page of a read, the client names the tips of a state that this replica may never have been in.
-    const named = signed?.tips ?? (tips.length > 0 ? tips : undefined)
+    const named = signed[0]?.tips ?? (tips.length > 0 ? tips : undefined)
     const state =
-      (await open({ rootHash: root }, !!signed)) ?? (named && (await open({ rootHash: root, tips: named }, !!signed)))
-    if (state) return { ...state, checkpoints: [signed ?? own] }
+      (await open({ rootHash: root }, signed)) ??
+      (named && (await open({ rootHash: root, tips: named }, signed.slice(0, 1))))
+    if (state) return { ...state, checkpoints: [signed[0] ?? own] }
     throw new GroveError('NO_CHECKPOINT', 'the server has no state with that root')
   }
 
@@ -55,7 +59,7 @@ export async function chooseState(
       signed.push(...(await recentCheckpoints(present, signer)))
   }
   for (const checkpoints of quorums(signed, threshold).slice(0, threshold === 1 ? undefined : MAX_TRIED)) {
-    const state = await open(checkpoints[0]!, true)
+    const state = await open(checkpoints[0]!, checkpoints)
     if (state) return { ...state, checkpoints }
   }
   // A client that does not trust this key learns at least whose it is.
