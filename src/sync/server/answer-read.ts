@@ -10,7 +10,7 @@ import { GroveError } from '../../errors.js'
 import { TreePath } from '../../grove/tree-path.js'
 import { disposable } from '../../merk/node.js'
 import { encodeCheckpoint } from '../../reads/checkpoint.js'
-import { logQuery } from '../../reads/consistency.js'
+import { logQuery, verifyConsistency } from '../../reads/consistency.js'
 import { planRead } from '../../reads/plan.js'
 import type { Read } from '../../reads/read.js'
 import { chooseState } from './choose-state.js'
@@ -38,10 +38,27 @@ export async function answerRead(
       cosigned: cosigned.length > 0 ? cosigned : undefined,
       proof,
       tips: request.root ? undefined : await proveTips(present, database, request.tips),
-      consistency: request.since && (await proveConsistency(present, request.since, database)).proof,
+      consistency: request.since && (await proveSince(present, database, request, request.since)),
     }
   } finally {
     release()
+  }
+}
+
+/** An old root can be newer than what the client's keys have signed, and the proof of that would look like a fork. */
+async function proveSince(
+  present: DatabaseView,
+  state: DatabaseView,
+  { root }: Request,
+  since: Uint8Array,
+): Promise<Uint8Array> {
+  const { proof, rootHash } = await proveConsistency(present, since, state)
+  try {
+    if (!root && state !== present) verifyConsistency(proof, since, rootHash)
+    return proof
+  } catch (error) {
+    if (!(error instanceof GroveError && error.code === 'FORK')) throw error
+    throw new GroveError('NO_CHECKPOINT', 'the trusted keys have not yet signed a state that holds the old root')
   }
 }
 
