@@ -66,7 +66,7 @@ export async function auditCheckpoints(db: Database, checkpoints: readonly Check
     if (signatures.length === 0) throw new GroveError('BAD_SIGNATURE', 'a checkpoint has no good signature')
     return signatures.map((signature) => ({ ...checkpoint, signatures: [signature] }))
   })
-  signed.sort((a, b) => a.time - b.time)
+  signed.sort((a, b) => a.time - b.time || a.entries - b.entries)
   await replica.read(async (present) => {
     for (const [i, checkpoint] of signed.entries()) {
       const former = signed.slice(0, i).findLast((each) => firstSignerOf(each) === firstSignerOf(checkpoint))
