@@ -35,6 +35,12 @@ const CLOCK_SLACK_MS = 60_000
 const SIGNED_AT_ONCE = 16
 const REMEMBERED = 4096
 
+/** A checkpoint whose state is to be signed, and the time to sign it with. */
+interface Due {
+  theirs: Checkpoint
+  time: number
+}
+
 export interface Offer {
   checkpoints: Checkpoint[]
   /** The key of the server, whose newest checkpoint is of this moment. */
@@ -79,10 +85,10 @@ export class Cosigner {
       await database.bookkeeping.flush()
       return toSign
     })
-    return chosen.flatMap((theirs) => {
-      const time = theirs.time > replica.now() + CLOCK_SLACK_MS ? replica.now() : theirs.time
-      return [signCheckpoint({ ...theirs, time, signatures: [] }, replica.key!), theirs]
-    })
+    return chosen.flatMap(({ theirs, time }) => [
+      signCheckpoint({ ...theirs, time, signatures: [] }, replica.key!),
+      theirs,
+    ])
   }
 
   /** The sound ones, the oldest first. */
@@ -128,18 +134,20 @@ export class Cosigner {
   }
 
   /** Moves the memory on, and answers with the checkpoints whose states may now be signed. */
-  async #advance(database: DatabaseView, sound: Checkpoint[], memory: Memory): Promise<Checkpoint[]> {
-    const toSign = new Map<string, Checkpoint>()
+  async #advance(database: DatabaseView, sound: Checkpoint[], memory: Memory): Promise<Due[]> {
+    const toSign = new Map<string, Due>()
     for (const checkpoint of sound) {
       const [signer, { tips, entries }, { signed }] = [firstSignerOf(checkpoint)!, checkpoint, memory]
       const former = memory.newest[signer]
       if (former === undefined || entries > loadCheckpoint(former).entries)
         memory.newest[signer] = saveCheckpoint(checkpoint)
-      const time = Math.min(checkpoint.time, this.replica.now())
+      const now = this.replica.now()
+      // Signers' clocks differ, and a later state under an earlier time would be evidence of a rollback.
+      const time = Math.max(checkpoint.time > now + CLOCK_SLACK_MS ? now : checkpoint.time, signed?.time ?? 0)
       const isDue = !signed || entries > signed.entries || time >= signed.time + RENEW_MS
       if (!isDue || (signed && !(await holds(database, tips, signed.tips)))) continue
       memory.signed = { tips, entries, time }
-      toSign.set(stateOf(checkpoint), checkpoint)
+      toSign.set(stateOf(checkpoint), { theirs: checkpoint, time })
     }
     return [...toSign.values()].slice(-SIGNED_AT_ONCE)
   }
