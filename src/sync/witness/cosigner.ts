@@ -55,6 +55,7 @@ export class Cosigner {
   readonly #verdicts = new Map<string, GroveError | undefined>()
   readonly #checked = new Set<string>()
   readonly #raised = new Set<string>()
+  #lastSigned = -Infinity
 
   constructor(
     private readonly replica: Replica,
@@ -69,26 +70,35 @@ export class Cosigner {
   async consider(offer: Offer): Promise<Checkpoint[]> {
     const { replica } = this
     for (const known of [this.#verdicts, this.#checked, this.#raised]) if (known.size > REMEMBERED) known.clear()
+    const repeats = await this.#mustRepeat(offer)
     const [sound, isNews] = await replica.read(async (present) => {
       const memory = structuredClone(await present.bookkeeping.get(MEMORY)) ?? { newest: {} }
       const [before, judged] = [JSON.stringify(memory), await this.#judge(present, offer, memory)]
-      await this.#advance(present, judged, memory)
-      return [judged, JSON.stringify(memory) !== before] as const
+      const due = await this.#advance(present, judged, memory, repeats)
+      return [judged, due.length > 0 || JSON.stringify(memory) !== before] as const
     })
     if (!isNews) return []
     // Chosen again in the write's turn, since another process may witness with the same replica.
     const chosen = await replica.write(async (database) => {
       const row = await database.bookkeeping.edit(MEMORY)
       const memory = structuredClone(row.value) ?? { newest: {} }
-      const toSign = await this.#advance(database, sound, memory)
+      const toSign = await this.#advance(database, sound, memory, repeats)
       row.set(memory)
       await database.bookkeeping.flush()
       return toSign
     })
+    if (chosen.length > 0) this.#lastSigned = performance.now()
     return chosen.flatMap(({ theirs, time }) => [
       signCheckpoint({ ...theirs, time, signatures: [] }, replica.key!),
       theirs,
     ])
+  }
+
+  /** The last signature may have been lost with a restart of either side, or have gone to another server. */
+  async #mustRepeat({ checkpoints }: Offer): Promise<boolean> {
+    if (performance.now() < this.#lastSigned + RENEW_MS) return false
+    const [own, entries] = [this.replica.key!.publicKey, await this.entriesSigned()]
+    return !checkpoints.some((each) => firstSignerOf(each) === own && each.entries >= entries)
   }
 
   /** The sound ones, the oldest first. */
@@ -134,7 +144,7 @@ export class Cosigner {
   }
 
   /** Moves the memory on, and answers with the checkpoints whose states may now be signed. */
-  async #advance(database: DatabaseView, sound: Checkpoint[], memory: Memory): Promise<Due[]> {
+  async #advance(database: DatabaseView, sound: Checkpoint[], memory: Memory, repeats: boolean): Promise<Due[]> {
     const toSign = new Map<string, Due>()
     for (const checkpoint of sound) {
       const [signer, { tips, entries }, { signed }] = [firstSignerOf(checkpoint)!, checkpoint, memory]
@@ -144,7 +154,7 @@ export class Cosigner {
       const now = this.replica.now()
       // Signers' clocks differ, and a later state under an earlier time would be evidence of a rollback.
       const time = Math.max(checkpoint.time > now + CLOCK_SLACK_MS ? now : checkpoint.time, signed?.time ?? 0)
-      const isDue = !signed || entries > signed.entries || time >= signed.time + RENEW_MS
+      const isDue = !signed || repeats || entries > signed.entries || time >= signed.time + RENEW_MS
       if (!isDue || (signed && !(await holds(database, tips, signed.tips)))) continue
       memory.signed = { tips, entries, time }
       toSign.set(stateOf(checkpoint), { theirs: checkpoint, time })
