@@ -6,6 +6,7 @@ import { GroveError } from '../../errors.js'
 import { type Checkpoint, goodSignatures, isNewer, signCheckpoint, stateOf } from '../../reads/checkpoint.js'
 import { loadCheckpoint, saveCheckpoint } from '../../reads/trust.js'
 import { firstSignerOf } from '../checkpoints.js'
+import { beyond } from '../difference.js'
 import { newestFirst } from '../recent-checkpoints.js'
 import { faultOfPair, faultOfState, holds } from './audit.js'
 
@@ -34,6 +35,8 @@ const RENEW_MS = 10_000
 const CLOCK_SLACK_MS = 60_000
 const SIGNED_AT_ONCE = 16
 const REMEMBERED = 4096
+/** In entries. */
+const MAX_READERS_LAG = 2000
 
 /** A checkpoint whose state is to be signed, and the time to sign it with. */
 interface Due {
@@ -129,11 +132,22 @@ export class Cosigner {
       const isOld = former && checkpoint.entries < (memory.signed?.entries ?? 0) && !isNewer(checkpoint, former)
       const isBeyondWork = !this.#verdicts.has(state) && new Set(sound.map(stateOf)).size >= SIGNED_AT_ONCE
       if (ofPair || withLater || isOld || isBeyondWork) continue
+      if (!this.#verdicts.has(state) && (await this.#isNotWorthReplay(present, checkpoint, memory))) continue
       if (!this.#verdicts.has(state)) this.#verdicts.set(state, await faultOfState(this.replica, present, checkpoint))
       if (this.#verdicts.get(state)) this.#alarm(this.#verdicts.get(state)!, [checkpoint])
       else if (checkpoint.entries > 0) sound.push(checkpoint)
     }
     return sound.reverse()
+  }
+
+  /** Of a state that is long past and will not be signed. A writer can cause any replay anyway, with a late entry. */
+  async #isNotWorthReplay(present: DatabaseView, checkpoint: Checkpoint, { signed }: Memory): Promise<boolean> {
+    const { tips } = checkpoint
+    if (!signed || (await holds(present, tips, signed.tips))) return false
+    if ((await present.authority().holding(firstSignerOf(checkpoint), 'write')).length > 0) return false
+    const later = beyond(present, tips)
+    for (let count = 0; count < MAX_READERS_LAG; count++) if ((await later.next()).done) return false
+    return true
   }
 
   #isGenuine(checkpoint: Checkpoint): boolean {
