@@ -54,7 +54,7 @@ export async function keepCheckpoints(replica: Replica, offered: Checkpoint[], k
   if (singlySigned.length === 0 || replica.engine.options.readOnly) return
   await replica
     .write(async (database) => {
-      for (const checkpoint of singlySigned) await keep(database, checkpoint, replica.key?.publicKey)
+      for (const checkpoint of singlySigned) await keep(replica, database, checkpoint)
       await database.bookkeeping.flush()
     })
     .catch((error: unknown) => {
@@ -72,8 +72,8 @@ async function areTips({ ancestry }: DatabaseView, ids: string[]): Promise<boole
   return ids.length > 0 && (await ancestry.tips(MAIN_LOG, clock)).tips.length === ids.length
 }
 
-async function keep(database: DatabaseDraft, checkpoint: Checkpoint, own: string | undefined): Promise<void> {
-  const { bookkeeping } = database
+async function keep(replica: Replica, database: DatabaseDraft, checkpoint: Checkpoint): Promise<void> {
+  const [{ bookkeeping }, own] = [database, replica.key?.publicKey]
   const signer = firstSignerOf(checkpoint)!
   const authority = database.authority()
   const former = await keptCheckpoint(database, signer)
@@ -83,7 +83,7 @@ async function keep(database: DatabaseDraft, checkpoint: Checkpoint, own: string
   if (goodSignatures(checkpoint).length === 0 || !(await areTips(database, checkpoint.tips))) return
 
   const signers = ((await bookkeeping.get(SIGNERS)) ?? []).filter((other) => other !== signer)
-  const addToRecent = (): Promise<void> => addRecent(database, signer, checkpoint, own ? [own, ...signers] : signers)
+  const addToRecent = (): Promise<void> => addRecent(replica, database, signer, checkpoint, own ? [own, ...signers] : signers)
   if (!isNewest) return addToRecent()
   // The signer heard from least lately makes room, but never an admin.
   for (let i = 0; signers.length === MAX_CHECKPOINTS; i++) {

@@ -1,4 +1,7 @@
+import { MAX_CHECKPOINTS } from '../client/protocol.js'
 import { KIND, type Name, named } from '../database/bookkeeping/names.js'
+import type { Events } from '../database/events.js'
+import type { Replica } from '../database/replica.js'
 import type { DatabaseDraft } from '../database/view/database-draft.js'
 import type { DatabaseView } from '../database/view/database-view.js'
 import { decodeCbor } from '../entry/cbor-reader.js'
@@ -7,12 +10,24 @@ import { type Checkpoint, decodeCheckpoint, encodeCheckpoint, isNewer, stateOf }
 
 // Signers lag by different amounts, so their newest checkpoints are seldom of one state. A replica therefore keeps each
 // signer's recent ones, and for as long as it is the last, the state that the signer has in common with each other one.
+// It also keeps, for each witness, the newest state that it is still at work on, or one that always lags would meet none.
 
 const RECENT = 16
 /** After a flood of tips a checkpoint is large, and only the newest is kept. */
 const MAX_TIPS = 64
 
 const recentRow = (signer: string): Name<Uint8Array> => named(KIND.recentCheckpoints + signer)
+
+/** In memory, by witness: the states that it was last handed, and whose signatures may be long in coming. */
+const awaitedBy = new WeakMap<Events, Map<string, string[]>>()
+
+export function noteAwaited({ events }: Replica, witness: string, handed: Checkpoint[]): void {
+  if (!awaitedBy.has(events)) awaitedBy.set(events, new Map())
+  const awaited = awaitedBy.get(events)!
+  awaited.delete(witness)
+  awaited.set(witness, [...new Set(handed.toSorted(newestFirst).map(stateOf))].slice(0, RECENT))
+  if (awaited.size > MAX_CHECKPOINTS) awaited.delete(awaited.keys().next().value!)
+}
 
 export const newestFirst = (a: Checkpoint, b: Checkpoint): number => +isNewer(b, a) - +isNewer(a, b)
 
@@ -29,6 +44,7 @@ export function addsToRecent(recent: Checkpoint[], checkpoint: Checkpoint): bool
 }
 
 export async function addRecent(
+  { events }: Replica,
   database: DatabaseDraft,
   signer: string,
   checkpoint: Checkpoint,
@@ -38,8 +54,9 @@ export async function addRecent(
   if (!addsToRecent(former, checkpoint)) return
   let list = [checkpoint, ...former.filter((each) => stateOf(each) !== stateOf(checkpoint))].sort(newestFirst)
   // Pruning reads every signer's list, so it is done only now and then.
-  if (list.length > 2 * RECENT + allSigners.length) {
-    const shared = new Set<Checkpoint | undefined>()
+  const awaited = [...(awaitedBy.get(events)?.values() ?? [])]
+  if (list.length > 2 * RECENT + allSigners.length + awaited.length) {
+    const shared = new Set(awaited.map((states) => list.find((each) => states.includes(stateOf(each)))))
     for (const other of allSigners) {
       const theirs = new Set((await recentCheckpoints(database, other)).map(stateOf))
       shared.add(list.find((each) => theirs.has(stateOf(each))))

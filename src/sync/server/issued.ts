@@ -4,7 +4,7 @@ import type { Replica } from '../../database/replica.js'
 import type { DatabaseView } from '../../database/view/database-view.js'
 import { type Checkpoint, stateOf } from '../../reads/checkpoint.js'
 import { firstSignerOf, keptCheckpoints } from '../checkpoints.js'
-import { newestFirst, recentCheckpoints } from '../recent-checkpoints.js'
+import { newestFirst, noteAwaited, recentCheckpoints } from '../recent-checkpoints.js'
 
 // A server never signs a past state: the signature would make that look fresh. So it remembers, in memory, the
 // checkpoints that it has handed out, and stores one when somebody else's signature of the same state comes back.
@@ -18,6 +18,19 @@ export function noteIssued({ events }: Replica, checkpoint: Checkpoint, toWitnes
   const [issued, state] = [issuedBy.get(events)!, firstSignerOf(checkpoint) + stateOf(checkpoint)]
   issued.set(state, { checkpoint, toWitness: toWitness || issued.get(state)?.toWitness === true })
   if (issued.size > REMEMBERED) issued.delete(issued.keys().next().value!)
+}
+
+/** Only of a key whose signatures would be kept. A state of more entries than there are will not be signed. */
+export async function awaitWitness(
+  replica: Replica,
+  database: DatabaseView,
+  witness: string | undefined,
+  handed: Checkpoint[],
+): Promise<void> {
+  const [authority, total] = [database.authority(), await database.ancestry.total()]
+  if (!witness || ((await authority.isKeyed()) && !(await authority.knows(witness)))) return
+  const possible = handed.filter(({ entries }) => entries <= total)
+  noteAwaited(replica, witness, possible)
 }
 
 /** The server's own checkpoints of the states that these are of. */

@@ -18,7 +18,7 @@ import { contentsBeside, contentsNamed, wantedAfter } from '../contents.js'
 import { CHUNK_BYTES, chunkBeyond } from '../difference.js'
 import { answerRead } from './answer-read.js'
 import type { Gate } from './gate.js'
-import { checkpointsForWitness, issuedFor, noteIssued } from './issued.js'
+import { awaitWitness, checkpointsForWitness, issuedFor, noteIssued } from './issued.js'
 import type { ReplayBudget } from './replay-budget.js'
 
 const REPORTED_REJECTIONS = 16
@@ -116,6 +116,7 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
       const isWitness = witnessed !== undefined && !chunk.more
       const recent = isWitness ? await checkpointsForWitness(call.replica, database, witnessed) : undefined
       if (call.replica.key && checkpoints[0]) noteIssued(call.replica, checkpoints[0], isWitness)
+      if (recent) await awaitWitness(call.replica, database, call.caller, [...checkpoints, ...recent])
       return {
         ...chunk,
         total: await database.ancestry.total(),
