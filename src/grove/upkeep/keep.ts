@@ -94,7 +94,7 @@ export async function forget(draft: Draft, name: Key): Promise<boolean> {
 
 /** Deletes the copies that no kept state reads, a run at a time, so that other writes go on. It can be begun again. */
 export async function sweep(engine: Engine): Promise<void> {
-  for (let after: Key | undefined = COPY_LISTS; after !== undefined; ) {
+  for (let after: Key | undefined = COPY_LISTS; after !== undefined;) {
     const from: Key = after
     after = await engine.writeAlone((draft) => sweepRun(draft, from))
   }
@@ -104,13 +104,14 @@ async function sweepRun(draft: Draft, after: Key): Promise<Key | undefined> {
   const { snapshot } = draft.version
   const { sound, unreadable } = await surveyStates(snapshot)
   if (unreadable.length > 0) return undefined
-  // With no state left, both columns go unread, and any damage with them. The copies follow the lists.
+  // With no state left, damaged lists go too, and then the copies that no list names, whose column is the next.
   const [gt, lt] = [after, keyAfter(sound.length > 0 ? COPY_LISTS : COPIES)].map(latin1Bytes)
   const found = await snapshot.range({ gt, lt, limit: SWEEP_ROWS })
   const rows = found.flatMap(([bytes, row]): Rows => {
-    if (sound.length === 0) return [[latin1Of(bytes), undefined]]
     const key = latin1Of(bytes, 1)
-    return withoutChecksum(row) ? withoutUnread(key, decodeCopies(row, key), sound) : []
+    if (latin1Of(bytes)[0] === COPY_LISTS && withoutChecksum(row))
+      return withoutUnread(key, decodeCopies(row, key), sound)
+    return sound.length === 0 ? [[latin1Of(bytes), undefined]] : []
   })
   if (rows.length > 0) draft.ofKeptStates = ({ keeping }) => ({ keeping, rows })
   return found.length > 0 ? latin1Of(found.at(-1)![0]) : undefined
