@@ -20,17 +20,18 @@ export function noteIssued({ events }: Replica, checkpoint: Checkpoint, toWitnes
   if (issued.size > REMEMBERED) issued.delete(issued.keys().next().value!)
 }
 
-/** Only of a key whose signatures would be kept. A state of more entries than there are will not be signed. */
+/** False for a key whose signatures would be dropped. A stranger's states would crowd out those that witnesses share. */
 export async function awaitWitness(
   replica: Replica,
   database: DatabaseView,
   witness: string | undefined,
   handed: Checkpoint[],
-): Promise<void> {
+): Promise<boolean> {
   const [authority, total] = [database.authority(), await database.ancestry.total()]
-  if (!witness || ((await authority.isKeyed()) && !(await authority.knows(witness)))) return
+  if (!witness || ((await authority.isKeyed()) && !(await authority.knows(witness)))) return false
   const possible = handed.filter(({ entries }) => entries <= total)
   noteAwaited(replica, witness, possible)
+  return true
 }
 
 /** The server's own checkpoints of the states that these are of. */

@@ -115,8 +115,8 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
       const checkpoints = chunk.more ? [] : await checkpointsToOffer(call.replica, database)
       const isWitness = witnessed !== undefined && !chunk.more
       const recent = isWitness ? await checkpointsForWitness(call.replica, database, witnessed) : undefined
-      if (call.replica.key && checkpoints[0]) noteIssued(call.replica, checkpoints[0], isWitness)
-      if (recent) await awaitWitness(call.replica, database, call.caller, [...checkpoints, ...recent])
+      const isAwaited = recent && (await awaitWitness(call.replica, database, call.caller, [...checkpoints, ...recent]))
+      if (call.replica.key && checkpoints[0]) noteIssued(call.replica, checkpoints[0], isAwaited === true)
       return {
         ...chunk,
         total: await database.ancestry.total(),
