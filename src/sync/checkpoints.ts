@@ -83,7 +83,8 @@ async function keep(replica: Replica, database: DatabaseDraft, checkpoint: Check
   if (goodSignatures(checkpoint).length === 0 || !(await areTips(database, checkpoint.tips))) return
 
   const signers = ((await bookkeeping.get(SIGNERS)) ?? []).filter((other) => other !== signer)
-  const addToRecent = (): Promise<void> => addRecent(replica, database, signer, checkpoint, own ? [own, ...signers] : signers)
+  const addToRecent = (): Promise<void> =>
+    addRecent(replica, database, signer, checkpoint, own ? [own, ...signers] : signers)
   if (!isNewest) return addToRecent()
   // The signer heard from least lately makes room, but never an admin.
   for (let i = 0; signers.length === MAX_CHECKPOINTS; i++) {

@@ -27,7 +27,7 @@ export type Moment = { rootHash: Uint8Array; tips?: string[] } | { rootHash?: un
 /** Only its trees are of the past. Its bookkeeping may be of a later state. */
 export interface PastState {
   database: DatabaseView
-  release(): void
+  release: () => void
 }
 
 const REMEMBERED_STATES = 8
@@ -82,13 +82,13 @@ export async function openPast(
   const { rootHash } = moment
   const isPresent = rootHash
     ? equalBytes(rootHash, await rootHashOf(present))
-    : `${moment.tips}` === `${await present.tips()}`
+    : moment.tips.join() === (await present.tips()).join()
   if (isPresent) return { database: present, release() {} }
-  const name = rootHash ? toHex(rootHash) : `tips ${moment.tips}`
+  const name = rootHash ? toHex(rootHash) : `tips ${moment.tips.join()}`
   if (!memories.has(replica.events)) memories.set(replica.events, new Map())
   const [memory, isSigned] = [memories.get(replica.events)!, asker?.isSigned ?? false]
   // No `await` may come between finding none and remembering one, or reads that begin together would each replay.
-  for (let known; (known = memory.get(name)); ) {
+  for (let known; (known = memory.get(name));) {
     known.isSigned ||= isSigned
     memory.delete(name)
     memory.set(name, known)

@@ -26,7 +26,7 @@ export async function faultOfState(
     const { view, path } = state
     return [await rootHashOf(state), await view.walk(() => view.findTree(path.child(LOG))?.root?.count ?? 0)] as const
   })
-  if (equalBytes(root, checkpoint.rootHash) && entries === checkpoint.entries && `${tips}` === `${checkpoint.tips}`)
+  if (equalBytes(root, checkpoint.rootHash) && entries === checkpoint.entries && tips.join() === checkpoint.tips.join())
     return
   const signed = `${firstSignerOf(checkpoint)} has signed the root ${toHex(checkpoint.rootHash)} for ${checkpoint.entries} entries`
   return new GroveError('WRONG_ROOT', `${signed}, and its tips give ${toHex(root)} for ${entries}`)
