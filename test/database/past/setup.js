@@ -1,0 +1,5 @@
+export async function diffOf(db, ...roots) {
+  const differences = []
+  for await (const difference of db.diff(...roots)) differences.push(difference)
+  return differences
+}
