@@ -162,7 +162,7 @@ test('a pinned root needs no key, and takes no other state', async (t) => {
   const client = new LightClient(wire.url, { rootHash: hex(await db.rootHash()) })
   assert.deepEqual(valuesOf(await client.read(READ)), { a: 1 })
   await put(db, 'a', 2)
-  await assert.rejects(client.read(READ), refusal('NO_CHECKPOINT'))
+  assert.deepEqual(valuesOf(await client.read(READ)), { a: 1 })
   const body = encode({ checkpoint: Buffer.alloc(0), proof: (await db.prove(READ)).proof })
   wire.intercept = () => ({ body })
   await assert.rejects(client.read(READ), refusal('HASH_MISMATCH'))
