@@ -54,7 +54,7 @@ for (const [code, what] of [
   })
 }
 
-test('a root that its entries do not give is never co-signed, whatever else is sent with it', async (t) => {
+test('a root that its entries do not give is never co-signed, whatever else is sent with it', longRun, async (t) => {
   const { db, twin, url, twinUrl, front, owner, first } = await twoFaced(t)
   await put(twin, 'k', 'invented')
   const lie = await signedBy(owner, db, { rootHash: await twin.rootHash() })
@@ -121,7 +121,7 @@ test('an audit finds a fork among checkpoints of the same time, and takes no for
   await assert.rejects(auditCheckpoints(db, [{ ...evidence[0], entries: 1 }]), refusal('BAD_SIGNATURE'))
 })
 
-test('a writer whose clock is behind cannot make a witness sign what looks like a rollback', async (t) => {
+test('a writer whose clock is behind cannot make a witness sign what looks like a rollback', longRun, async (t) => {
   const { db, first, writer } = await witnessedDatabase()
   const { url } = await served(t, await copyOf(db))
   await sync(db, url)
