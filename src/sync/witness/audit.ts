@@ -26,7 +26,7 @@ export async function faultOfState(
     const { view, path } = state
     return [await rootHashOf(state), await view.walk(() => view.findTree(path.child(LOG))?.root?.count ?? 0)] as const
   })
-  if (equalBytes(root, checkpoint.rootHash) && entries === checkpoint.entries && `${tips}` === `${checkpoint.tips}`)
+  if (equalBytes(root, checkpoint.rootHash) && entries === checkpoint.entries && tips.join() === checkpoint.tips.join())
     return
   const signed = `${firstSignerOf(checkpoint)} has signed the root ${toHex(checkpoint.rootHash)} for ${checkpoint.entries} entries`
   return new GroveError('WRONG_ROOT', `${signed}, and its tips give ${toHex(root)} for ${entries}`)
@@ -66,7 +66,7 @@ export async function auditCheckpoints(db: Database, checkpoints: readonly Check
     if (signatures.length === 0) throw new GroveError('BAD_SIGNATURE', 'a checkpoint has no good signature')
     return signatures.map((signature) => ({ ...checkpoint, signatures: [signature] }))
   })
-  signed.sort((a, b) => a.time - b.time)
+  signed.sort((a, b) => a.time - b.time || a.entries - b.entries)
   await replica.read(async (present) => {
     for (const [i, checkpoint] of signed.entries()) {
       const former = signed.slice(0, i).findLast((each) => firstSignerOf(each) === firstSignerOf(checkpoint))

@@ -6,6 +6,7 @@ import { GroveError } from '../../errors.js'
 import { type Checkpoint, goodSignatures, isNewer, signCheckpoint, stateOf } from '../../reads/checkpoint.js'
 import { loadCheckpoint, saveCheckpoint } from '../../reads/trust.js'
 import { firstSignerOf } from '../checkpoints.js'
+import { beyond } from '../difference.js'
 import { newestFirst } from '../recent-checkpoints.js'
 import { faultOfPair, faultOfState, holds } from './audit.js'
 
@@ -34,6 +35,14 @@ const RENEW_MS = 10_000
 const CLOCK_SLACK_MS = 60_000
 const SIGNED_AT_ONCE = 16
 const REMEMBERED = 4096
+/** In entries. */
+const MAX_READERS_LAG = 2000
+
+/** A checkpoint whose state is to be signed, and the time to sign it with. */
+interface Due {
+  theirs: Checkpoint
+  time: number
+}
 
 export interface Offer {
   checkpoints: Checkpoint[]
@@ -49,6 +58,7 @@ export class Cosigner {
   readonly #verdicts = new Map<string, GroveError | undefined>()
   readonly #checked = new Set<string>()
   readonly #raised = new Set<string>()
+  #lastSigned = -Infinity
 
   constructor(
     private readonly replica: Replica,
@@ -63,26 +73,35 @@ export class Cosigner {
   async consider(offer: Offer): Promise<Checkpoint[]> {
     const { replica } = this
     for (const known of [this.#verdicts, this.#checked, this.#raised]) if (known.size > REMEMBERED) known.clear()
+    const repeats = await this.#mustRepeat(offer)
     const [sound, isNews] = await replica.read(async (present) => {
       const memory = structuredClone(await present.bookkeeping.get(MEMORY)) ?? { newest: {} }
       const [before, judged] = [JSON.stringify(memory), await this.#judge(present, offer, memory)]
-      await this.#advance(present, judged, memory)
-      return [judged, JSON.stringify(memory) !== before] as const
+      const due = await this.#advance(present, judged, memory, repeats)
+      return [judged, due.length > 0 || JSON.stringify(memory) !== before] as const
     })
     if (!isNews) return []
     // Chosen again in the write's turn, since another process may witness with the same replica.
     const chosen = await replica.write(async (database) => {
       const row = await database.bookkeeping.edit(MEMORY)
       const memory = structuredClone(row.value) ?? { newest: {} }
-      const toSign = await this.#advance(database, sound, memory)
+      const toSign = await this.#advance(database, sound, memory, repeats)
       row.set(memory)
       await database.bookkeeping.flush()
       return toSign
     })
-    return chosen.flatMap((theirs) => {
-      const time = theirs.time > replica.now() + CLOCK_SLACK_MS ? replica.now() : theirs.time
-      return [signCheckpoint({ ...theirs, time, signatures: [] }, replica.key!), theirs]
-    })
+    if (chosen.length > 0) this.#lastSigned = performance.now()
+    return chosen.flatMap(({ theirs, time }) => [
+      signCheckpoint({ ...theirs, time, signatures: [] }, replica.key!),
+      theirs,
+    ])
+  }
+
+  /** The last signature may have been lost with a restart of either side, or have gone to another server. */
+  async #mustRepeat({ checkpoints }: Offer): Promise<boolean> {
+    if (performance.now() < this.#lastSigned + RENEW_MS) return false
+    const [own, entries] = [this.replica.key!.publicKey, await this.entriesSigned()]
+    return !checkpoints.some((each) => firstSignerOf(each) === own && each.entries >= entries)
   }
 
   /** The sound ones, the oldest first. */
@@ -113,11 +132,22 @@ export class Cosigner {
       const isOld = former && checkpoint.entries < (memory.signed?.entries ?? 0) && !isNewer(checkpoint, former)
       const isBeyondWork = !this.#verdicts.has(state) && new Set(sound.map(stateOf)).size >= SIGNED_AT_ONCE
       if (ofPair || withLater || isOld || isBeyondWork) continue
+      if (!this.#verdicts.has(state) && (await this.#isNotWorthReplay(present, checkpoint, memory))) continue
       if (!this.#verdicts.has(state)) this.#verdicts.set(state, await faultOfState(this.replica, present, checkpoint))
       if (this.#verdicts.get(state)) this.#alarm(this.#verdicts.get(state)!, [checkpoint])
       else if (checkpoint.entries > 0) sound.push(checkpoint)
     }
     return sound.reverse()
+  }
+
+  /** Of a state that is long past and will not be signed. A writer can cause any replay anyway, with a late entry. */
+  async #isNotWorthReplay(present: DatabaseView, checkpoint: Checkpoint, { signed }: Memory): Promise<boolean> {
+    const { tips } = checkpoint
+    if (!signed || (await holds(present, tips, signed.tips))) return false
+    if ((await present.authority().holding(firstSignerOf(checkpoint), 'write')).length > 0) return false
+    const later = beyond(present, tips)
+    for (let count = 0; count < MAX_READERS_LAG; count++) if ((await later.next()).done) return false
+    return true
   }
 
   #isGenuine(checkpoint: Checkpoint): boolean {
@@ -128,18 +158,20 @@ export class Cosigner {
   }
 
   /** Moves the memory on, and answers with the checkpoints whose states may now be signed. */
-  async #advance(database: DatabaseView, sound: Checkpoint[], memory: Memory): Promise<Checkpoint[]> {
-    const toSign = new Map<string, Checkpoint>()
+  async #advance(database: DatabaseView, sound: Checkpoint[], memory: Memory, repeats: boolean): Promise<Due[]> {
+    const toSign = new Map<string, Due>()
     for (const checkpoint of sound) {
       const [signer, { tips, entries }, { signed }] = [firstSignerOf(checkpoint)!, checkpoint, memory]
       const former = memory.newest[signer]
       if (former === undefined || entries > loadCheckpoint(former).entries)
         memory.newest[signer] = saveCheckpoint(checkpoint)
-      const time = Math.min(checkpoint.time, this.replica.now())
-      const isDue = !signed || entries > signed.entries || time >= signed.time + RENEW_MS
+      const now = this.replica.now()
+      // Signers' clocks differ, and a later state under an earlier time would be evidence of a rollback.
+      const time = Math.max(checkpoint.time > now + CLOCK_SLACK_MS ? now : checkpoint.time, signed?.time ?? 0)
+      const isDue = !signed || repeats || entries > signed.entries || time >= signed.time + RENEW_MS
       if (!isDue || (signed && !(await holds(database, tips, signed.tips)))) continue
       memory.signed = { tips, entries, time }
-      toSign.set(stateOf(checkpoint), checkpoint)
+      toSign.set(stateOf(checkpoint), { theirs: checkpoint, time })
     }
     return [...toSign.values()].slice(-SIGNED_AT_ONCE)
   }
