@@ -32,24 +32,26 @@ const ORDER = [
     'src/sync/',
     'difference.ts contents.ts recent-checkpoints.ts checkpoints.ts peer/ invitation.ts witness/ server/ server/listen.ts',
   ),
+  ...within('src/questions/', 'refuse.ts values/ text/ '),
   ...within('src/explorer/', ' server.ts'),
+  'src/verifier/',
   'src/react/',
   'src/yjs/',
   'src/index.ts',
   ...within(
     'src/cli/',
-    'failure.ts signals.ts values/ output/ proof/ arguments/ files/ location.ts session.ts choices.ts indexes.ts arguments/question.ts import/ commands/ main.ts',
+    'failure.ts signals.ts version.ts formula-guard.ts output/ arguments/ files/ lending/ location.ts arguments/remote.ts session.ts pages.ts indexes.ts arguments/question.ts import/ commands/ main.ts',
   ),
 ]
 /** A method of `Database` that needs sync loads it when it is called. */
 const LOADED_FROM_ABOVE = { 'src/database/database.ts': ['src/sync/invitation.ts', 'src/client/http.ts'] }
 /** All else runs anywhere, and reaches these only through `#platform`. */
 const NEEDS_NODE =
-  /^(src\/platform\/node\.ts|storage\/(directory|postgres)\/|src\/sync\/server\/listen\.ts|src\/explorer\/server\.ts|src\/cli\/(?!proof\/|values\/|failure\.ts|output\/(text|table|entry-summary)\.ts))/
+  /^(src\/platform\/node\.ts|storage\/(directory|postgres)\/|src\/sync\/server\/listen\.ts|src\/explorer\/server\.ts|src\/cli\/)/
 const PORTABLE_PACKAGE = /^(#platform$|@noble\/|hono($|\/))/
 const NODE_GLOBAL = /^(Buffer|NodeJS|process|require|setImmediate|AsyncLocalStorage)$/
 /** Pages whose security policy forbids WebAssembly must still verify and read. */
-const WITHOUT_WEBASSEMBLY = /^(proofs|src\/(entry|encryption|reads|client|explorer))\//
+const WITHOUT_WEBASSEMBLY = /^(proofs|src\/(entry|encryption|reads|client|questions|explorer|verifier))\//
 
 const partOf = (file) => ORDER.filter((part) => file.startsWith(part)).sort((a, b) => b.length - a.length)[0]
 const files = ['proofs', 'storage', 'src'].flatMap((folder) =>

@@ -1,10 +1,11 @@
 import { type ErrorCode, GroveError } from '../errors.js'
+import { refuse } from '../questions/refuse.js'
 
 export const EXIT = { unproved: 1, refused: 2, failed: 3, absent: 4 }
 
 /** The codes that a wrong call or refused input gives. */
 const REFUSALS =
-  /^(INVALID_|EMPTY_|LIMIT_EXCEEDED|KEY_TOO_LONG|KEY_REQUIRED|UNKNOWN_FORMAT|RESERVED_PATH|WRONG_STORE_TYPE)|_(NOT_FOUND|EXISTS)$/
+  /^(INVALID_|EMPTY_|LIMIT_EXCEEDED|KEY_TOO_LONG|KEY_REQUIRED|UNKNOWN_FORMAT|RESERVED_PATH|WRONG_STORE_TYPE|NO_HISTORY)|_(NOT_FOUND|EXISTS)$/
 
 /** A failure whose exit code does not follow from its error code. */
 export class Failure extends Error {
@@ -20,10 +21,6 @@ export class Failure extends Error {
 export function exitCodeOf(error: unknown): number {
   if (error instanceof Failure) return error.exitCode
   return error instanceof GroveError && REFUSALS.test(error.code) ? EXIT.refused : EXIT.failed
-}
-
-export function refuse(message: string): never {
-  throw new GroveError('INVALID_ARGUMENT', message)
 }
 
 /** Tests the code of a GroveError, or of an error of the system. */

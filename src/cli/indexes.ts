@@ -2,12 +2,12 @@ import { quote } from '../../proofs/bytes.js'
 import { pathOfField } from '../entry/index-definition.js'
 import { MAX_DECIMALS } from '../entry/limits.js'
 import type { IndexDefinition, Value } from '../index.js'
-import { refuse } from './failure.js'
-import { counted, isRecord, shellWord, showName } from './output/text.js'
-import { whySkipped } from './proof/warnings.js'
+import { refuse } from '../questions/refuse.js'
+import { counted, isRecord, shellWord, showName } from '../questions/text/text.js'
+import { whySkipped } from '../questions/warnings.js'
 import { type Session, choices } from './session.js'
-import { fieldName, findName } from './values/names.js'
-import { decimalsOf } from './values/numbers.js'
+import { fieldName, findName } from '../questions/values/names.js'
+import { decimalsOf } from '../questions/values/numbers.js'
 
 /** A plain index is just its column. */
 export type Index = string | IndexDefinition
@@ -36,7 +36,7 @@ export function describeIndex(index: Index): string {
 export async function listIndexes(session: Session, store: string): Promise<Index[]> {
   const indexes = []
   for (const index of await session.indexes(store))
-    indexes.push((await session.db.read({ kind: 'index', store, index, limit: 1 })).definition ?? index)
+    indexes.push((await session.state.read({ kind: 'index', store, index, limit: 1 })).definition ?? index)
   return indexes
 }
 
@@ -114,7 +114,7 @@ export async function addIndex(
   if (former && shapeOf(former) !== shapeOf(index))
     refuse(`the store has the index ${describeIndex(former)}; drop it first, or choose another --name`)
 
-  const entryId = await session.db.transaction((tx) => void tx.table(store, { indexes: [index] }))
+  const entryId = await session.commit((tx) => void tx.table(store, { indexes: [index] }))
   const notes = [...new Set(columnsOf(index))].flatMap((column) => {
     const lacking = survey.rows - (survey.columns.get(column)?.rows ?? 0)
     return lacking === 0 ? [] : `${quote(column)} is missing from ${counted(lacking, 'row')}`

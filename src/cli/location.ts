@@ -2,12 +2,16 @@ import { existsSync, mkdirSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { holdsGrove, prepareDirectory } from '../../storage/directory/creation.js'
-import { postgresStorage } from '../../storage/postgres/index.js'
-import { Grove, GroveError, type GroveOptions, type SigningKey, type Storage, generateKey } from '../index.js'
-import { hasCode, refuse, withFile } from './failure.js'
+import { Grove } from '../grove/grove.js'
+import { GroveError } from '../errors.js'
+import { generateKey } from '../entry/keys.js'
+import type { SigningKey, Storage } from '../index.js'
+import { hasCode, withFile } from './failure.js'
+import { refuse } from '../questions/refuse.js'
 import { readKeyFile, writeKeyFile } from './files/key-file.js'
-import type { OutputOptions } from './output/output.js'
-import { shellWord } from './output/text.js'
+import { messageOf } from '../errors.js'
+import { type OutputOptions, tell } from './output/output.js'
+import { shellWord } from '../questions/text/text.js'
 
 const KEY_FILE = 'grove.key'
 
@@ -16,6 +20,18 @@ export interface LocationOptions extends OutputOptions {
   keyFile?: string
   groveName?: string
   schema?: string
+  /** The past state to read: a root, or the name of a kept one. */
+  at?: string
+  /** For the entries that are written. */
+  message?: string
+}
+
+interface OpenOptions {
+  readOnly?: boolean
+  /** The command runs until it is stopped, so it takes the directory itself, and lends that to others. */
+  lends?: boolean
+  /** It refuses a directory that another command has. */
+  isSole?: boolean
 }
 
 /** Damage is left for the command to meet, since `check` and `rebuild` are there for it. */
@@ -25,6 +41,13 @@ async function isEmpty(grove: Grove): Promise<boolean> {
   } catch {
     return false
   }
+}
+
+async function lendOrWarn(grove: Grove, directory: string): Promise<(() => void) | undefined> {
+  const { lendDirectory } = await import('./lending/lender.js')
+  return lendDirectory(grove, directory).catch(
+    (error: unknown) => void tell(`grove: warning: other commands cannot use ${directory} meanwhile: ${messageOf(error)}`),
+  )
 }
 
 /** Where a grove and its key lie: in a directory, or in PostgreSQL and the user's configuration. */
@@ -59,11 +82,13 @@ export class Location {
   }
 
   async storage(): Promise<string | Storage> {
-    return this.directory ?? postgresStorage(this.given, { name: this.options.groveName, schema: this.options.schema })
+    if (this.directory !== undefined) return this.directory
+    const { postgresStorage } = await import('../../storage/postgres/index.js')
+    return postgresStorage(this.given, { name: this.options.groveName, schema: this.options.schema })
   }
 
   /** Runs `work` on the grove. A directory that holds none is left untouched. */
-  async withGrove<T>(options: GroveOptions, work: (grove: Grove) => Promise<T>): Promise<T> {
+  async withGrove<T>(options: OpenOptions, work: (grove: Grove) => Promise<T>): Promise<T> {
     const { directory } = this
     if (directory !== undefined && !holdsGrove(directory)) {
       const problem = existsSync(directory) ? 'is not a grove' : 'does not exist'
@@ -96,20 +121,30 @@ export class Location {
     })
   }
 
-  async #using<T>(options: GroveOptions, work: (grove: Grove) => Promise<T>): Promise<T> {
-    const grove = await Grove.open(await this.storage(), options).catch((error: unknown) => {
-      if (!hasCode(error, 'LOCKED')) throw error
-      throw new GroveError(
-        'LOCKED',
-        `${this.name} is in use by another process, such as \`grove serve\` or \`grove sync --live\`. ` +
-          'Stop that first, or `grove clone` the server into another directory and work there',
-      )
+  async #using<T>({ readOnly, lends, isSole }: OpenOptions, work: (grove: Grove) => Promise<T>): Promise<T> {
+    const { directory } = this
+    let isBorrowed = false
+    const grove = await Grove.open(await this.storage(), { readOnly }).catch(async (error: unknown) => {
+      if (!hasCode(error, 'LOCKED') || directory === undefined) throw error
+      const storage = isSole ? undefined : await (await import('./lending/borrower.js')).borrowDirectory(directory)
+      isBorrowed = true
+      return storage ? Grove.open(storage, { readOnly }) : this.#refuseLocked(isSole)
     })
+    let stopLending
     try {
+      if (lends && directory !== undefined && !isBorrowed) stopLending = await lendOrWarn(grove, directory)
       return await work(grove)
     } finally {
+      stopLending?.()
       await grove.close()
     }
+  }
+
+  #refuseLocked(isSole = false): never {
+    const advice = isSole
+      ? 'Stop that first'
+      : 'Wait for it to end. Only `grove serve`, `sync --live` and `witness` let other commands in, and only those of their own user'
+    throw new GroveError('LOCKED', `${this.name} is in use by another process. ${advice}`)
   }
 
   /** Undefined only if no key file was named and the usual one is missing. */

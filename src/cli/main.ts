@@ -1,33 +1,44 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module'
 import { Command, CommanderError } from 'commander'
 import { GroveError, messageOf } from '../errors.js'
 import { refuseRepeats } from './arguments/options.js'
-import { addAccessCommands } from './commands/access.js'
-import { addExportCommand } from './commands/export.js'
-import { addImportCommand } from './commands/import.js'
-import { addIndexCommand } from './commands/indexing.js'
-import { addInitCommand } from './commands/init.js'
-import { addInspectCommands } from './commands/inspect.js'
-import { addLogCommand } from './commands/log.js'
-import { addProofCommands } from './commands/proofs.js'
-import { addRowCommands } from './commands/rows.js'
-import { addServeCommand } from './commands/serve.js'
-import { addSyncCommands } from './commands/sync.js'
-import { addUpkeepCommands } from './commands/upkeep.js'
 import { EXIT, Failure, exitCodeOf, hasCode } from './failure.js'
 import { tell } from './output/output.js'
 import { clearProgress } from './output/progress.js'
-import { toJson } from './output/text.js'
+import { toJson } from '../questions/text/text.js'
 import { handleSignals } from './signals.js'
+import { VERSION } from './version.js'
 
-const GROUPS = {
-  'Start:': [addInitCommand, addImportCommand, addExportCommand],
-  'Rows:': [addRowCommands, addIndexCommand],
-  'Proofs:': [addProofCommands],
-  'Look around:': [addLogCommand, addInspectCommands],
-  'Share:': [addServeCommand, addSyncCommands, addAccessCommands],
-  'Upkeep:': [addUpkeepCommands],
+type Module = [commands: string, load: () => Promise<{ addCommands(program: Command): void }>]
+
+/** Only the module of the command that was typed is loaded, since loading takes longer than most commands do. */
+const GROUPS: Record<string, Module[]> = {
+  'Start:': [
+    ['init', () => import('./commands/init.js')],
+    ['import', () => import('./commands/import.js')],
+    ['export', () => import('./commands/export.js')],
+  ],
+  'Rows:': [
+    ['get set delete query', () => import('./commands/rows.js')],
+    ['index', () => import('./commands/indexing.js')],
+  ],
+  'Proofs:': [
+    ['root', () => import('./commands/root.js')],
+    ['prove verify verifier explain', () => import('./commands/proofs.js')],
+  ],
+  'The past:': [
+    ['log', () => import('./commands/log.js')],
+    ['keep forget diff revisions', () => import('./commands/past.js')],
+  ],
+  'Look around:': [['info ls', () => import('./commands/inspect.js')]],
+  'Share:': [
+    ['serve', () => import('./commands/serve.js')],
+    ['clone sync', () => import('./commands/sync.js')],
+    ['witness', () => import('./commands/witness.js')],
+    ['keygen grant revoke', () => import('./commands/access.js')],
+    ['invite erase', () => import('./commands/secrets.js')],
+  ],
+  'Upkeep:': [['check backup restore rebuild redo salvage compact', () => import('./commands/upkeep.js')]],
 }
 
 const EPILOGUE = `
@@ -52,13 +63,12 @@ function fail(error: unknown): void {
   complain(error instanceof GroveError || error instanceof Failure ? error.code : 'FAILED', messageOf(error))
 }
 
-function buildProgram(): Command {
-  const { version } = createRequire(import.meta.url)('merkle-grove/package.json') as { version: string }
+async function buildProgram(): Promise<Command> {
   const program = new Command('grove')
     .commandsGroup('Help:')
     .description('A tamper-evident database, whose answers anyone can check against one hash.')
     .usage('<command> <directory or postgres:// URL> [options]')
-    .version(version, '-V, --version', 'show the version')
+    .version(VERSION, '-V, --version', 'show the version')
     .helpOption('-h, --help', 'show this help')
     .helpCommand('help [command]', "show a command's help")
     .configureHelp({ subcommandTerm: (command) => command.name() })
@@ -66,9 +76,12 @@ function buildProgram(): Command {
     .exitOverride()
     .configureOutput({ outputError: (text) => complain('INVALID_ARGUMENT', text.replace(/^error: /, '').trimEnd()) })
     .addHelpText('after', EPILOGUE)
-  for (const [heading, adders] of Object.entries(GROUPS)) {
+  const typed = Object.values(GROUPS)
+    .flat()
+    .find(([commands]) => commands.split(' ').includes(args[0] ?? ''))
+  for (const [heading, modules] of Object.entries(GROUPS)) {
     program.commandsGroup(heading)
-    for (const add of adders) add(program)
+    for (const module of modules) if (module === (typed ?? module)) (await module[1]()).addCommands(program)
   }
   program.commands.forEach(refuseRepeats)
   for (const command of wantsJson ? [] : program.commands) {
@@ -91,7 +104,7 @@ process.stdout.on('error', (error) => {
 })
 
 try {
-  await buildProgram().parseAsync(args, { from: 'user' })
+  await (await buildProgram()).parseAsync(args, { from: 'user' })
 } catch (error) {
   if (!(error instanceof CommanderError)) fail(error)
   else if (error.exitCode !== 0) process.exitCode = EXIT.refused

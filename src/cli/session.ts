@@ -1,10 +1,17 @@
-import { quote } from '../../proofs/bytes.js'
+import { rootIn } from '../questions/values/roots.js'
+import { quote, toHex } from '../../proofs/bytes.js'
 import { DOCUMENT } from '../database/view/stores.js'
 import { STORE_INDEX, isSystemStore } from '../entry/names.js'
-import { Database, type Grove, GroveError, type SigningKey, tree } from '../index.js'
-import { INDEX, STORES } from '../reads/layout.js'
+import { Database } from '../database/database.js'
+import { GroveError } from '../errors.js'
+import { tree } from '../grove/elements.js'
+import type { DatabaseReader, DatabaseTransaction, Grove, SigningKey } from '../index.js'
+import { REVISIONS, STORES } from '../reads/layout.js'
 import { formatPath, parsePath } from './arguments/grove-path.js'
-import { hasCode, refuse } from './failure.js'
+import { hasCode } from './failure.js'
+import { refuse } from '../questions/refuse.js'
+import { engineOf } from '../grove/grove.js'
+import { CHOICES_KEY, type Choices, choicesFrom } from '../questions/choices.js'
 import { Location, type LocationOptions } from './location.js'
 
 const DEFAULT_PATH = 'db'
@@ -13,25 +20,69 @@ const SEARCHED_KEYS = 1000
 
 /** An open database, and what a command needs to know around it. */
 export class Session {
+  /** What questions are asked of: the present, or the state of `--at`. */
+  state: DatabaseReader
+
   constructor(
     readonly location: Location,
     readonly grove: Grove,
     readonly path: Uint8Array[],
     readonly db: Database,
     readonly key: SigningKey | undefined,
-  ) {}
-
-  async #namesIn(...below: string[]): Promise<string[]> {
-    const { rows } = await this.grove.query({ path: [...this.path, STORES, ...below] })
-    return rows.map(({ key }) => Buffer.from(key).toString())
+  ) {
+    this.state = db
   }
 
+  /** One entry, with the time and any `--message`. */
+  commit(callback: (tx: DatabaseTransaction) => unknown): Promise<string> {
+    return this.db.transaction(callback, { metadata: { time: new Date(), message: this.location.options.message } })
+  }
+
+  /** Undefined if the database did not exist yet. */
+  async keptRoot(name: string): Promise<string | undefined> {
+    const snapshot = this.grove.snapshot({ kept: name })
+    try {
+      return toHex(await snapshot.rootHash(this.path))
+    } catch (error) {
+      if (hasCode(error, 'TREE_NOT_FOUND')) return undefined
+      throw error
+    } finally {
+      await snapshot.close()
+    }
+  }
+
+  /** Of a state as the user has named it, or else of the present. */
+  async rootOf(given: string | undefined): Promise<string> {
+    if (given === undefined) return toHex(await this.db.rootHash())
+    const names = (await this.grove.kept()).map(({ name }) => name)
+    if (names.includes(given))
+      return (await this.keptRoot(given)) ?? refuse(`the database did not exist when ${quote(given)} was kept`)
+    return rootIn(given) ?? refuse(`${quote(given)} is no root of 64 hex digits, and no kept state; of those ${choices(names)}`)
+  }
+
+  /** For many reads that must agree, while other processes may write. */
+  async pinned(): Promise<DatabaseReader> {
+    const mayChange = this.state === this.db && engineOf(this.grove).storage.shared
+    return mayChange ? this.db.at({ rootHash: await this.db.rootHash() }) : this.state
+  }
+
+  /** Those of the present. */
   async stores(): Promise<string[]> {
-    return (await this.#namesIn()).filter((name) => !isSystemStore(name))
+    const { rows } = await this.grove.query({ path: [...this.path, STORES] })
+    return rows.map(({ key }) => Buffer.from(key).toString()).filter((name) => !isSystemStore(name))
   }
 
   async indexes(store: string): Promise<string[]> {
-    return this.#namesIn(store, INDEX)
+    return (await this.state.read({ kind: 'indexes', store })).rows.map(({ name }) => name)
+  }
+
+  async hasHistory(store: string): Promise<boolean> {
+    const { grove, path } = this
+    return !!(await grove.get([...path, STORES], store)) && !!(await grove.get([...path, STORES, store], REVISIONS))
+  }
+
+  async choices(store: string): Promise<Choices> {
+    return choicesFrom(await this.state.doc(STORE_INDEX).get([store, 'config', CHOICES_KEY]))
   }
 
   async isDocument(store: string): Promise<boolean> {
@@ -40,7 +91,11 @@ export class Session {
 
   /** Without this a misspelt store would look like an empty one. */
   async requireStore(store: string): Promise<void> {
-    if (await this.grove.get([...this.path, STORES], store)) return
+    const { at } = this.location.options
+    if (await this.grove.get([...this.path, STORES], store)) {
+      if (at === undefined || (await this.state.read({ kind: 'history', store, limit: 1 })).rows.length > 0) return
+      throw new GroveError('SUBTREE_NOT_FOUND', `the store ${quote(store)} did not exist yet at ${quote(at)}`)
+    }
     throw new GroveError('SUBTREE_NOT_FOUND', `there is no store ${quote(store)}; ${choices(await this.stores())}`)
   }
 }
@@ -51,18 +106,22 @@ export function choices(names: string[]): string {
   return `there ${names.length === 1 ? 'is' : 'are'} ${shown.join(', ')}${names.length > shown.length ? ', …' : ''}`
 }
 
-/** Only writing needs the key, so a reader need not be able to read its file. */
+/** `change` writes to the grove, but no entry. `hold` writes until it is stopped, and `serve` does so as the only server. */
+type Access = 'read' | 'change' | 'write' | 'hold' | 'serve'
+
 export async function withDatabase<T>(
   given: string,
   options: LocationOptions,
-  access: 'read' | 'write',
+  access: Access,
   work: (session: Session) => Promise<T>,
 ): Promise<T> {
   const location = new Location(given, options)
-  return location.withGrove({ readOnly: access === 'read' }, async (grove) => {
-    const key = access === 'write' ? await location.key() : undefined
+  const opening = { readOnly: access === 'read', lends: access === 'hold' || access === 'serve', isSole: access === 'serve' }
+  return location.withGrove(opening, async (grove) => {
     const path = await findDatabase(grove, location)
+    const key = await (access === 'read' || access === 'change' ? keyToDecrypt(grove, path, location) : location.key())
     const session = new Session(location, grove, path, await Database.open(grove, path, { key }), key)
+    if (options.at !== undefined) session.state = session.db.at({ rootHash: await session.rootOf(options.at) })
     return work(session).catch((error: unknown) => {
       if (key && hasCode(error, 'PERMISSION_DENIED')) throw explainDenial(error, key, location)
       if (!hasCode(error, 'KEY_REQUIRED')) throw error
@@ -72,6 +131,15 @@ export async function withDatabase<T>(
       )
     })
   })
+}
+
+/** A reader need not be able to read the key's file, unless a store is encrypted. */
+async function keyToDecrypt(grove: Grove, path: Uint8Array[], location: Location): Promise<SigningKey | undefined> {
+  const isAnyEncrypted = await grove.get(path, STORES).then(
+    (stores) => stores?.flags !== undefined,
+    () => false,
+  )
+  return isAnyEncrypted ? location.key().catch(() => undefined) : undefined
 }
 
 /** The library names the entry that it refused, which the user never saw. A server's refusal has the same code. */

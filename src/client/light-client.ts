@@ -215,6 +215,14 @@ export class LightClient {
     this.#pageRoots = new PageRoots()
   }
 
+  /**
+   * In the newest state that it has believed.
+   * @internal
+   */
+  get knownEntries(): number | undefined {
+    return this.#memory?.entries
+  }
+
   /** One at a time: each answer must follow on from the last, or a server could show two histories side by side. */
   #inTurn<T>(ask: () => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
     const result = this.#lastRead.then(ask)

@@ -61,7 +61,8 @@ export class Events {
   }
 
   subscribe(listener: Listener, onEnd?: () => void): () => void {
-    if (this.followed.engine.storage.shared) this.follower ??= this.#follow()
+    const { storage, borrowers } = this.followed.engine
+    if (storage.shared || borrowers) this.follower ??= this.#follow()
     const subscription = { listener, onEnd }
     this.listeners.add(subscription)
     return () => {

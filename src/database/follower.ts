@@ -45,7 +45,7 @@ export class Follower {
     private readonly followed: Followed,
     private readonly audience: Audience,
   ) {
-    this.stopHearing = followed.engine.storage.onWrite?.(() => this.#wake())
+    this.stopHearing = followed.engine.onWrite(() => this.#wake())
     this.#wake()
   }
 

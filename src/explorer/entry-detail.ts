@@ -17,7 +17,7 @@ export function entryDetail(view: View, id: string, row: EntryRow | undefined): 
   if (!row)
     return detailPane([...title, badge('Proved absent', 'warn')], close, note('There is no entry ', fullHash(id)))
   const { entry, voided } = row
-  const { metadata } = entry
+  const metadata = entry.decodedMetadata ?? entry.metadata
   return detailPane(
     [...title, voided ? badge('void', 'bad') : badge('Proved present', 'good')],
     close,
@@ -33,7 +33,7 @@ export function entryDetail(view: View, id: string, row: EntryRow | undefined): 
       Height: String(entry.height),
       Parents: parentLinks(view, undefined, entry.parents),
       Size: counted(entry.bytes.length, 'byte'),
-      Metadata: metadata && inFull(entry.decodedMetadata ?? metadata),
+      Metadata: metadata !== undefined && inFull(entry.decodedMetadata ?? metadata),
     }),
     inSteps(html('div'), entry.subtrees, AT_ONCE, (store) => storePart(view, entry, store)),
   )

@@ -17,7 +17,9 @@ const NO_ANSWER: Partial<Record<ErrorCode, string>> = {
   LIMIT_EXCEEDED: 'The answer is too large.',
   DATABASE_NOT_FOUND: 'The server does not have this database.',
   NO_CHECKPOINT:
-    'The server has no state that matches what you trust. If you pinned a root, the database may have been written since.',
+    'The server has no state that matches what you trust. If you gave a past root, the server never had it, or it lies too far back and is not kept.',
+  ROOT_NOT_FOUND: 'The server does not know this root.',
+  NO_ACCESS: 'This store is encrypted, and only the key of a member can read it.',
   INVALID_ARGUMENT: BAD_LINK,
   INVALID_KEY: BAD_LINK,
   INVALID_READ: BAD_LINK,

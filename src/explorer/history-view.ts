@@ -6,6 +6,8 @@ import { type DagNode, drawDag } from './dag-drawing.js'
 import { badge, html, note } from './dom.js'
 import { entryDetail } from './entry-detail.js'
 import { type Listing, pager, readPage } from './paging.js'
+import { stampOf } from '../questions/text/stamp.js'
+import { stampParts } from './stamp.js'
 import { counted, label, shortHash } from './text.js'
 import type { Panes, View } from './view.js'
 
@@ -95,6 +97,7 @@ function drawItem({ place, href }: View, { id, entry, height, parents, voided, i
       { class: 'quiet' },
       `height ${height} · `,
       ...(entry.signer ? ['by ', shortHash(entry.signer)] : ['unsigned']),
+      ...stampParts(stampOf(entry)),
     ),
   )
   return html('li', {}, link)

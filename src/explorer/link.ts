@@ -9,7 +9,9 @@ export interface Source {
   rootHash?: string
 }
 
-const PLACE_FIELDS = ['view', 'store', 'key', 'entry', 'after', 'before'] as const
+/** `is` is a JSON array, of what was typed for each column of the index. */
+const FILTER_FIELDS = ['index', 'is', 'from', 'to', 'order', 'skip'] as const
+const PLACE_FIELDS = ['view', 'store', 'key', 'entry', 'after', 'before', ...FILTER_FIELDS, 'older'] as const
 
 /** What is looked at. `after` and `before` are cursors, in the order that the view lists things. */
 export type Place = Partial<Record<(typeof PLACE_FIELDS)[number], string>>
@@ -26,7 +28,7 @@ export function fragmentOf({ databaseId, trust, rootHash }: Source, place: Place
 export function parseFragment(fragment: string): { source: Source; place: Place } {
   const fields = new URLSearchParams(fragment.replace(/^#/, ''))
   const place: Place = {}
-  for (const name of PLACE_FIELDS) place[name] = fields.get(name) ?? undefined
+  for (const name of PLACE_FIELDS) if (fields.has(name)) place[name] = fields.get(name)!
   const rootHash = fields.get('root') || undefined
   return { source: { databaseId: fields.get('db') ?? '', trust: fields.getAll('trust'), rootHash }, place }
 }

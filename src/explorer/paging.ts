@@ -10,7 +10,7 @@ type Cursors = Pick<Place, 'after' | 'before'>
 
 /** As `before`, it names the last page. */
 const END = 'end'
-const PAGE_SIZE = 25
+export const PAGE_SIZE = 25
 
 export interface Listing<Row> {
   rows: Row[]
@@ -18,6 +18,7 @@ export interface Listing<Row> {
   cursors: Cursors
   hasPrevious: boolean
   hasNext: boolean
+  undecryptable: string[] | undefined
 }
 
 /** One row more than a page is read, which proves whether the list goes on. */
@@ -31,11 +32,11 @@ export async function readPage<R extends PagedRead>(
   const cursor = backwards ? (before === END ? undefined : before) : after
   try {
     const reverse = backwards !== (read.reverse === true)
-    const found = (await reading.prove<R>({ ...read, reverse, after: cursor, limit: size + 1 })).rows
-    const [rows, goesOn] = [found.slice(0, size), found.length > size]
-    if (!backwards) return { rows, cursors: { after }, hasPrevious: after !== undefined, hasNext: goesOn }
+    const { rows: found, undecryptable } = await reading.prove<R>({ ...read, reverse, after: cursor, limit: size + 1 })
+    const [rows, goesOn] = [found.slice(0, size), found.length + (undecryptable?.length ?? 0) > size]
+    if (!backwards) return { rows, cursors: { after }, hasPrevious: after !== undefined, hasNext: goesOn, undecryptable }
     if (!goesOn) return await readPage(reading, read, {}, size)
-    return { rows: rows.reverse(), cursors: { before }, hasPrevious: true, hasNext: before !== END }
+    return { rows: rows.reverse(), cursors: { before }, hasPrevious: true, hasNext: before !== END, undecryptable }
   } catch (error) {
     // Large rows may not fit in one answer.
     if (!(error instanceof GroveError && error.code === 'LIMIT_EXCEEDED') || size === 1) throw error
@@ -45,7 +46,7 @@ export async function readPage<R extends PagedRead>(
 
 /** `names` are those of the links to the first, previous, next and last page. */
 export function pager<Row>(
-  { place: { view, store }, href }: View,
+  given: View,
   { rows, hasPrevious, hasNext }: Listing<Row>,
   cursorOf: (row: Row) => string,
   names: string[],
@@ -57,10 +58,16 @@ export function pager<Row>(
     hasNext && last && { after: cursorOf(last) },
     hasNext && { before: END },
   ]
-  const links = targets.map((target, i) =>
+  const { view, store } = given.place
+  return pageLinks(given, Object.fromEntries(targets.map((target, i) => [names[i]!, target && { view, store, ...target }])))
+}
+
+/** By name. A link without a target is drawn disabled. */
+export function pageLinks({ href }: View, targets: Record<string, Place | false | undefined>): HTMLElement | false {
+  const links = Object.entries(targets).map(([name, target], i) =>
     target
-      ? html('a', { class: 'button', id: `page-${i}`, href: href({ view, store, ...target }) }, names[i])
-      : html('span', { class: 'button', 'aria-disabled': true }, names[i]),
+      ? html('a', { class: 'button', id: `page-${i}`, href: href(target) }, name)
+      : html('span', { class: 'button', 'aria-disabled': true }, name),
   )
-  return (hasPrevious || hasNext) && html('nav', { class: 'pager', 'aria-label': 'Pages' }, ...links)
+  return Object.values(targets).some(Boolean) && html('nav', { class: 'pager', 'aria-label': 'Pages' }, ...links)
 }

@@ -1,29 +1,79 @@
 import { toBytes, toHex } from '../../proofs/bytes.js'
 import { MAX_KEY_BYTES } from '../../proofs/limits.js'
-import type { ValueRow } from '../reads/read.js'
-import { VERBATIM, badge, form, html, note } from './dom.js'
+import type { Read, ValueRow } from '../reads/read.js'
+import { VERBATIM, form, html, note } from './dom.js'
+import { type StoreFacts, factsOf } from './filter.js'
+import { filterForm, orderChoice } from './filter-form.js'
+import { type Selection, selection, totalLine, warnings } from './index-view.js'
 import { pager, readPage } from './paging.js'
-import { drawProof } from './proof-drawing.js'
-import { counted, expandable, label, shortHash } from './text.js'
-import { inFull, isRecord, preview } from './values.js'
-import { type Panes, type View, detailPane } from './view.js'
-
-const MOST_COLUMNS = 24
+import { rowDetail } from './row-detail.js'
+import { type TableLayout, rowTable } from './row-table.js'
+import { saveButton } from './save-proof.js'
+import { counted, label } from './text.js'
+import type { Panes, View } from './view.js'
 
 const cursorOf = ({ key }: ValueRow): string => toHex(toBytes(key, 'a key'))
 
-/** A page of a store's rows, and the chosen key with its proof. */
-export async function rowsView(view: View, store: string): Promise<Panes> {
-  const { place, reading } = view
-  const page = await readPage(reading, { kind: 'values', store }, place)
-  const empty = page.hasPrevious ? 'There are provably no further rows.' : 'This store provably has no rows.'
+/** A page of a store's rows, by key or by an index, and the chosen key with its proof. */
+export async function rowsView(given: View, store: string): Promise<Panes> {
+  const { place } = given
+  // Older revisions belong to one row, so no link to another keeps them.
+  const view = { ...given, place: { ...place, older: undefined } }
+  const facts = await factsOf(view.reading, store, place.index)
+  const index = facts.indexes.find(({ name }) => name === place.index)
+  const { rows, read, summary, pager: links } = await (index ? selection(view, facts, index) : byKey(view, facts))
+  const [sheet, hidden] = rowTable(view, rows, layoutOf(view, facts))
+  const isFirstPage = (place.after ?? place.before ?? place.skip) === undefined
+  const none = !isFirstPage ? 'There are provably no further rows.' : index ? 'Provably no row matches.' : 'This store provably has no rows.'
   const list = html(
     'div',
-    {},
-    html('div', { class: 'toolbar' }, lookup(view), pager(view, page, cursorOf, ['First', 'Previous', 'Next', 'Last'])),
-    ...(page.rows.length > 0 ? table(view, page.rows) : [note(empty)]),
+    { class: 'rows' },
+    html('div', { class: 'toolbar' }, orderChoice(view, facts), index ? filterForm(view, index) : lookup(view)),
+    place.index !== undefined && !index && html('p', { class: 'gap' }, 'There is no index ', label(place.index), ', so these are all rows.'),
+    ...summary,
+    rows.length > 0 ? sheet : read && note(none),
+    html('div', { class: 'toolbar' }, links, read && saveButton(view, 'Save proof of this page', read)),
+    rows.length > 0 &&
+      note(
+        `This page has ${counted(rows.length, 'row')} in ${index ? "the index's" : 'key'} order, provably with none left out between them. `,
+        hidden > 0 && `The table leaves out ${counted(hidden, 'field')}. `,
+        'Choose a row to see all of it, and its proof.',
+      ),
   )
-  return { list, detail: place.key === undefined ? undefined : await rowDetail(view, store, place.key) }
+  return { list, detail: place.key === undefined ? undefined : await rowDetail(given, store, place.key) }
+}
+
+async function byKey(view: View, { store, indexes }: StoreFacts): Promise<Selection> {
+  const { place, reading } = view
+  const page = await readPage(reading, { kind: 'values', store }, place)
+  const keys = page.rows.length > 0 ? [{ gte: page.rows[0]!.key, lte: page.rows.at(-1)!.key }] : undefined
+  const read: Read = { kind: 'values', store, ...(page.hasPrevious || page.hasNext ? (keys ? { keys } : { after: place.after }) : {}) }
+  const summary = page.undecryptable ? await warnings(view, { kind: 'values', store }, { rows: [], undecryptable: page.undecryptable }) : []
+  // A named index has every row.
+  const counting = indexes.find(({ definition }) => definition?.sum !== undefined) ?? indexes.find(({ definition }) => definition)
+  if (counting) {
+    const question: Read = { kind: 'total', store, index: counting.name, definition: counting.definition }
+    const total = await reading.prove(question)
+    summary.push(totalLine(view, question, total), ...(await warnings(view, question, total)))
+  }
+  return { rows: page.rows, read, summary, pager: pager(view, page, cursorOf, ['First', 'Previous', 'Next', 'Last']) }
+}
+
+function layoutOf({ place, href }: View, { store, indexes, choices }: StoreFacts): TableLayout {
+  const current = indexes.find(({ name }) => name === place.index)
+  const isDescending = place.order === 'descending'
+  return {
+    zone: choices.zone,
+    sorting(field) {
+      if (current?.columns[0] === field) {
+        const turned = { ...place, key: undefined, skip: undefined, after: undefined, order: isDescending ? undefined : 'descending' }
+        return { href: href(turned), order: isDescending ? 'descending' : 'ascending' }
+      }
+      const fitting = indexes.filter(({ columns }) => columns[0] === field)
+      const index = fitting.find(({ definition }) => definition) ?? fitting[0]
+      return index && { href: href({ store, index: index.name }) }
+    },
+  }
 }
 
 function lookup({ place, href }: View): HTMLElement {
@@ -34,58 +84,4 @@ function lookup({ place, href }: View): HTMLElement {
   })
   const go = (): void => location.assign(href({ ...place, key: input.value }))
   return form({ role: 'search' }, go, input, html('button', {}, 'Look up'))
-}
-
-function table({ place, href }: View, rows: ValueRow[]): HTMLElement[] {
-  const fields = [...new Set(rows.flatMap(({ value }) => (isRecord(value) ? Object.keys(value) : [])))]
-  // Columns suit rows that are alike, and not a document with an object here and there.
-  const hasColumns = fields.length > 0 && 2 * rows.filter(({ value }) => isRecord(value)).length > rows.length
-  const columns = hasColumns ? fields.slice(0, MOST_COLUMNS) : []
-  const headings = ['Key', ...(hasColumns ? columns.map((field) => label(field, 40)) : ['Value'])]
-
-  function drawRow({ key, value }: ValueRow): HTMLElement {
-    const cells =
-      hasColumns && isRecord(value)
-        ? columns.map((field) => html('td', {}, Object.hasOwn(value, field) && preview(value[field]!)))
-        : [html('td', { colspan: headings.length - 1 }, preview(value))]
-    const link = html('a', { href: href({ ...place, key }), 'aria-current': key === place.key }, label(key))
-    const row = html('tr', {}, html('th', { scope: 'row' }, link), ...cells)
-    row.addEventListener('click', ({ target }) => {
-      if (!link.contains(target as Node) && getSelection()?.isCollapsed) link.click()
-    })
-    return row
-  }
-
-  const head = html('thead', {}, html('tr', {}, ...headings.map((heading) => html('th', { scope: 'col' }, heading))))
-  const hidden = hasColumns ? fields.length - columns.length : 0
-  return [
-    html(
-      'div',
-      { class: 'sheet', role: 'region', 'aria-label': 'Rows', tabindex: 0 },
-      html('table', {}, head, html('tbody', {}, ...rows.map(drawRow))),
-    ),
-    note(
-      `${counted(rows.length, 'row')} in key order, provably with none left out between them. `,
-      hidden > 0 && `The table leaves out ${counted(hidden, 'field')}. `,
-      'Choose a row to see all of it, and its proof.',
-    ),
-  ]
-}
-
-async function rowDetail({ place, reading, href }: View, store: string, key: string): Promise<HTMLElement> {
-  const { rows, proof, rootHash } = await reading.prove({ kind: 'values', store, keys: [key] })
-  const [row] = rows
-  const writer =
-    row && html('a', { href: href({ view: 'history', store, entry: row.entryId }) }, shortHash(row.entryId))
-  return detailPane(
-    [
-      key === '' ? label(key) : expandable(key),
-      ' ',
-      row ? badge('Proved present', 'good') : badge('Proved absent', 'warn'),
-    ],
-    href({ ...place, key: undefined }),
-    row && html('div', { class: 'value' }, inFull(row.value)),
-    row ? note('Last written by entry ', writer) : note('The store has no row with this key.'),
-    drawProof(proof, rootHash, store, key),
-  )
 }

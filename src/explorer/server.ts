@@ -6,11 +6,13 @@ import { checkPublicKey } from '../entry/keys.js'
 import type { Handler } from '../sync/server/handler.js'
 import { type Source, fragmentOf } from './link.js'
 
-/** Where scripts/build-explorer.js puts the page. */
+/** Where scripts/build-pages.js puts the page. */
 const BUNDLE = new URL('../../explorer/', import.meta.url)
 
 const PAGE = { file: 'index.html', type: 'text/html' }
+const VERIFIER = { file: '../verify.html', type: 'text/html' }
 const ASSETS = new Map([
+  ['verify.html', VERIFIER],
   ['explorer.js', { file: 'explorer.js', type: 'text/javascript' }],
   ['explorer.css', { file: 'explorer.css', type: 'text/css' }],
   ['explorer.svg', { file: 'explorer.svg', type: 'image/svg+xml' }],
@@ -65,7 +67,8 @@ export function withExplorer(handler: Handler): Handler {
     const text = await readFile(new URL(asset.file, BUNDLE), 'utf8')
     const headers = {
       ...HEADERS,
-      'content-security-policy': policyFor(asset === PAGE ? text : ''),
+      // The offline page brings a policy of its own.
+      'content-security-policy': asset === VERIFIER ? "frame-ancestors 'none'" : policyFor(asset === PAGE ? text : ''),
       'content-type': `${asset.type}; charset=utf-8`,
     }
     return new Response(request.method === 'GET' ? text : null, { headers })

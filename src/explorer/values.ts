@@ -1,5 +1,6 @@
 import { isBytes, toHex } from '../../proofs/bytes.js'
 import { type Scalar, type Value, isScalar } from '../entry/values.js'
+import { placeholderOf } from '../questions/text/text.js'
 import { html, inSteps } from './dom.js'
 import { counted, expandable, label } from './text.js'
 
@@ -9,7 +10,7 @@ const PREVIEWED_MEMBERS = 4
 const PREVIEWED_BYTES = 8
 const MEMBERS_AT_ONCE = 50
 
-export const isRecord = (value: Value): value is Record<string, Value> => !isScalar(value) && !Array.isArray(value)
+export const isRecord = (value: Value): value is Record<string, Value> => !isScalar(value) && !Array.isArray(value) && !placeholderOf(value)
 
 const quoted = (text: Node | string): HTMLElement => html('span', { class: 'string' }, text)
 
@@ -30,6 +31,7 @@ function sizeOf(value: Members): string {
 
 /** A value on one line. */
 export function preview(value: Value, nested = false): HTMLElement {
+  if (placeholderOf(value)) return html('span', { class: 'unseen' }, placeholderOf(value))
   if (typeof value === 'string') {
     if (value === '') return quoted('')
     return nested ? quoted(label(value, 24)) : label(value)
@@ -52,7 +54,7 @@ export function inFull(value: Value, nested = false): HTMLElement {
   if (typeof value === 'string') return quoted(expandable(value))
   if (isBytes(value)) return bytes(value, expandable(toHex(value), 64))
   if (isScalar(value)) return literal(value)
-  if (Object.keys(value).length === 0) return preview(value)
+  if (placeholderOf(value) || Object.keys(value).length === 0) return preview(value)
   if (!nested) return memberList(value)
   const details = html('details', {}, html('summary', {}, sizeOf(value)))
   details.addEventListener('toggle', () => details.append(memberList(value)), { once: true })

@@ -7,6 +7,7 @@ import { GroveError } from '../errors.js'
 import { indexTarget } from './index-targets.js'
 import {
   ENTRIES,
+  INDEX,
   LOG,
   REVISIONS,
   STATE,
@@ -16,6 +17,7 @@ import {
   idKey,
   positionFrom,
   revisionPrefix,
+  textOfKey,
 } from './layout.js'
 import type { Bounds, Read } from './read.js'
 import { notADatabase, toEntryRow, toHistoryRow, toRevisionRow, toTipRow, toValueRow } from './rows.js'
@@ -86,6 +88,15 @@ export const READ_KINDS: { [Kind in Read['kind']]: ReadKind<Read & { kind: Kind 
         whenMissing: (missing) => (missing === 1 ? noHistory(store) : undefined),
       }
     },
+  },
+  indexes: {
+    fields: ['store'],
+    target: ({ store }) => ({
+      path: [...pathOf(store), INDEX],
+      spans: [EVERY_KEY],
+      keysOnly: true,
+      decode: (items) => items.map(({ key }) => ({ name: textOfKey(key) })),
+    }),
   },
   total: { fields: INDEX_FIELDS, target: (read) => indexTarget(read, pathOf(read.store)) },
 }

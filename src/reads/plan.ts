@@ -24,6 +24,7 @@ import { type Target, invalid } from './target.js'
 /** A read as a path query, and the way back from that query's rows. */
 export interface ReadPlan<R extends Given<Read>> {
   query: PathQuery
+  keysOnly: boolean | undefined
   /** For a page of an index: the query that goes on to the end of a group of long values. `answer` takes its rows too. */
   through: { groups: Groups; query(group: Key): PathQuery } | undefined
   /** The plan that answers instead, wherever the tree at `path` exists. */
@@ -71,7 +72,7 @@ export function planRead<R extends Given<Read>>(given: R, base: Key[]): ReadPlan
 function planTarget<R extends Given<Read>>(read: R, target: Target, base: Key[]): ReadPlan<R> {
   const { offset = 0, ...unskipped } = read as Page & { offset?: number }
   const { reverse = false, limit = Infinity, after } = unskipped
-  const { groups, below, instead } = target
+  const { groups, below, instead, keysOnly } = target
   const cursor = after === undefined ? undefined : keyOf(fromHex(after))
   if (cursor?.startsWith(target.cursorStart ?? '') === false)
     invalid('after is a cursor of other bounds; JSON turns a Date into a string')
@@ -90,7 +91,7 @@ function planTarget<R extends Given<Read>>(read: R, target: Target, base: Key[])
 
   /** The rows of the answer, and the cursor of the next. */
   function pageOf(rows: Row[], pager: Pager): [unknown[], Key | undefined] {
-    const decode = (some: Row[]): unknown[] => target.decode(some.map(itemOf), pager)
+    const decode = (some: Row[]): unknown[] => target.decode(some.map(keysOnly ? ({ key }) => ({ key, value: key }) : itemOf), pager)
     const keyAt = (i: number): Key | undefined => rows[i] && keyOf(rows[i].key)
     if (skips) {
       // The query has asked for a row on each side of the page, which shows whether the page's ends are in order.
@@ -115,6 +116,7 @@ function planTarget<R extends Given<Read>>(read: R, target: Target, base: Key[])
   const mayEndInGroup = groups && limit < Infinity && !resumed && !skips
   return {
     query: skips ? { ...queryOf(spans, limit + 2), offset: offset - 1 } : queryOf(spans, resumed ? Infinity : limit),
+    keysOnly,
     through: mayEndInGroup ? { groups, query: (group) => queryOf(spansThrough(spans, group, reverse)) } : undefined,
     instead: instead && { path: [...base, ...instead.path], plan: () => planTarget(read, instead.target(), base) },
     answer(found, pager) {

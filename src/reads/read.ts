@@ -30,6 +30,7 @@ export type Read =
   | (Page & IndexRange & { kind: 'index'; offset?: number })
   | (IndexRange & { kind: 'total' })
   | (Page & { kind: 'revisions'; store: string; key: string })
+  | { kind: 'indexes'; store: string }
 
 /** The reads whose rows hold values, and so can be given a type for those. */
 export type ValueRead = Given<Extract<Read, { kind: 'values' | 'index' }>>
@@ -77,6 +78,7 @@ interface RowByKind<T> {
   index: ValueRow<T>
   total: TotalRow
   revisions: RevisionRow<T>
+  indexes: { name: string }
 }
 
 /** `next` asks for what remains, and is absent when the limit was not used up. */

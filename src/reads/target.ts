@@ -14,6 +14,8 @@ export interface Target {
   spans: Span[]
   /** What is asked of the trees at those keys, if they are trees. */
   below?: Level
+  /** The rows may be trees, and only their keys are read. */
+  keysOnly?: boolean
   /** The pager has the trees of the path, and any totals. */
   decode(items: Item[], pager: Pager): unknown[]
   /** What the answer has beside its rows. */

@@ -71,9 +71,12 @@ function hasLayer(proof: Uint8Array, path: Key[]): boolean {
 /** A proof goes beyond its limit where the page ends inside a group of long values. Its first rows say which. */
 function verifyPlan(
   proof: Uint8Array,
-  { query, through }: Pick<ReadPlan<Read>, 'query' | 'through'>,
+  { query, through, keysOnly }: Pick<ReadPlan<Read>, 'query' | 'through' | 'keysOnly'>,
   rootHash: Uint8Array | string,
 ): ReturnType<typeof verifyRows> {
+  // Rows show that the whole path is of trees. Without any, the stricter rule below must show it.
+  const listed = keysOnly && verifyRows(proof, query, rootHash)
+  if (listed && listed.rows.length > 0) return listed
   const page = verifyRows(proof, query, rootHash, { itemsOnly: true })
   const group =
     through && page.rows.length === query.limit ? groupOf(through.groups, keyOf(page.rows.at(-1)!.key)) : undefined

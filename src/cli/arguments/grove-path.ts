@@ -1,5 +1,5 @@
 import { toHex } from '../../../proofs/bytes.js'
-import { printable } from '../output/text.js'
+import { printable } from '../../questions/text/text.js'
 
 const HEX = /^0x([\da-f]{2})*$/i
 

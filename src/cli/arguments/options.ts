@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { quote } from '../../../proofs/bytes.js'
-import { refuse } from '../failure.js'
-import { isZone } from '../values/dates.js'
+import { refuse } from '../../questions/refuse.js'
+import { isZone } from '../../questions/values/dates.js'
 
 export const LOCATION_HELP = 'the directory of the grove, or a postgres:// URL'
 
@@ -54,6 +54,12 @@ export function common(command: Command, ...names: (keyof typeof COMMON)[]): Com
   if (names.includes('grove')) command.option('--schema <name>', 'its schema there (default: the first of search_path)')
   return command.helpOption('-h, --help', 'show this help')
 }
+
+export const atOption = (command: Command): Command =>
+  command.option('--at <state>', 'as it was under this root, or in the state kept under this name')
+
+export const messageOption = (command: Command): Command =>
+  command.option('-m, --message <text>', 'why, for `grove log`; it is signed, and never encrypted or erased')
 
 /** A command whose first argument is a grove. */
 export function groveCommand(program: Command, name: string, summary: string): Command {

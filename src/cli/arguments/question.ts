@@ -1,16 +1,17 @@
 import { quote } from '../../../proofs/bytes.js'
 import { pathOfField } from '../../entry/index-definition.js'
 import { isScalar } from '../../entry/values.js'
-import { type Bounds, GroveError, type IndexDefinition, type Read, type Scalar } from '../../index.js'
-import { type Choices, readChoices } from '../choices.js'
-import { refuse } from '../failure.js'
+import { GroveError } from '../../errors.js'
+import type { Bounds, IndexDefinition, Read, Scalar } from '../../index.js'
+import type { Choices } from '../../questions/choices.js'
+import { refuse } from '../../questions/refuse.js'
 import { type Field, type Index, indexCommand, listIndexes, nameOf } from '../indexes.js'
-import { isRecord } from '../output/text.js'
-import { type IndexRead, rangeOf, typeOf } from '../proof/conditions.js'
+import { isRecord } from '../../questions/text/text.js'
+import { type IndexRead, rangeOf, typeOf } from '../../questions/conditions.js'
 import { type Session, choices } from '../session.js'
-import { fieldName, findName } from '../values/names.js'
+import { fieldName, findName } from '../../questions/values/names.js'
 import { type QuestionOptions, type TypedCondition, typedConditions } from './conditions.js'
-import { type ColumnFacts, rangeFrom, understand, withinType } from './operands.js'
+import { type ColumnFacts, rangeFrom, understand, withinType } from '../../questions/operands.js'
 
 export type RowRead = Extract<Read, { kind: 'values' | 'index' | 'total' }>
 
@@ -44,7 +45,7 @@ export async function rowQuestion(
       ...page,
     }
 
-  const asker = new Asker(session, store, options, await readChoices(session.db, store))
+  const asker = new Asker(session, store, options, await session.choices(store))
   const match = await asker.match(conditions, isTotal)
   return isTotal ? { kind: 'total', store, ...match } : { kind: 'index', store, ...match, ...page }
 }
@@ -133,7 +134,7 @@ class Asker {
   /** By the first rows of the store, for where no index has any to show. */
   async #sampled(field: Field): Promise<ColumnFacts> {
     const { session, store } = this
-    this.sample ??= session.db
+    this.sample ??= session.state
       .read({ kind: 'values', store, limit: SAMPLED_ROWS })
       .then(({ rows }) => rows.map(({ value }) => value))
     const member = (value: unknown, name: string): unknown =>
@@ -149,7 +150,7 @@ class Asker {
   async #indexed(index: string, field: Field, before: Scalar[] | undefined): Promise<ColumnFacts> {
     const read = { kind: 'index', store: this.store, index, equals: before, limit: 1 } as const
     const finds = async (range?: Bounds<Scalar>): Promise<boolean> =>
-      (await this.session.db.read({ ...read, range })).rows.length > 0
+      (await this.session.state.read({ ...read, range })).rows.length > 0
     if (!(await finds())) return this.#sampled(field)
     return this.#facts(fieldName(field), (type) => finds(rangeOf(type, before !== undefined)))
   }

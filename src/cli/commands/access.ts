@@ -1,19 +1,20 @@
 import { existsSync } from 'node:fs'
 import { Argument, type Command } from 'commander'
 import { EVERYONE, checkGrantee } from '../../entry/grants.js'
-import { type Grant, type Permission, generateKey } from '../../index.js'
-import { common, databaseOptions, groveCommand, integer, withExamples } from '../arguments/options.js'
-import { refuse } from '../failure.js'
+import { generateKey } from '../../entry/keys.js'
+import type { Grant, Permission } from '../../index.js'
+import { common, databaseOptions, groveCommand, integer, messageOption, withExamples } from '../arguments/options.js'
+import { refuse } from '../../questions/refuse.js'
 import { readKeyFile, writeKeyFile } from '../files/key-file.js'
 import type { LocationOptions } from '../location.js'
 import { type OutputOptions, report, tell } from '../output/output.js'
-import { aligned } from '../output/table.js'
-import { shellWord } from '../output/text.js'
+import { aligned } from '../../questions/text/table.js'
+import { shellWord } from '../../questions/text/text.js'
 import { type Session, withDatabase } from '../session.js'
 
 const GRANTEE_HELP = "a public key (ed25519:…), or '*' for everyone"
 
-export function addAccessCommands(program: Command): void {
+export function addCommands(program: Command): void {
   const keygenCommand = program
     .command('keygen')
     .description('make a key file, and print its public key')
@@ -25,13 +26,13 @@ export function addAccessCommands(program: Command): void {
     .argument('<public-key>', GRANTEE_HELP)
     .addArgument(new Argument('<permission>', 'each includes those before it').choices(['read', 'write', 'admin']))
     .option('--priority <number>', 'of an admin; lower is stronger (default: yours + 1)', integer(0))
-  databaseOptions(grantCommand, 'shop "$(grove keygen laptop.key)" write', "shop '*' read").action(grant)
+  databaseOptions(messageOption(grantCommand), 'shop "$(grove keygen laptop.key)" write', "shop '*' read").action(grant)
 
   const revokeCommand = groveCommand(program, 'revoke', 'end all grants of a key').argument(
     '<public-key>',
     GRANTEE_HELP,
   )
-  databaseOptions(revokeCommand, "shop '*'").action(revoke)
+  databaseOptions(messageOption(revokeCommand), "shop '*'").action(revoke)
 }
 
 async function keygen(file: string, options: OutputOptions & { show?: boolean }): Promise<void> {
@@ -62,7 +63,7 @@ async function grant(
         held.publicKey === publicKey && held.permission === permission && (priority ?? held.priority) === held.priority,
     )
     if (isHeld) return reportGrants(session, null, 'That grant is there already.')
-    const entryId = await session.db.transaction((tx) => tx.settings.grant(publicKey, permission, { priority }))
+    const entryId = await session.commit((tx) => tx.settings.grant(publicKey, permission, { priority }))
     await reportGrants(session, entryId, `Granted ${permission}.`)
   })
 }
@@ -74,7 +75,7 @@ async function revoke(dir: string, publicKey: string, options: LocationOptions):
     if (!(await session.db.grants()).some((held) => held.publicKey === publicKey)) {
       refuse(`${publicKey} has no grant to revoke; \`grove info\` lists the grants`)
     }
-    await reportGrants(session, await session.db.transaction((tx) => tx.settings.revoke(publicKey)), 'Revoked.')
+    await reportGrants(session, await session.commit((tx) => tx.settings.revoke(publicKey)), 'Revoked.')
   })
 }
 

@@ -1,14 +1,16 @@
 import { type Command, Option } from 'commander'
 import type { Cbor } from '../../entry/cbor-reader.js'
-import type { Snapshot } from '../../index.js'
+import { replicaOf } from '../../database/database.js'
+import { pagesOf, tellUndecryptable } from '../pages.js'
+import type { DatabaseReader, Snapshot, ValueRow } from '../../index.js'
 import { STATE, STORES, readStateRow } from '../../reads/layout.js'
 import { itemOf } from '../../reads/rows.js'
-import { databaseOptions, groveCommand } from '../arguments/options.js'
-import { refuse } from '../failure.js'
+import { atOption, databaseOptions, groveCommand } from '../arguments/options.js'
+import { refuse } from '../../questions/refuse.js'
 import type { LocationOptions } from '../location.js'
 import { showProgress } from '../output/progress.js'
-import { counted } from '../output/text.js'
-import { withNegativeZero, writeValues } from '../output/values.js'
+import { counted } from '../../questions/text/text.js'
+import { withMaps, withNegativeZero, writeValues } from '../output/values.js'
 import { withDatabase } from '../session.js'
 
 interface ExportOptions extends LocationOptions {
@@ -17,12 +19,12 @@ interface ExportOptions extends LocationOptions {
   bom?: boolean
 }
 
-export function addExportCommand(program: Command): void {
+export function addCommands(program: Command): void {
   const command = groveCommand(program, 'export', "write a store's values to standard output, in key order")
     .requiredOption('-s, --store <name>', 'the store to export')
     .addOption(new Option('--format <format>', 'jsonl keeps types exactly (default: csv)').choices(['csv', 'jsonl']))
     .option('--bom', 'begin CSV with a byte-order mark, by which Excel knows UTF-8')
-  databaseOptions(command, 'shop --store products > products.csv', 'shop --store products --format jsonl').action(
+  databaseOptions(atOption(command), 'shop --store products > products.csv', 'shop --store products --format jsonl').action(
     exportStore,
   )
 }
@@ -32,13 +34,25 @@ async function exportStore(dir: string, options: ExportOptions): Promise<void> {
   if (json && format === 'csv') refuse('--json means --format jsonl')
   await withDatabase(dir, options, 'read', async (session) => {
     await session.requireStore(store)
-    // CSV reads the store twice, and other processes may write to PostgreSQL meanwhile.
+    if (options.at !== undefined || (await replicaOf(session.db).read(async ({ usesSecrets }) => usesSecrets))) {
+      const state = await session.pinned()
+      return writeValues(() => readValues(state, store), format, options.bom)
+    }
+    // CSV reads the store twice, and other processes may write meanwhile.
     const snapshot = session.grove.snapshot()
     const values = (doing: string): AsyncGenerator<Cbor> =>
       valuesOf(snapshot, [...session.path, STORES, store, STATE], doing)
     await writeValues(values, format, options.bom)
     await snapshot.close()
   })
+}
+
+/** Only a read gives past states, and what is encrypted or erasable. */
+async function* readValues(state: DatabaseReader, store: string): AsyncGenerator<Cbor> {
+  for await (const page of pagesOf(state, { kind: 'values', store })) {
+    tellUndecryptable(page)
+    for (const { value } of page.rows as ValueRow[]) yield withMaps(value)
+  }
 }
 
 /** As they are stored, in Maps: an object would move columns such as 2024 to the front. */

@@ -1,23 +1,24 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { toHex } from '../../../proofs/bytes.js'
-import { databaseOptions, groveCommand, gathering, integer, repeatable, timeZone } from '../arguments/options.js'
+import { databaseOptions, groveCommand, gathering, integer, messageOption, repeatable, timeZone } from '../arguments/options.js'
 import { type ImportResult, importFile } from '../import/import-file.js'
 import type { ImportOptions } from '../import/source.js'
 import type { LocationOptions } from '../location.js'
 import { report } from '../output/output.js'
-import { aligned } from '../output/table.js'
-import { counted, showName } from '../output/text.js'
+import { aligned } from '../../questions/text/table.js'
+import { counted, showName } from '../../questions/text/text.js'
 import { withDatabase } from '../session.js'
-import { DATE_ORDERS } from '../values/dates.js'
+import { DATE_ORDERS } from '../../questions/values/dates.js'
 
-export function addImportCommand(program: Command): void {
+export function addCommands(program: Command): void {
   const choice = (flags: string, help: string, ...values: string[]): Option => new Option(flags, help).choices(values)
-  const command = groveCommand(program, 'import', 'read xlsx, CSV, TSV, JSON or JSON Lines into a store')
+  const command = messageOption(groveCommand(program, 'import', 'read xlsx, CSV, TSV, JSON or JSON Lines into a store'))
     .argument('<file>', 'the file, or - for standard input')
     .requiredOption('-s, --store <name>', 'the store to write to; it is made if it is new')
     .option('-k, --key <column>', 'the column that names each row (default: number the rows)')
     .option('--index <column>', 'a column to look rows up by (repeatable)', repeatable)
     .option('--sum <column>', 'a column to add up, by each --index (repeatable)', repeatable)
+    .option('--history', "from now on, make each row's revisions provable")
     .option('--sheet <name>', 'which sheet of a workbook, by name or number')
     .option('--replace', 'also delete the stored rows that the file lacks')
     .addOption(new Option('--append', 'without --key: add to the rows of other files').conflicts(['replace', 'key']))

@@ -1,10 +1,10 @@
 import type { Command } from 'commander'
 import { EVERYONE } from '../../entry/grants.js'
-import { Database } from '../../index.js'
+import { Database } from '../../database/database.js'
 import { databaseOptions, groveCommand } from '../arguments/options.js'
 import { Location, type LocationOptions } from '../location.js'
 import { report } from '../output/output.js'
-import { aligned } from '../output/table.js'
+import { aligned } from '../../questions/text/table.js'
 import { preparePath } from '../session.js'
 
 interface InitOptions extends LocationOptions {
@@ -12,7 +12,7 @@ interface InitOptions extends LocationOptions {
   public?: boolean
 }
 
-export function addInitCommand(program: Command): void {
+export function addCommands(program: Command): void {
   const command = groveCommand(program, 'init', 'make a database, and the key that owns it')
     .option('--name <name>', 'a name to keep in its settings')
     .option('--public', 'let anyone who reaches its server read it')
@@ -26,7 +26,7 @@ async function init(dir: string, options: InitOptions): Promise<void> {
     const path = await preparePath(grove, location, '--path makes another beside it')
     const key = await location.keyOrNew()
     const db = await Database.create(grove, path, { key, name: options.name })
-    if (options.public) await db.transaction((tx) => tx.settings.grant(EVERYONE, 'read'))
+    if (options.public) await db.transaction((tx) => tx.settings.grant(EVERYONE, 'read'), { metadata: { time: new Date() } })
     return { databaseId: db.id, publicKey: key.publicKey, keyFile, public: options.public === true }
   })
   await report(options, result, [

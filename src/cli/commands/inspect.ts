@@ -1,14 +1,15 @@
 import type { Command } from 'commander'
 import { toHex } from '../../../proofs/bytes.js'
 import { SETTINGS } from '../../entry/names.js'
-import { type Element, type Grove, GroveError, type Row, type WaitingEntry } from '../../index.js'
+import { GroveError } from '../../errors.js'
+import type { Element, Grove, Row, WaitingEntry } from '../../index.js'
 import { LOG } from '../../reads/layout.js'
 import { formatKey, formatPath, parsePath, textOf } from '../arguments/grove-path.js'
 import { common, databaseOptions, groveCommand, integer, withExamples } from '../arguments/options.js'
 import { Location, type LocationOptions } from '../location.js'
 import { JsonList, print, report } from '../output/output.js'
-import { aligned } from '../output/table.js'
-import { counted, showName, showValue, toJson } from '../output/text.js'
+import { aligned } from '../../questions/text/table.js'
+import { counted, showName, showValue, toJson } from '../../questions/text/text.js'
 import { withDatabase } from '../session.js'
 import { grantLines } from './access.js'
 
@@ -19,7 +20,7 @@ const SHOWN_CAUSES = 10
 /** The latest time that a Date can hold. */
 const LAST_DATE = 8.64e15
 
-export function addInspectCommands(program: Command): void {
+export function addCommands(program: Command): void {
   databaseOptions(groveCommand(program, 'info', 'show the ID, root, stores and grants'), 'shop').action(info)
   const lsCommand = groveCommand(program, 'ls', 'list any tree of the grove')
     .argument('[path...]', 'keys joined by /, each as text or as 0x and hex (default: the top)')

@@ -1,10 +1,12 @@
 import type { Command } from 'commander'
-import type { Database, Read } from '../../index.js'
-import { databaseOptions, groveCommand, integer } from '../arguments/options.js'
+import type { DatabaseReader, Read } from '../../index.js'
+import { atOption, databaseOptions, groveCommand, integer } from '../arguments/options.js'
 import type { LocationOptions } from '../location.js'
-import { type EntrySummary, describeEntry, shortKey, summarize } from '../output/entry-summary.js'
+import { type EntrySummary, describeEntry, shortKey, summarize } from '../../questions/text/entry-summary.js'
 import { Graph } from '../output/graph.js'
 import { JsonList, print } from '../output/output.js'
+import { showTime } from '../../questions/text/stamp.js'
+import { showName, toJson } from '../../questions/text/text.js'
 import { withDatabase } from '../session.js'
 
 interface LogOptions extends LocationOptions {
@@ -14,16 +16,17 @@ interface LogOptions extends LocationOptions {
 }
 
 const PAGE_ENTRIES = 256
+const SHOWN_CHARACTERS = 72
 
-export function addLogCommand(program: Command): void {
+export function addCommands(program: Command): void {
   const command = groveCommand(program, 'log', 'draw the history, newest first')
     .option('-s, --store <name>', "only this store's entries, with its own parents and heights")
     .option('-n, --limit <entries>', 'stop after this many', integer(1))
-    .option('--full', 'print whole IDs and keys')
-  databaseOptions(command, 'shop', 'shop --store products -n 10').action(log)
+    .option('--full', 'print whole IDs, keys and messages')
+  databaseOptions(atOption(command), 'shop', 'shop --store products -n 10').action(log)
 }
 
-async function* newestFirst(db: Database, { store, limit = Infinity }: LogOptions): AsyncGenerator<EntrySummary> {
+async function* newestFirst(db: DatabaseReader, { store, limit = Infinity }: LogOptions): AsyncGenerator<EntrySummary> {
   const read: Read & { kind: 'history' } = { kind: 'history', store, reverse: true }
   for (let left = limit; left > 0; left -= PAGE_ENTRIES) {
     const { rows, next } = await db.read({ ...read, limit: Math.min(left, PAGE_ENTRIES) })
@@ -37,7 +40,7 @@ async function log(dir: string, options: LogOptions): Promise<void> {
   await withDatabase(dir, options, 'read', async (session) => {
     if (options.store !== undefined) await session.requireStore(options.store)
     const [list, graph] = [new JsonList('entries'), new Graph()]
-    for await (const entry of newestFirst(session.db, options)) {
+    for await (const entry of newestFirst(session.state, options)) {
       await (options.json ? list.add([entry]) : print(draw(graph, entry, options)))
     }
     if (options.json) await list.end()
@@ -46,7 +49,10 @@ async function log(dir: string, options: LogOptions): Promise<void> {
 
 function draw(graph: Graph, entry: EntrySummary, { store, full }: LogOptions): string[] {
   const { parents, height } = entry.stores.find(({ name }) => name === store) ?? entry
-  const { id, signer = 'unsigned' } = entry
+  const { id, signer = 'unsigned', time, message, user } = entry
   const [name, by] = full ? [id, signer] : [id.slice(0, 10), shortKey(signer)]
-  return graph.add(id, parents, `${name}  h${height}  ${by}  ${describeEntry(entry)}`)
+  const who = user === undefined ? by : `${by} as ${showName(user)}`
+  const said = message && toJson(full || message.length <= SHOWN_CHARACTERS ? message : `${message.slice(0, SHOWN_CHARACTERS)}…`)
+  const parts = [name, `h${height}`, who, describeEntry(entry), time && showTime(time), said]
+  return graph.add(id, parents, parts.filter(Boolean).join('  '))
 }

@@ -1,20 +1,26 @@
+import { readFileSync } from 'node:fs'
 import { type Command, Option } from 'commander'
-import { equalBytes, toHex } from '../../../proofs/bytes.js'
-import { GroveError, type Read, explainProof, verifyRead } from '../../index.js'
+import { readEnclosures } from '../../reads/enclosures.js'
+import { proveQuestion } from '../../questions/coverage.js'
+import { rootIn } from '../../questions/values/roots.js'
+import { toHex } from '../../../proofs/bytes.js'
+import { GroveError } from '../../errors.js'
+import { explainProof } from '../../../proofs/index.js'
+import type { Read } from '../../index.js'
 import { CONDITION_OPTIONS, type QuestionOptions, questionOptions } from '../arguments/conditions.js'
-import { common, databaseOptions, groveCommand, withExamples } from '../arguments/options.js'
+import { atOption, common, databaseOptions, groveCommand, withExamples } from '../arguments/options.js'
 import { rowQuestion } from '../arguments/question.js'
-import { EXIT, Failure, refuse } from '../failure.js'
+import { EXIT, Failure } from '../failure.js'
+import { refuse } from '../../questions/refuse.js'
 import { isProofFile, readProofFile } from '../files/proof-file.js'
 import { saveFile } from '../files/save-file.js'
 import type { LocationOptions } from '../location.js'
 import { type OutputOptions, report, tell, write } from '../output/output.js'
-import { shellWord } from '../output/text.js'
-import { linesOf } from '../proof/answer.js'
-import { checkProof, findingIn, reasonOf } from '../proof/check.js'
-import { type ProofFile, formatProofFile } from '../proof/format.js'
-import { describeQuestion } from '../proof/question.js'
-import { probesOf } from '../proof/warnings.js'
+import { shellWord } from '../../questions/text/text.js'
+import { linesOf } from '../../questions/answer.js'
+import { checkProof, reasonOf } from '../../questions/check.js'
+import { CONSISTENCY, type ProofFile, formatProofFile, isOfConsistency } from '../../questions/proof-file.js'
+import { describeQuestion } from '../../questions/describe.js'
 import { type Session, withDatabase } from '../session.js'
 
 interface ProveOptions extends LocationOptions, QuestionOptions {
@@ -24,29 +30,29 @@ interface ProveOptions extends LocationOptions, QuestionOptions {
   store?: string
   entry?: string
   history?: boolean
+  revisions?: boolean
+  since?: string
 }
 
+const VERIFIER_PAGE = new URL('../../../verify.html', import.meta.url)
 const FILE_HELP = 'a file from `grove prove`, or - for standard input'
-const ATTEMPTS = 10
 
-export function addProofCommands(program: Command): void {
-  const rootCommand = groveCommand(program, 'root', 'print the hash that stands for the whole database')
-  databaseOptions(rootCommand, 'shop').action(root)
-
+export function addCommands(program: Command): void {
   const ofRows = [...CONDITION_OPTIONS, 'count', 'sum', 'zone']
   const proveCommand = groveCommand(program, 'prove', 'write a proof of the answer to a query')
     .requiredOption('-o, --output <file>', 'the file to write, or - for standard output')
     .option('-s, --store <name>', 'the store that holds the rows')
-  questionOptions(proveCommand)
+  const ofPages = ['reverse', 'limit', 'after']
+  atOption(questionOptions(proveCommand))
+    .addOption(new Option('--revisions', 'prove each value that one key has had').conflicts([...ofRows, 'history', 'entry']))
+    .addOption(new Option('--since <state>', 'prove that the present root holds all entries of this root or kept state').conflicts([...ofRows, ...ofPages, 'history', 'entry', 'revisions', 'store', 'at']))
     .addOption(new Option('--history', 'prove the list of entries, not rows').conflicts(ofRows))
     .addOption(
       new Option('--entry <id>', 'prove one entry, not rows').conflicts([
         ...ofRows,
         'history',
         'store',
-        'reverse',
-        'limit',
-        'after',
+        ...ofPages,
       ]),
     )
     .option('--no-coverage', 'do not prove that a column has one type, which shows its least and greatest values')
@@ -56,6 +62,7 @@ export function addProofCommands(program: Command): void {
     'shop --store products TEA-01 -o proof.json',
     'shop --store products --index price --lt 10 -o cheap.json',
     'books --store bank --index Date --equals 2026-01 --sum Amount -o january.json',
+    'shop --since 2026-Q4 -o extends.json',
   ).action(prove)
 
   const verifyCommand = program
@@ -63,7 +70,15 @@ export function addProofCommands(program: Command): void {
     .description('check a proof against a root; needs no database')
     .argument('<file>', FILE_HELP)
     .requiredOption('--root <hash>', 'the root that you trust, from `grove root`')
+    .option('--since <hash>', 'for a proof from `grove prove --since`: the earlier root that you trust')
   withExamples(common(verifyCommand), 'proof.json --root "$(cat root.txt)"').action(verify)
+
+  const pageCommand = program
+    .command('verifier')
+    .description('write a web page that checks proofs offline, for those without Node')
+    .argument('[file]', 'the file to write, or - for standard output', 'verify.html')
+    .option('--force', 'replace the file if it exists')
+  withExamples(common(pageCommand), 'verify.html').action(savePage)
 
   const explainCommand = program
     .command('explain')
@@ -72,19 +87,22 @@ export function addProofCommands(program: Command): void {
   withExamples(common(explainCommand), 'proof.json').action(explain)
 }
 
-async function root(dir: string, options: LocationOptions): Promise<void> {
-  await withDatabase(dir, options, 'read', async ({ db }) => {
-    const rootHash = toHex(await db.rootHash())
-    await report(options, { rootHash, databaseId: db.id }, [rootHash])
-  })
-}
-
 async function questionOf(session: Session, keys: string[], options: ProveOptions): Promise<Read> {
   const { store, entry, history, reverse, limit, after } = options
+  if (options.revisions) {
+    if (store === undefined || keys.length !== 1) refuse('--revisions needs --store NAME and one key')
+    await session.requireStore(store)
+    if (!(await session.hasHistory(store))) {
+      const command = `grove index ${session.location.word} --store ${shellWord(store)} --history`
+      const advice = `\`grove revisions\` lists them without a proof, and this makes later ones provable:\n  ${command}`
+      throw new GroveError('NO_HISTORY', `the store keeps no history, so its revisions cannot be proved. ${advice}`)
+    }
+    return { kind: 'revisions', store, key: keys[0]!, reverse, limit, after }
+  }
   if (entry === undefined && !history) {
     return rowQuestion(
       session,
-      store ?? refuse('say what to prove: --store NAME, --history or --entry ID'),
+      store ?? refuse('say what to prove: --store NAME, --history, --entry ID or --since ROOT'),
       keys,
       options,
     )
@@ -94,34 +112,20 @@ async function questionOf(session: Session, keys: string[], options: ProveOption
   return entry === undefined ? { kind: 'history', store, reverse, limit, after } : { kind: 'entry', id: entry }
 }
 
-/** Undefined if the root has changed between two of its proofs, as another process can make it on PostgreSQL. */
-async function proveOnce(
-  { db }: Session,
-  question: Read,
-  withCoverage: boolean,
-): Promise<(ProofFile & { rootHash: Uint8Array }) | undefined> {
-  const { proof, rootHash } = await db.prove(question)
-  const coverage: ProofFile['coverage'] = new Map()
-  for (const probe of probesOf(question, verifyRead(proof, question, rootHash))) {
-    if (findingIn(proof, probe, rootHash) !== undefined) continue
-    const further = await db.prove(probe.read)
-    if (!equalBytes(further.rootHash, rootHash)) return undefined
-    if (findingIn(further.proof, probe, rootHash) !== false) coverage.set(probe.name, null)
-    else if (withCoverage) coverage.set(probe.name, further.proof)
+async function proofOf(session: Session, keys: string[], options: ProveOptions): Promise<ProofFile & { rootHash: Uint8Array; oldRoot?: string }> {
+  if (options.since === undefined) {
+    const [question, state] = [await questionOf(session, keys, options), await session.pinned()]
+    return proveQuestion((read) => state.prove(read), question, options.coverage)
   }
-  return { question, proof, coverage, rootHash }
+  if (keys.length > 0) refuse('keys select rows, and do not go with --since')
+  const oldRoot = await session.rootOf(options.since)
+  const { proof, rootHash } = await session.db.proveConsistency(oldRoot)
+  return { question: CONSISTENCY, proof, rootHash, oldRoot }
 }
 
 async function prove(dir: string, keys: string[], options: ProveOptions): Promise<void> {
-  const proved = await withDatabase(dir, options, 'read', async (session) => {
-    const question = await questionOf(session, keys, options)
-    for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-      const made = await proveOnce(session, question, options.coverage)
-      if (made) return made
-    }
-    throw new Error('the database keeps changing between the proofs of this answer; try again, or prove in a clone')
-  })
-  const shown = checkProof(proved, proved.rootHash)
+  const proved = await withDatabase(dir, options, 'read', (session) => proofOf(session, keys, options))
+  const shown = checkProof(proved, proved.rootHash, proved.oldRoot)
   for (const warning of shown.warnings) tell(`grove: warning: ${warning}`)
   const [file, content, hash] = [options.output, formatProofFile(proved), toHex(proved.rootHash)]
   if (file === '-') return write(content).then(() => tell(`Root  ${hash}`))
@@ -129,7 +133,8 @@ async function prove(dir: string, keys: string[], options: ProveOptions): Promis
   await report(options, { file, rootHash: hash, ...shown.json }, [
     ...linesOf({ ...shown, warnings: [], table: [] }),
     `Wrote ${file}. Anyone who trusts this root can check it:`,
-    `  grove verify ${shellWord(file)} --root ${hash}`,
+    `  grove verify ${shellWord(file)} --root ${hash}${proved.oldRoot ? ` --since ${proved.oldRoot}` : ''}`,
+    'Without Node, the page from `grove verifier` does the same.',
   ])
 }
 
@@ -143,19 +148,36 @@ function judging<T>(file: string, work: () => T): T {
   }
 }
 
-async function verify(file: string, options: OutputOptions & { root: string }): Promise<void> {
-  const rootHash = options.root.trim().toLowerCase()
-  if (!/^[\da-f]{64}$/.test(rootHash)) refuse('--root must be 64 hex digits, as `grove root` prints them')
+function rootOption(name: string, text: string): string {
+  return rootIn(text) ?? refuse(`${name} must be 64 hex digits, as \`grove root\` prints them`)
+}
+
+async function verify(file: string, options: OutputOptions & { root: string; since?: string }): Promise<void> {
+  const rootHash = rootOption('--root', options.root)
+  const oldRoot = options.since === undefined ? undefined : rootOption('--since', options.since)
   const content = readProofFile(file)
-  const shown = judging(file, () => checkProof(content, rootHash))
+  if (isOfConsistency(content) && !oldRoot) refuse(`${file} compares two roots; give the earlier one with --since`)
+  if (oldRoot && !isOfConsistency(content)) {
+    throw new Failure(EXIT.unproved, 'MALFORMED_PROOF', `${file} is NOT verified: it answers a question under one root, and says nothing of --since`)
+  }
+  const shown = judging(file, () => checkProof(content, rootHash, oldRoot))
   await report(options, { verified: true, rootHash, ...shown.json }, [
     `Verified  against the root ${rootHash}`,
     ...linesOf(shown),
   ])
 }
 
+async function savePage(file: string, options: OutputOptions & { force?: boolean }): Promise<void> {
+  const page = readFileSync(VERIFIER_PAGE, 'utf8')
+  if (file === '-') return write(page)
+  await saveFile(file, [page], { mayReplace: () => options.force === true || readFileSync(file, 'utf8') === page })
+  await report(options, { file }, [`Wrote ${file}. Open it in any browser: it needs no network, and sends nothing.`])
+}
+
 async function explain(file: string, options: OutputOptions): Promise<void> {
-  const { question, proof } = readProofFile(file)
+  const content = readProofFile(file)
+  if (isOfConsistency(content)) refuse(`${file} compares two roots, and only the proof of an answer can be drawn`)
+  const { question, proof } = content
   const tree = judging(file, () => explainProof(readEnclosures(proof).proof)).split('\n')
   await report(options, { verified: false, question, tree }, [
     `Question  ${describeQuestion(question)}`,

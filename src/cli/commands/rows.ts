@@ -2,47 +2,48 @@ import { isDeepStrictEqual } from 'node:util'
 import { type Command, Option } from 'commander'
 import { quote, toHex } from '../../../proofs/bytes.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
-import { valueToCbor } from '../../entry/values.js'
-import type { DatabaseTransaction, Doc, Read, ReadResult, Table, ValueRow } from '../../index.js'
+import { pagesOf, tellUndecryptable } from '../pages.js'
+import { GroveError } from '../../errors.js'
+import { erasable } from '../../entry/erasable.js'
+import type { Doc, Read, ReadResult, Table, ValueRow } from '../../index.js'
 import { type QuestionOptions, questionOptions } from '../arguments/conditions.js'
-import { isQuoted } from '../arguments/operands.js'
-import { databaseOptions, groveCommand } from '../arguments/options.js'
+import { isQuoted } from '../../questions/operands.js'
+import { atOption, databaseOptions, groveCommand, messageOption } from '../arguments/options.js'
 import { type RowRead, rowQuestion } from '../arguments/question.js'
 import { EXIT, Failure } from '../failure.js'
 import type { LocationOptions } from '../location.js'
 import { JsonList, print, report, tell } from '../output/output.js'
-import { RowTable, aligned } from '../output/table.js'
-import { showValue, toJson } from '../output/text.js'
-import { withNegativeZero, writeValues } from '../output/values.js'
-import { cursorOf, totalOf } from '../proof/answer.js'
-import { type Findings, probesOf, warningsOf } from '../proof/warnings.js'
+import { RowTable, aligned } from '../../questions/text/table.js'
+import { showValue, toJson } from '../../questions/text/text.js'
+import { withMaps, writeValues } from '../output/values.js'
+import { cursorOf, totalOf } from '../../questions/answer.js'
+import { type Findings, probesOf, warningsOf } from '../../questions/warnings.js'
 import { type Session, withDatabase } from '../session.js'
-import { parseTyped } from '../values/json.js'
+import { parseTyped } from '../../questions/values/json.js'
 
 type StoreOptions = LocationOptions & { store: string }
 type QueryOptions = StoreOptions & QuestionOptions & { format?: 'csv' | 'jsonl'; bom?: boolean }
 
-const PAGE_ROWS = 1000
-
-export function addRowCommands(program: Command): void {
+export function addCommands(program: Command): void {
   const storeCommand = (name: string, summary: string): Command =>
     groveCommand(program, name, summary).requiredOption('-s, --store <name>', 'the store that holds the rows')
   const keyCommand = (name: string, summary: string): Command =>
     storeCommand(name, summary).argument('<key>', 'the key of the row')
 
-  databaseOptions(keyCommand('get', 'print the value under a key'), 'shop --store products TEA-01').action(get)
+  databaseOptions(atOption(keyCommand('get', 'print the value under a key')), 'shop --store products TEA-01').action(get)
   databaseOptions(
-    keyCommand('set', 'store a value under a key, replacing it whole')
+    messageOption(keyCommand('set', 'store a value under a key, replacing it whole'))
       .argument('<value>', 'JSON, or else text')
-      .option('--text', 'take the value as text, whatever it looks like'),
+      .option('--text', 'take the value as text, whatever it looks like')
+      .option('--erasable <subject>', 'store it so that `grove erase` of this subject can remove it'),
     `shop --store products TEA-09 '{"name": "Mint", "price": 3.5}'`,
     'shop --store notes motto "Fresh every day"',
   ).action(set)
-  databaseOptions(keyCommand('delete', 'remove a row; the history keeps it'), 'shop --store products TEA-01').action(
+  databaseOptions(messageOption(keyCommand('delete', 'remove a row; the history keeps it')), 'shop --store products TEA-01').action(
     remove,
   )
   databaseOptions(
-    questionOptions(storeCommand('query', 'list rows by key, range or index, or count and add them up'))
+    atOption(questionOptions(storeCommand('query', 'list rows by key, range or index, or count and add them up')))
       .addOption(
         new Option('--format <format>', 'write the values as `grove export` does')
           .choices(['csv', 'jsonl'])
@@ -55,8 +56,10 @@ export function addRowCommands(program: Command): void {
   ).action(query)
 }
 
-async function find({ db }: Session, store: string, key: string): Promise<ValueRow | undefined> {
-  return (await db.read({ kind: 'values', store, keys: [key] })).rows[0]
+async function find({ state }: Session, store: string, key: string): Promise<ValueRow | undefined> {
+  const { rows, undecryptable } = await state.read({ kind: 'values', store, keys: [key] })
+  if (undecryptable) throw new GroveError('UNDECRYPTABLE', `the row ${quote(key)} does not decrypt`)
+  return rows[0]
 }
 
 async function requireRow(session: Session, store: string, key: string): Promise<ValueRow> {
@@ -69,7 +72,7 @@ async function requireRow(session: Session, store: string, key: string): Promise
 /** A new store is a table, so that it can take an import or an index later. */
 async function change(session: Session, store: string, work: (rows: Doc | Table) => Promise<void>): Promise<string> {
   const isDocument = await session.isDocument(store)
-  return session.db.transaction((tx: DatabaseTransaction) => work(isDocument ? tx.doc(store) : tx.table(store)))
+  return session.commit((tx) => work(isDocument ? tx.doc(store) : tx.table(store)))
 }
 
 async function reportChange({ db, location }: Session, result: object, news: string): Promise<void> {
@@ -82,11 +85,14 @@ async function get(dir: string, key: string, options: StoreOptions): Promise<voi
   await report(options, row, [showValue(row.value)])
 }
 
-async function set(dir: string, key: string, text: string, options: StoreOptions & { text?: boolean }): Promise<void> {
+async function set(dir: string, key: string, text: string, options: StoreOptions & { text?: boolean; erasable?: string }): Promise<void> {
   const value = options.text ? text : parseTyped(text)
   await withDatabase(dir, options, 'write', async (session) => {
-    const isSame = isDeepStrictEqual((await find(session, options.store, key))?.value, value)
-    const entryId = isSame ? null : await change(session, options.store, (rows) => rows.set(key, value))
+    const { store, erasable: subject } = options
+    const [former] = (await session.db.read({ kind: 'values', store, keys: [key] })).rows
+    const isSame = subject === undefined && isDeepStrictEqual(former?.value, value)
+    const stored = subject === undefined ? value : erasable(value, subject)
+    const entryId = isSame ? null : await change(session, store, (rows) => rows.set(key, stored as typeof value))
     const news = isSame ? `${toJson(key)} has that value already.` : `Set ${toJson(key)} to ${toJson(value)}.`
     await reportChange(session, { key, value, entryId }, news)
   })
@@ -100,27 +106,17 @@ async function remove(dir: string, key: string, options: StoreOptions): Promise<
   })
 }
 
-async function warn({ db }: Session, read: RowRead, answer: ReadResult, { terms = [] }: QueryOptions): Promise<void> {
+async function warn({ state }: Session, read: RowRead, answer: ReadResult, { terms = [] }: QueryOptions): Promise<void> {
   const findings: Findings = new Map()
-  for (const probe of probesOf(read, answer)) findings.set(probe.name, (await db.read(probe.read)).rows.length > 0)
+  for (const probe of probesOf(read, answer)) findings.set(probe.name, (await state.read(probe.read)).rows.length > 0)
   // Quotes around a key are part of it.
   const isTextMeant =
     read.kind !== 'values' && terms.length > 1 && terms.every(([option, text]) => option === 'index' || isQuoted(text))
   for (const warning of warningsOf(read, answer, findings, isTextMeant).known) tell(`grove: warning: ${warning}`)
 }
 
-async function* pagesOf({ db }: Session, read: Exclude<RowRead, { kind: 'total' }>): AsyncGenerator<ReadResult> {
-  let { after, limit: left = Infinity } = read
-  do {
-    const page = await db.read<Read>({ ...read, after, limit: Math.min(PAGE_ROWS, left) })
-    yield page
-    left -= page.rows.length
-    after = cursorOf(page)
-  } while (after !== undefined && left > 0)
-}
-
 async function showTotal(session: Session, read: RowRead, options: QueryOptions): Promise<void> {
-  const answer = await session.db.read<Read>(read)
+  const answer = await session.state.read<Read>(read)
   await warn(session, read, answer, options)
   const total = totalOf(answer)
   const cells = Object.entries(total).flatMap(([name, n]) =>
@@ -135,11 +131,13 @@ async function query(dir: string, keys: string[], options: QueryOptions): Promis
   await withDatabase(dir, options, 'read', async (session) => {
     const read = await rowQuestion(session, options.store, keys, options)
     if (read.kind === 'total') return showTotal(session, read, options)
+    const state = await session.pinned()
     let last: ReadResult | undefined
     let shown = 0
     const pages = async function* (): AsyncGenerator<ValueRow[]> {
-      for await (const page of pagesOf(session, read)) {
+      for await (const page of pagesOf(state, read)) {
         if (!last) await warn(session, read, page, options)
+        else tellUndecryptable(page)
         last = page
         shown += page.rows.length
         yield page.rows as ValueRow[]
@@ -147,7 +145,7 @@ async function query(dir: string, keys: string[], options: QueryOptions): Promis
     }
     async function* values(): AsyncGenerator<Cbor> {
       for await (const rows of pages())
-        for (const { key, value } of rows) yield withNegativeZero(valueToCbor(value, [key]))
+        for (const { value } of rows) yield withMaps(value)
     }
     const [list, table] = [new JsonList('rows'), new RowTable()]
     if (options.format) await writeValues(values, options.format, options.bom)

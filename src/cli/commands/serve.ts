@@ -3,13 +3,13 @@ import type { Command } from 'commander'
 import { EVERYONE } from '../../entry/grants.js'
 import { messageOf } from '../../errors.js'
 import { explorerUrl, withExplorer } from '../../explorer/server.js'
-import { createHandler } from '../../index.js'
+import { createHandler } from '../../sync/server/handler.js'
 import { listen } from '../../sync/server/listen.js'
 import { databaseOptions, groveCommand, integer, repeatable } from '../arguments/options.js'
 import { EXIT, Failure, hasCode } from '../failure.js'
 import type { LocationOptions } from '../location.js'
 import { report, tell } from '../output/output.js'
-import { shellWord } from '../output/text.js'
+import { shellWord } from '../../questions/text/text.js'
 import { type Session, withDatabase } from '../session.js'
 import { stopSignal } from '../signals.js'
 
@@ -21,7 +21,7 @@ interface ServeOptions extends LocationOptions {
   allowKeylessWrites?: boolean
 }
 
-export function addServeCommand(program: Command): void {
+export function addCommands(program: Command): void {
   const command = groveCommand(program, 'serve', 'serve the explorer, sync and light clients over HTTP')
     .option('--host <host>', 'the address to listen on; 0.0.0.0 lets other machines in', '127.0.0.1')
     .option('-p, --port <port>', 'the port; 0 takes a free one', integer(0, 65_535), 7683)
@@ -33,7 +33,7 @@ export function addServeCommand(program: Command): void {
 
 async function serve(dir: string, options: ServeOptions): Promise<void> {
   const stop = stopSignal()
-  await withDatabase(dir, options, 'write', async (session) => {
+  await withDatabase(dir, options, 'serve', async (session) => {
     const handler = createHandler([session.db], {
       origins: options.origin,
       cors: options.cors,
@@ -68,7 +68,7 @@ async function welcome({ db, key, location }: Session, url: string, options: Ser
     ? ['The database is public: anyone who reaches this address can read it.']
     : [
         'The database is private, so the page asks for a key file. Give it a key that can only read.',
-        'To make one, stop the server and run, as an admin:',
+        'To make one, run as an admin:',
         `  grove grant ${target} "$(grove keygen reader.key)" read`,
         `Or let everyone read: grove grant ${target} '*' read`,
       ]

@@ -1,37 +1,36 @@
-import { existsSync } from 'node:fs'
+import { existsSync, mkdirSync } from 'node:fs'
+import { dirname } from 'node:path'
 import { type Command, Option } from 'commander'
 import { toHex } from '../../../proofs/bytes.js'
 import { listDatabases } from '../../client/http.js'
 import { checkId } from '../../entry/ids.js'
 import { messageOf } from '../../errors.js'
 import { parseFragment } from '../../explorer/link.js'
-import { Database, GroveError, type SyncOptions, type SyncResult, sync } from '../../index.js'
-import { databaseOptions, groveCommand, repeatable } from '../arguments/options.js'
-import { EXIT, Failure, hasCode, refuse } from '../failure.js'
+import { Database } from '../../database/database.js'
+import { GroveError } from '../../errors.js'
+import { readInvitation } from '../../sync/invitation.js'
+import { sync } from '../../sync/peer/sync.js'
+import type { SyncOptions, SyncResult } from '../../index.js'
+import { databaseOptions, groveCommand } from '../arguments/options.js'
+import { type RemoteOptions, URL_HELP, headerOption, headersOf, tellRetry } from '../arguments/remote.js'
+import { EXIT, Failure, hasCode } from '../failure.js'
+import { refuse } from '../../questions/refuse.js'
 import { writeKeyFile } from '../files/key-file.js'
-import { Location, type LocationOptions } from '../location.js'
+import { Location } from '../location.js'
 import { report, tell } from '../output/output.js'
 import { showProgress } from '../output/progress.js'
-import { counted, shellWord } from '../output/text.js'
+import { counted, shellWord } from '../../questions/text/text.js'
 import { preparePath, withDatabase } from '../session.js'
 import { stopSignal } from '../signals.js'
 
-const URL_HELP = 'the address of a `grove serve`'
-const HEADER_HELP = "send 'Name: value' with each request, as for a gateway (repeatable)"
-
-interface RemoteOptions extends LocationOptions {
-  header?: string[]
-}
-
-export function addSyncCommands(program: Command): void {
+export function addCommands(program: Command): void {
   const cloneCommand = program
     .command('clone')
     .description("copy a server's database")
-    .argument('<url>', `${URL_HELP}, or its explorer link`)
+    .argument('<url>', `${URL_HELP}, its explorer link, or an invitation`)
     .argument('<dir>', 'a new directory, or a postgres:// URL')
     .option('--id <id>', 'the ID of the database that you expect')
-    .option('--header <header>', HEADER_HELP, repeatable)
-  databaseOptions(cloneCommand, 'http://127.0.0.1:7683 copy --key-file laptop.key').action(clone)
+  databaseOptions(headerOption(cloneCommand), 'http://127.0.0.1:7683 copy --key-file laptop.key').action(clone)
 
   const syncCommand = groveCommand(program, 'sync', 'exchange changes with a server, both ways')
     .argument('<url>', URL_HELP)
@@ -39,26 +38,11 @@ export function addSyncCommands(program: Command): void {
     .addOption(
       new Option('--direction <way>', 'which way entries travel (default: both)').choices(['pull', 'push', 'both']),
     )
-    .option('--header <header>', HEADER_HELP, repeatable)
-  databaseOptions(syncCommand, 'copy http://127.0.0.1:7683').action(syncWith)
+  databaseOptions(headerOption(syncCommand), 'copy http://127.0.0.1:7683').action(syncWith)
 }
 
 const entries = (count: number): string => counted(count, 'entry', 'entries')
 const describe = ({ sent, received }: SyncResult): string => `Sent ${entries(sent)}, received ${entries(received)}`
-
-function headersOf({ header = [] }: RemoteOptions): Headers {
-  const headers = new Headers()
-  for (const line of header) {
-    const [, name = '', value = ''] = /^([^:]*):(.*)$/s.exec(line) ?? []
-    try {
-      headers.append(name, value)
-    } catch {
-      // The line is not quoted, since it may hold a secret.
-      refuse("--header takes 'Name: value'")
-    }
-  }
-  return headers
-}
 
 /** What has not arrived, and what to do about it. */
 function shortfall({ waiting, withheld }: SyncResult, dir: string): string[] {
@@ -81,7 +65,7 @@ async function syncWith(
   const { live, json, direction } = options
   const headers = headersOf(options)
   const signal = live ? stopSignal() : undefined
-  await withDatabase(dir, options, 'write', async ({ db, location }) => {
+  await withDatabase(dir, options, live ? 'hold' : 'write', async ({ db, location }) => {
     let told = ''
     function tellProgress(soFar: SyncResult): void {
       tell(`${describe(soFar)} so far.`)
@@ -96,8 +80,7 @@ async function syncWith(
       headers,
       signal,
       onProgress: (soFar) => (live && !json ? tellProgress(soFar) : showProgress(() => describe(soFar))),
-      onRetry: (error, delay) =>
-        tell(`grove: ${error.message}${delay > 0 ? `; trying again in ${(delay / 1000).toFixed(1)} s` : ''}`),
+      onRetry: tellRetry,
     })
     const rootHash = toHex(await db.rootHash())
     const lines = [`${describe(totals)}.`, `Root  ${rootHash}`, ...shortfall(totals, location.word)]
@@ -124,13 +107,19 @@ function expectedId(url: string, option: string | undefined): string | undefined
 
 const PRIVATE_ADVICE =
   'The database is private. Make a key with `grove keygen FILE`, have an admin run ' +
-  '`grove grant DIR PUBLIC_KEY read`, and clone with --key-file FILE.'
+  '`grove grant DIR PUBLIC_KEY read`, and clone with --key-file FILE. Or ask for a link from `grove invite`.'
 
-async function clone(url: string, dir: string, options: RemoteOptions & { id?: string }): Promise<void> {
+async function clone(link: string, dir: string, options: RemoteOptions & { id?: string }): Promise<void> {
   const location = new Location(dir, options)
   const headers = headersOf(options)
-  const key = await location.key()
-  const databaseId = expectedId(url, options.id) ?? (await onlyDatabase(url, headers))
+  const invitation = /#(.*&)?key=/.test(link) && /[#&]database=/.test(link) ? await readInvitation(link) : undefined
+  if (invitation && (options.keyFile ?? options.id) !== undefined)
+    refuse('an invitation brings its own key and ID, so it takes no --key-file, GROVE_KEY_FILE or --id')
+  if (invitation && existsSync(location.keyFile))
+    refuse(`an invitation's key would be kept in ${location.keyFile}, which exists already`)
+  const url = invitation?.url ?? link
+  const key = invitation?.key ?? (await location.key())
+  const databaseId = invitation?.databaseId ?? expectedId(url, options.id) ?? (await onlyDatabase(url, headers))
   const signal = stopSignal()
   let hasEntries = false
 
@@ -153,6 +142,7 @@ async function clone(url: string, dir: string, options: RemoteOptions & { id?: s
       }
       // Later commands look for the key in the directory.
       const keyFile = location.directory === undefined ? location.keyFile : location.defaultKeyFile
+      if (invitation) mkdirSync(dirname(keyFile), { recursive: true, mode: 0o700 })
       if (key && !existsSync(keyFile)) writeKeyFile(keyFile, key)
       const { publicKey } = key ?? (await location.keyOrNew())
       if ('error' in outcome) {

@@ -5,20 +5,25 @@ import { toHex } from '../../../proofs/bytes.js'
 import { mendInPlace } from '../../database/upkeep/salvage.js'
 import { isCorrupt } from '../../errors.js'
 import { openStorage } from '../../grove/engine/open-storage.js'
-import { Database, Grove, GroveError, type Problem, salvage } from '../../index.js'
+import { Database } from '../../database/database.js'
+import { Grove } from '../../grove/grove.js'
+import { GroveError } from '../../errors.js'
+import { salvage } from '../../database/upkeep/salvage.js'
+import type { Problem } from '../../index.js'
 import { formatKey, formatPath } from '../arguments/grove-path.js'
 import { common, databaseOptions, groveCommand, withExamples } from '../arguments/options.js'
-import { EXIT, Failure, refuse, withFile } from '../failure.js'
+import { EXIT, Failure, withFile } from '../failure.js'
+import { refuse } from '../../questions/refuse.js'
 import { writeKeyFile } from '../files/key-file.js'
 import { saveFile } from '../files/save-file.js'
 import { Location, type LocationOptions } from '../location.js'
 import { report, tell, write } from '../output/output.js'
 import { showProgress, whileShowing } from '../output/progress.js'
-import { counted } from '../output/text.js'
+import { counted } from '../../questions/text/text.js'
 import { findDatabase, withDatabase } from '../session.js'
 import { stopSignal } from '../signals.js'
 
-export function addUpkeepCommands(program: Command): void {
+export function addCommands(program: Command): void {
   withExamples(
     common(groveCommand(program, 'check', 'read everything, and recompute every hash'), 'grove'),
     'shop',

@@ -1,5 +1,5 @@
 import { quote } from '../../../proofs/bytes.js'
-import { refuse } from '../failure.js'
+import { refuse } from '../../questions/refuse.js'
 import { type CsvRecord, type Dialect, readRecords, sampleRecords } from './csv-records.js'
 import { filledCells, findHeader, notesOnLinesAbove } from './header.js'
 import type { ImportOptions } from './source.js'

@@ -1,8 +1,8 @@
 import { quote } from '../../../proofs/bytes.js'
-import { counted } from '../output/text.js'
-import { looksLikeAmount } from '../values/amounts.js'
-import { looksLikeDate } from '../values/dates.js'
-import { findName } from '../values/names.js'
+import { counted } from '../../questions/text/text.js'
+import { looksLikeAmount } from '../../questions/values/amounts.js'
+import { looksLikeDate } from '../../questions/values/dates.js'
+import { findName } from '../../questions/values/names.js'
 import { type CsvRecord, isBlank } from './csv-records.js'
 import type { ImportOptions, Input } from './source.js'
 

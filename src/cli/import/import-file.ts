@@ -7,15 +7,15 @@ import { quote } from '../../../proofs/bytes.js'
 import { MAX_KEY_BYTES } from '../../../proofs/limits.js'
 import { checkStoreName } from '../../entry/fields.js'
 import { checkName, isSystemStore } from '../../entry/names.js'
-import { CHOICES_KEY, choicesFrom, choicesToValue, readChoices } from '../choices.js'
-import { refuse } from '../failure.js'
+import { CHOICES_KEY, choicesFrom, choicesToValue } from '../../questions/choices.js'
+import { refuse } from '../../questions/refuse.js'
 import { type Index, addIndex, columnsOf, describeIndex, listIndexes, nameOf } from '../indexes.js'
 import { tell } from '../output/output.js'
 import { showProgress, whileShowing } from '../output/progress.js'
-import { counted } from '../output/text.js'
+import { counted } from '../../questions/text/text.js'
 import { type Session, choices } from '../session.js'
 import { removeOnExit } from '../signals.js'
-import { findName } from '../values/names.js'
+import { findName } from '../../questions/values/names.js'
 import { optionWith } from './columns/advice.js'
 import { numberingPrefix } from './numbering.js'
 import { openSource } from './open-source.js'
@@ -45,7 +45,7 @@ export async function importFile(session: Session, path: string, options: Import
   if (await session.isDocument(store)) refuse(`the store ${quote(store)} is a document, and an import needs a table`)
   const scratch = mkdtempSync(join(tmpdir(), 'grove-import-'))
   removeOnExit(scratch)
-  const remembered = await readChoices(session.db, store)
+  const remembered = await session.choices(store)
   const stored = await StoredRows.sample(session.db, store)
   const present = await listIndexes(session, store)
   const indexed = indexedColumns(present, options, stored.columns())
@@ -95,6 +95,7 @@ export async function importFile(session: Session, path: string, options: Import
       options,
       newIndexes,
       new Map(isDeepStrictEqual(chosen, choicesToValue(remembered)) ? [] : [[CHOICES_KEY, chosen]]),
+      options.history === true && !(await session.hasHistory(store)),
     )
     const warn = (): void => {
       if (writer.tally.entries > 0) tell('grove: the import stopped part of the way; run it again to finish it')

@@ -1,6 +1,6 @@
 import type { Value } from '../../index.js'
-import { isRecord, toJson } from '../output/text.js'
-import { orderedObject } from '../values/json.js'
+import { isRecord, toJson } from '../../questions/text/text.js'
+import { orderedObject } from '../../questions/values/json.js'
 import { Advice } from './columns/advice.js'
 import type { Cell, Column } from './columns/column.js'
 import type { Input } from './source.js'

@@ -1,6 +1,6 @@
 import { quote } from '../../../proofs/bytes.js'
 import type { Bounds, Database } from '../../index.js'
-import { refuse } from '../failure.js'
+import { refuse } from '../../questions/refuse.js'
 import type { ImportOptions } from './source.js'
 
 // Without --key a row's key is FILE-FINGERPRINT-ROW. The first number keeps the order of the files, and the last that

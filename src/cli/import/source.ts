@@ -1,6 +1,6 @@
 import type { Value } from '../../index.js'
-import type { Mark } from '../values/amounts.js'
-import type { DateOrder } from '../values/dates.js'
+import type { Mark } from '../../questions/values/amounts.js'
+import type { DateOrder } from '../../questions/values/dates.js'
 
 /** Of a row as JSON. Even as nothing but short numbers, such a row fits an entry. */
 export const MAX_ROW_BYTES = 4 * 2 ** 20
@@ -17,6 +17,7 @@ export interface ImportOptions {
   missing?: string[]
   forgetChoices?: boolean
   sheet?: string
+  history?: boolean
   replace?: boolean
   append?: boolean
   dryRun?: boolean

@@ -1,6 +1,6 @@
 import { quote } from '../../../proofs/bytes.js'
 import type { Database } from '../../index.js'
-import { isRecord } from '../output/text.js'
+import { isRecord } from '../../questions/text/text.js'
 import { optionWith } from './columns/advice.js'
 import { typeOf } from './json-source.js'
 

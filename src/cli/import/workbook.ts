@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs'
 import { unzipSync, zipSync } from 'fflate'
 import readXlsxFile from 'read-excel-file/node'
 import { messageOf } from '../../errors.js'
-import { refuse } from '../failure.js'
-import { DAY } from '../values/dates.js'
+import { refuse } from '../../questions/refuse.js'
+import { DAY } from '../../questions/values/dates.js'
 
 // read-excel-file gives an error such as #DIV/0! as an empty cell, which a sum would take for 0. It also reads a time
 // that is stored as text in this machine's zone, and unpacks any amount. So the parts are measured and amended first.

@@ -26,6 +26,7 @@ export class Writer {
     private newIndexes: string[],
     /** Members of the store's `config` to set, or with undefined to delete. */
     private config: Map<string, Value | undefined>,
+    private addsHistory: boolean,
   ) {}
 
   /** The rows must come in key order. */
@@ -69,14 +70,15 @@ export class Writer {
     const { rows } = await db.read({ kind: 'values', store, keys })
     const stored = new Map(rows.map(({ key, value }) => [key, value]))
     const changes = batch.filter(({ key, value }) => value === undefined || !isDeepStrictEqual(stored.get(key), value))
-    if (!dryRun && changes.length + this.newIndexes.length + this.config.size > 0) {
-      await db.transaction(async (tx) => {
-        const settings = { indexes: this.newIndexes, [STORE_CONFIG]: this.config }
+    if (!dryRun && changes.length + this.newIndexes.length + this.config.size + +this.addsHistory > 0) {
+      await this.session.commit(async (tx) => {
+        const settings = { indexes: this.newIndexes, history: this.addsHistory, [STORE_CONFIG]: this.config }
         const table = tx.table(store, settings)
         for (const { key, value } of changes) await (value === undefined ? table.delete(key) : table.set(key, value))
       })
       this.newIndexes = []
       this.config = new Map()
+      this.addsHistory = false
       this.tally.entries++
     }
     this.tally.unchanged += batch.length - changes.length

@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import { clearProgress } from './progress.js'
-import { printable, toJson, withoutSecrets } from './text.js'
+import { printable, toJson, withoutSecrets } from '../../questions/text/text.js'
 
 export interface OutputOptions {
   json?: boolean

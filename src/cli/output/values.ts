@@ -1,9 +1,9 @@
 import { fstatSync } from 'node:fs'
 import type { Cbor } from '../../entry/cbor-reader.js'
-import { refuse } from '../failure.js'
-import { guardFormula } from '../values/formula-guard.js'
+import { refuse } from '../../questions/refuse.js'
+import { guardFormula } from '../formula-guard.js'
 import { tell, write } from './output.js'
-import { counted, printable, toJson } from './text.js'
+import { counted, isRecord, placeholderOf, printable, toJson } from '../../questions/text/text.js'
 
 const CHUNK_CHARACTERS = 2 ** 16
 /** As many as a spreadsheet has. */
@@ -45,7 +45,7 @@ async function* csvLines(values: (doing: string) => AsyncIterable<Cbor>, bom = f
   function cellOf(value: Cbor): string {
     if (value === undefined || value === null) return ''
     if (value instanceof Date) return value.toISOString()
-    const text = typeof value === 'string' ? guardFormula(value) : toJson(value)
+    const text = typeof value === 'string' ? guardFormula(value) : (placeholderOf(value) ?? toJson(value))
     const shown = isToFile
       ? text
       : text
@@ -73,6 +73,12 @@ async function* csvLines(values: (doing: string) => AsyncIterable<Cbor>, bom = f
       `Note: control characters in ${counted(escaped, 'cell')} were written as \\u escapes. To keep them, redirect to a file or use --format jsonl.`,
     )
   }
+}
+
+/** A value that has been read, in the form that `writeValues` takes. */
+export function withMaps(value: unknown): Cbor {
+  if (Array.isArray(value)) return value.map(withMaps)
+  return isRecord(value) ? new Map(Object.entries(value).map(([name, member]) => [name, withMaps(member)])) : (value as Cbor)
 }
 
 /** The format stores -0 as `undefined`. */

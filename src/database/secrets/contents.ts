@@ -57,6 +57,14 @@ export async function wantedContents({ bookkeeping }: DatabaseView): Promise<Key
   return (await bookkeeping.namesAfter(KIND.wantedContent)).sort()
 }
 
+/** How many of a subject's contents are here, or are still to come. */
+export async function countContents({ view, path, bookkeeping }: DatabaseView, subject: string): Promise<number> {
+  const prefix = subjectPrefix(subject)
+  let count = (await bookkeeping.namesAfter(KIND.wantedContent + prefix)).length
+  for (const rows = view.rowsUnder(contentRow(path, prefix)); !(await rows.next()).done; ) count++
+  return count
+}
+
 /** Stores those that are wanted, and answers with how many they were. */
 export async function takeContents(database: DatabaseDraft, contents: Contents): Promise<number> {
   let taken = 0

@@ -32,8 +32,8 @@ const KEPT_SHARE = 0.1
 
 /** An open grove, as the layers above it use it: reads of one state, and writes to a draft. */
 export class Engine {
-  private readonly spillable: SpillableStorage
-  private readonly versions: Versions
+  readonly spillable: SpillableStorage
+  readonly versions: Versions
   private readonly queue: WriteQueue
   private readonly leases = new Set<Lease>()
   private readers = 0
@@ -43,6 +43,8 @@ export class Engine {
   private pagesOfKeptStates: Pages | undefined
   /** Caches that hold old versions open, and so would keep what compacting is to remove. */
   readonly beforeCompacting = new Set<() => void>()
+  /** Set where the storage is lent to other processes: the listeners for their writes. See lend.ts. */
+  borrowers: Set<() => void> | undefined
   closed = false
 
   private constructor(
@@ -151,9 +153,20 @@ export class Engine {
 
   /** `write` for a draft that takes steps. Only where no other process shares the storage. */
   writeInSteps<T>(apply: (draft: Draft) => Promise<T>): Promise<T> {
-    this.checkWritable()
     const { spillable, versions, options } = this
-    return waitingFor([this], () => this.queue.addAlone(() => writeInSteps(spillable, versions, options.sync, apply)))
+    return this.whileWritesWait(() => writeInSteps(spillable, versions, options.sync, apply))
+  }
+
+  /** For work that stores by itself. */
+  whileWritesWait<T>(work: () => Promise<T>): Promise<T> {
+    this.checkWritable()
+    return waitingFor([this], () => this.queue.addAlone(work))
+  }
+
+  /** Hears that another process may have written. Undefined where the storage must be polled for that. */
+  onWrite(listener: () => void): (() => void) | undefined {
+    const borrowers = this.borrowers?.add(listener)
+    return borrowers ? () => void borrowers.delete(listener) : this.storage.onWrite?.(listener)
   }
 
   /** `write`, where `apply` runs a caller's code. */

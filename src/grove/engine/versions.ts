@@ -97,6 +97,16 @@ export class Versions {
     await this.storage.reclaim?.(latin1Bytes(JOURNAL), latin1Bytes(keyAfter(PAGES)), deletedBytes)
   }
 
+  /** Leaves no journal. The caller has the turn to write. */
+  async savePages(): Promise<void> {
+    const version = await this.hold()
+    try {
+      if (version.head.journalLength > 0) await this.#savePagesOf(version).finally(() => this.forget())
+    } finally {
+      version.release()
+    }
+  }
+
   async #savePagesOf(version: Version): Promise<Head> {
     if (version.head.journalLength === 0 && !this.mayHaveOrphans) return version.head
     this.mayHaveOrphans = true

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
-import { JsonReader, parseJson } from '../../../dist/src/cli/values/json.js'
-import { toJson } from '../../../dist/src/cli/output/text.js'
+import { JsonReader, parseJson } from '../../../dist/src/questions/values/json.js'
+import { toJson } from '../../../dist/src/questions/text/text.js'
 import { scaled } from '../../support/effort.js'
 
 const runs = { seed: 9, numRuns: 500 }

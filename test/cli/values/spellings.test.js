@@ -2,9 +2,9 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
 import { garbledWord, noteOnGuess, wordsBeyondAscii } from '../../../dist/src/cli/import/western.js'
-import { amountOf, splitAmount } from '../../../dist/src/cli/values/amounts.js'
-import { instantOf, periodOf, readDate } from '../../../dist/src/cli/values/dates.js'
-import { showSum } from '../../../dist/src/cli/values/numbers.js'
+import { amountOf, splitAmount } from '../../../dist/src/questions/values/amounts.js'
+import { instantOf, periodOf, readDate } from '../../../dist/src/questions/values/dates.js'
+import { showSum } from '../../../dist/src/questions/values/numbers.js'
 
 const RUNS = { seed: 21, numRuns: 60 }
 

@@ -1,7 +1,7 @@
 import { quote } from '../../../../proofs/bytes.js'
-import { shellWord } from '../../output/text.js'
-import { looksLikeAmount } from '../../values/amounts.js'
-import { looksLikeDate } from '../../values/dates.js'
+import { shellWord } from '../../../questions/text/text.js'
+import { looksLikeAmount } from '../../../questions/values/amounts.js'
+import { looksLikeDate } from '../../../questions/values/dates.js'
 import { isTotalLabel } from '../totals.js'
 import { type Cell, type Sighting, sighted } from './column.js'
 

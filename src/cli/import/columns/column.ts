@@ -1,6 +1,6 @@
 import { quote } from '../../../../proofs/bytes.js'
 import type { Value } from '../../../index.js'
-import type { Mark } from '../../values/amounts.js'
+import type { Mark } from '../../../questions/values/amounts.js'
 import type { Input } from '../source.js'
 
 /** Text, or a number that a workbook or JSON holds as one, and whose marks are therefore not in doubt. */

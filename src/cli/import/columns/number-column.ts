@@ -1,6 +1,6 @@
 import { quote } from '../../../../proofs/bytes.js'
-import { shellWord } from '../../output/text.js'
-import { MARKS, type Mark, amountOf, splitAmount } from '../../values/amounts.js'
+import { shellWord } from '../../../questions/text/text.js'
+import { MARKS, type Mark, amountOf, splitAmount } from '../../../questions/values/amounts.js'
 import type { Input } from '../source.js'
 import { waysOut } from './advice.js'
 import { type Cell, type Column, type Sighting, sighted } from './column.js'

@@ -1,8 +1,8 @@
-import { fromHex } from '../../../proofs/bytes.js'
-import type { IndexDefinition, Page, Read } from '../../index.js'
-import { toJson } from '../output/text.js'
-import { showDate } from '../values/dates.js'
-import { fieldName } from '../values/names.js'
+import { fromHex } from '../../proofs/bytes.js'
+import type { IndexDefinition, Page, Read } from '../client/index.js'
+import { toJson } from './text/text.js'
+import { showDate } from './values/dates.js'
+import { fieldName } from './values/names.js'
 import { type IndexRead, type Operand, conditionsOf, operandsOf, typeOf } from './conditions.js'
 
 const WORDS = { equals: '', gt: 'above ', gte: 'at least ', lt: 'below ', lte: 'at most ' }
@@ -39,6 +39,10 @@ function describeSubject(read: Read, proved: IndexDefinition | undefined): strin
       const keys = read.keys?.map((key) => (typeof key === 'string' ? toJson(key) : describeOperands(operandsOf(key))))
       return keys ? `the rows of ${of} whose key is ${keys.join(' or ') || 'in an empty list'}` : `all rows of ${of}`
     }
+    case 'revisions':
+      return `the revisions of the key ${toJson(read.key)} in ${of}`
+    case 'indexes':
+      return `the indexes of ${of}`
     case 'index':
     case 'total': {
       const definition = proved ?? (typeof read.definition === 'object' ? read.definition : undefined)

@@ -1,4 +1,6 @@
 import { isBytes, toHex } from '../../../proofs/bytes.js'
+import { Absent } from '../../entry/erasable.js'
+import { Ciphertext } from '../../entry/opaque.js'
 
 /** What a terminal would obey, or what would reorder the text around it. */
 const CONTROLS = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu
@@ -10,10 +12,14 @@ export function printable(text: string, kept = ''): string {
   return text.replace(CONTROLS, (character) => (kept.includes(character) ? character : escapeOf(character)))
 }
 
+/** What stands for a value that cannot be shown, such as `[erased]`. */
+export function placeholderOf(value: unknown): string | undefined {
+  return value instanceof Absent ? value.toString() : value instanceof Ciphertext ? '[encrypted]' : undefined
+}
+
 export function isRecord(value: unknown): value is Record<string, unknown> {
-  return (
-    typeof value === 'object' && value !== null && !Array.isArray(value) && !isBytes(value) && !(value instanceof Date)
-  )
+  if (typeof value !== 'object' || value === null) return false
+  return !Array.isArray(value) && !isBytes(value) && !(value instanceof Date) && placeholderOf(value) === undefined
 }
 
 /** One line of JSON, safe for a terminal. A bigint keeps all its digits, and bytes become `{"$bytes":"hex"}`. */
@@ -21,6 +27,8 @@ export function toJson(value: unknown): string {
   if (typeof value === 'string') return printable(JSON.stringify(value))
   if (value instanceof Date) return toJson({ $date: value.toISOString() })
   if (isBytes(value)) return toJson({ $bytes: toHex(value) })
+  if (value instanceof Absent) return toJson({ $absent: value.reason })
+  if (value instanceof Ciphertext) return toJson({ $encrypted: toHex(value.bytes) })
   if (Array.isArray(value)) return `[${value.map(toJson).join(',')}]`
   if (!isRecord(value)) return Object.is(value, -0) ? '-0' : String(value)
   const members = value instanceof Map ? [...(value as Map<string, unknown>)] : Object.entries(value)
@@ -37,7 +45,7 @@ export function showValue(value: unknown): string {
     typeof value === 'string' &&
     !/^$|^[\s"[{]|\s$|\s\s|^(true|false|null|-?(0|[1-9]\d*)(\.\d+)?(e[+-]\d+)?)$/.test(value) &&
     printable(value) === value
-  return isPlain ? value : toJson(value)
+  return isPlain ? value : (placeholderOf(value) ?? toJson(value))
 }
 
 /** A key, or the name of a store or column: always text, so digits need no quotes. */
@@ -61,5 +69,5 @@ export function withoutSecrets(message: string, args: string[]): string {
     .reduce((text, password) => text.replaceAll(password, ':***@'), message)
     .replace(/(:\/\/[^\s:/]*:)\S*[@…]/g, '$1***@')
     .replace(/(password=)[^\s&'"]+/gi, '$1***')
-    .replace(/(ed25519-secret:)[\da-f]+/gi, '$1***')
+    .replace(/(ed25519-secret(?::|%3A))[\da-f]+/gi, '$1***')
 }

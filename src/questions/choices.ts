@@ -1,6 +1,5 @@
-import { STORE_INDEX } from '../entry/names.js'
-import type { Database, Value } from '../index.js'
-import { isRecord } from './output/text.js'
+import type { Value } from '../client/index.js'
+import { isRecord } from './text/text.js'
 import { MARKS, type Mark } from './values/amounts.js'
 import { DATE_ORDERS, type DateOrder, isZone } from './values/dates.js'
 
@@ -28,10 +27,6 @@ export function choicesFrom(stored: unknown): Choices {
     missing: Array.isArray(missing) ? missing.filter((text) => typeof text === 'string') : [],
     zone: typeof zone === 'string' && isZone(zone) ? zone : undefined,
   }
-}
-
-export async function readChoices(db: Database, store: string): Promise<Choices> {
-  return choicesFrom(await db.doc(STORE_INDEX).get([store, 'config', CHOICES_KEY]))
 }
 
 /** Undefined if there are none. */

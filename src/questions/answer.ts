@@ -1,10 +1,11 @@
-import { fromHex, toKey } from '../../../proofs/bytes.js'
-import type { EntryRow, HistoryRow, Page, Read, ReadResult, TotalRow, ValueRow } from '../../index.js'
-import { describeEntry, summarize } from '../output/entry-summary.js'
-import { RowTable, aligned } from '../output/table.js'
-import { counted, toJson } from '../output/text.js'
-import { showSum } from '../values/numbers.js'
-import { describeQuestion } from './question.js'
+import { fromHex, toKey } from '../../proofs/bytes.js'
+import type { EntryRow, HistoryRow, Page, Read, ReadResult, RevisionRow, TotalRow, ValueRow } from '../client/index.js'
+import { describeEntry, summarize } from './text/entry-summary.js'
+import { aligned, cellsOfRows } from './text/table.js'
+import { showTime } from './text/stamp.js'
+import { counted, showName, showValue, toJson } from './text/text.js'
+import { showSum } from './values/numbers.js'
+import { describeQuestion } from './describe.js'
 
 /** A question beside its answer, for people and as JSON. */
 export interface Presentation {
@@ -13,8 +14,8 @@ export interface Presentation {
   /** Sentences without their full stops. */
   warnings: string[]
   absent: string[]
-  /** The rows, drawn in columns. */
-  table: string[]
+  /** A header and the rows, or else names beside their values. */
+  table: string[][]
   json: object
 }
 
@@ -37,28 +38,52 @@ function absentKeys(read: Read, { rows, next }: ReadResult): string[] {
     )
 }
 
-function rowLines(read: Read, rows: ReadResult['rows']): string[] {
-  if (read.kind === 'values' || read.kind === 'index') return new RowTable().lines(rows as ValueRow[])
-  if (read.kind === 'total') return []
-  if (read.kind === 'entry') return (rows as EntryRow[]).flatMap(entryLines)
-  const cells = (rows as HistoryRow[]).map(({ id, height }) => [id, String(height)])
-  return cells.length > 0 ? aligned([['entry', 'height'], ...cells]) : []
+function cellsOf(read: Read, rows: ReadResult['rows']): string[][] {
+  const under = (header: string[], cells: string[][]): string[][] => (cells.length > 0 ? [header, ...cells] : [])
+  switch (read.kind) {
+    case 'values':
+    case 'index':
+      return cellsOfRows(rows as ValueRow[])
+    case 'total':
+      return []
+    case 'entry':
+      return (rows as EntryRow[]).flatMap(cellsOfEntry)
+    case 'indexes':
+      return under(['index'], (rows as { name: string }[]).map(({ name }) => [showName(name)]))
+    case 'revisions':
+      return under(
+        ['entry', 'value'],
+        (rows as RevisionRow[]).map(({ entryId, value, deleted }) => [entryId, deleted ? '(deleted)' : showValue(value)]),
+      )
+    default:
+      return under(['entry', 'height'], (rows as HistoryRow[]).map(({ id, height }) => [id, String(height)]))
+  }
 }
 
-function entryLines(row: EntryRow): string[] {
-  const { height, parents, signer } = row.entry
-  return aligned([
+function cellsOfEntry(row: EntryRow): string[][] {
+  const summary = summarize(row)
+  const { height, parents, signer, time, user, message } = summary
+  const said = Object.entries({ time: time && showTime(time), user, message })
+  return [
     ['height', String(height)],
     ...parents.map((parent) => ['parent', parent]),
     ['signed by', signer ?? 'nobody'],
-    ['changes', describeEntry(summarize(row))],
-  ])
+    ...said.flatMap(([name, text]) => (text === undefined ? [] : [[`its ${name}`, showValue(text)]])),
+    ['changes', describeEntry(summary)],
+  ]
 }
 
 /** With the sum in decimal, as text, which no reader of JSON will round. */
 export function totalOf({ rows, definition }: ReadResult): { count: number; sum?: string; skipped?: number } {
   const { count, sum, skipped } = rows[0] as TotalRow
   return { count, sum: sum === undefined ? undefined : showSum(sum, definition?.decimals ?? 0), skipped }
+}
+
+const NOUNS: Partial<Record<Read['kind'], [one: string, many?: string]>> = {
+  values: ['row'],
+  index: ['row'],
+  revisions: ['revision'],
+  indexes: ['index', 'indexes'],
 }
 
 function verdictOf(read: Read, answer: ReadResult, hasWarnings: boolean): string {
@@ -69,11 +94,12 @@ function verdictOf(read: Read, answer: ReadResult, hasWarnings: boolean): string
   }
   const { length } = answer.rows
   const cursor = cursorOf(answer)
-  const isOfRows = read.kind === 'values' || read.kind === 'index'
-  const amount = isOfRows ? counted(length, 'row') : counted(length, 'entry', 'entries')
+  const amount = counted(length, ...(NOUNS[read.kind] ?? ['entry', 'entries']))
   if (cursor !== undefined) return `${amount}, CUT OFF by the limit: there may be more, from --after ${cursor}`
   return hasWarnings ? amount + caution : length === 0 ? 'there is none' : `${amount}, and no other matches`
 }
+
+const describeStart = (entryId: string): string => `from the entry ${entryId.slice(0, 10)} on, where its history begins`
 
 export function presentAnswer(
   read: Read,
@@ -83,16 +109,18 @@ export function presentAnswer(
   const [absent, warnings] = [absentKeys(read, answer), [...known, ...unknown]]
   const cursor = cursorOf(answer)
   return {
-    question: describeQuestion(read, answer.definition),
+    question: describeQuestion(read, answer.definition) + (answer.since ? `, ${describeStart(answer.since.entryId)}` : ''),
     answer: verdictOf(read, answer, known.length > 0),
     warnings,
     absent,
-    table: rowLines(read, answer.rows),
+    table: cellsOf(read, answer.rows),
     json: {
       question: read,
       rows: read.kind === 'entry' ? (answer.rows as EntryRow[]).map(summarize) : answer.rows,
       total: read.kind === 'total' ? totalOf(answer) : undefined,
       definition: answer.definition,
+      since: answer.since,
+      undecryptable: answer.undecryptable,
       absent,
       complete: cursor === undefined,
       after: cursor,
@@ -107,6 +135,6 @@ export function linesOf({ question, answer, warnings, absent, table }: Presentat
     `Answer    ${answer}`,
     ...warnings.map((warning) => `WARNING   ${warning}.`),
     ...absent.map((key) => `Absent    ${toJson(key)}`),
-    ...(table.length > 0 ? ['', ...table.map((line) => `  ${line}`)] : []),
+    ...(table.length > 0 ? ['', ...aligned(table).map((line) => `  ${line}`)] : []),
   ]
 }

@@ -1,4 +1,4 @@
-import type { ValueRow } from '../../index.js'
+import type { ValueRow } from '../../client/index.js'
 import { isRecord, showName, showValue } from './text.js'
 
 /** A longer cell is shown whole, but does not widen its column. */
@@ -18,21 +18,29 @@ export function aligned(rows: string[][], widths: number[] = []): string[] {
   return rows.map((row) => row.map(padded).join('  ').trimEnd())
 }
 
-/** Draws a store's rows page by page, with a column for each field. The header returns when the columns change. */
+/** A header, and then the rows, with a column for each field. */
+export function cellsOfRows(rows: ValueRow[]): string[][] {
+  if (rows.length === 0) return []
+  const fields = [...new Set(rows.flatMap(({ value }) => (isRecord(value) ? Object.keys(value) : [])))]
+  const isFlat = fields.length > 0 && fields.length <= 100 && rows.every(({ value }) => isRecord(value))
+  const cellsOf = (value: unknown): string[] =>
+    isFlat && isRecord(value)
+      ? fields.map((field) => (Object.hasOwn(value, field) ? showValue(value[field]) : ''))
+      : [showValue(value)]
+  return [
+    ['(key)', ...(isFlat ? fields.map(showName) : ['(value)'])],
+    ...rows.map(({ key, value }) => [showName(key), ...cellsOf(value)]),
+  ]
+}
+
+/** Draws a store's rows page by page. The header returns when the columns change. */
 export class RowTable {
   private header = ''
   private widths: number[] = []
 
   lines(rows: ValueRow[]): string[] {
-    if (rows.length === 0) return []
-    const fields = [...new Set(rows.flatMap(({ value }) => (isRecord(value) ? Object.keys(value) : [])))]
-    const isFlat = fields.length > 0 && fields.length <= 100 && rows.every(({ value }) => isRecord(value))
-    const header = ['(key)', ...(isFlat ? fields.map(showName) : ['(value)'])]
-    const cellsOf = (value: unknown): string[] =>
-      isFlat && isRecord(value)
-        ? fields.map((field) => (Object.hasOwn(value, field) ? showValue(value[field]) : ''))
-        : [showValue(value)]
-    const body = rows.map(({ key, value }) => [showName(key), ...cellsOf(value)])
+    const [header, ...body] = cellsOfRows(rows)
+    if (!header) return []
     if (header.join('\n') === this.header) return aligned(body, this.widths)
     this.header = header.join('\n')
     return aligned([header, ...body], (this.widths = []))

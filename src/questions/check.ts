@@ -1,11 +1,14 @@
-import { quote } from '../../../proofs/bytes.js'
-import { GroveError } from '../../errors.js'
-import { verifyRead } from '../../reads/verify-read.js'
+import { quote } from '../../proofs/bytes.js'
+import { GroveError } from '../errors.js'
+import { verifyConsistency } from '../reads/consistency.js'
+import { verifyRead } from '../reads/verify-read.js'
 import { type Presentation, presentAnswer } from './answer.js'
-import type { ProofFile } from './format.js'
+import { type ConsistencyProof, type ProofFile, isOfConsistency } from './proof-file.js'
 import { type Findings, type Probe, probesOf, warningsOf } from './warnings.js'
 
-// All that `grove verify` says comes from this folder, which uses nothing of Node, so that a web page can say the same.
+// All that `grove verify` says comes from here, so that the offline page says the same.
+
+export const CONSISTENCY_QUESTION = 'whether this root holds every entry of an earlier one'
 
 /** What the proof of the answer shows of a probe by the way, through the keys next to that answer. */
 export function findingIn(proof: Uint8Array, { read }: Probe, rootHash: Uint8Array | string): boolean | undefined {
@@ -18,7 +21,9 @@ export function findingIn(proof: Uint8Array, { read }: Probe, rootHash: Uint8Arr
 }
 
 /** Throws a GroveError, for `reasonOf`, unless every proof in the file holds under this root. */
-export function checkProof({ question, proof, coverage }: ProofFile, rootHash: Uint8Array | string): Presentation {
+export function checkProof(file: ProofFile, rootHash: Uint8Array | string, oldRoot?: string): Presentation {
+  if (isOfConsistency(file)) return checkConsistency(file, rootHash, oldRoot!)
+  const { question, proof, coverage } = file
   const answer = verifyRead(proof, question, rootHash)
   const findings: Findings = new Map()
   for (const probe of probesOf(question, answer)) {
@@ -30,6 +35,18 @@ export function checkProof({ question, proof, coverage }: ProofFile, rootHash: U
   if (stranger !== undefined)
     throw new GroveError('MALFORMED_PROOF', `its coverage ${quote(stranger)} does not belong to its question`)
   return presentAnswer(question, answer, warningsOf(question, answer, findings))
+}
+
+function checkConsistency({ question, proof }: ConsistencyProof, rootHash: Uint8Array | string, oldRoot: string): Presentation {
+  verifyConsistency(proof, oldRoot, rootHash)
+  return {
+    question: `${CONSISTENCY_QUESTION}, ${oldRoot}`,
+    answer: 'it does: nothing has been taken out of the history, though later entries may have changed any row',
+    warnings: [],
+    absent: [],
+    table: [],
+    json: { question, since: oldRoot },
+  }
 }
 
 /** Why a proof has failed, for someone who knows nothing of trees and hashes. */

@@ -1,12 +1,12 @@
-import { quote } from '../../../proofs/bytes.js'
-import { isScalar } from '../../entry/values.js'
-import type { Bounds, Scalar } from '../../index.js'
-import { BOUNDS } from '../../reads/read.js'
-import { refuse } from '../failure.js'
-import { END_OF_TEXT, type ValueType, typeOf } from '../proof/conditions.js'
-import { DATE_ORDERS, type DateOrder, EVERY_DATE, periodOf } from '../values/dates.js'
-import { parseTyped } from '../values/json.js'
-import { EVERY_NUMBER, exactNumeric } from '../values/numbers.js'
+import { quote } from '../../proofs/bytes.js'
+import { isScalar } from '../entry/values.js'
+import type { Bounds, Scalar } from '../client/index.js'
+import { BOUNDS } from '../reads/read.js'
+import { refuse } from './refuse.js'
+import { END_OF_TEXT, type ValueType, typeOf } from './conditions.js'
+import { DATE_ORDERS, type DateOrder, EVERY_DATE, periodOf } from './values/dates.js'
+import { parseTyped } from './values/json.js'
+import { EVERY_NUMBER, exactNumeric } from './values/numbers.js'
 
 /** What is needed to understand a value that was typed for a column. */
 export interface ColumnFacts {

@@ -1,9 +1,9 @@
-import { quote } from '../../../proofs/bytes.js'
-import type { Read, ReadResult, TotalRow, ValueRow } from '../../index.js'
-import { counted, isRecord, shellWord, toJson } from '../output/text.js'
-import { looksLikeAmount } from '../values/amounts.js'
-import { looksLikeDate } from '../values/dates.js'
-import { fieldName } from '../values/names.js'
+import { quote } from '../../proofs/bytes.js'
+import type { Read, ReadResult, TotalRow, ValueRow } from '../client/index.js'
+import { counted, isRecord, shellWord, toJson } from './text/text.js'
+import { looksLikeAmount } from './values/amounts.js'
+import { looksLikeDate } from './values/dates.js'
+import { fieldName } from './values/names.js'
 import {
   type Condition,
   type IndexRead,
@@ -147,6 +147,9 @@ export function warningsOf(
   isTextMeant = false,
 ): { known: string[]; unknown: string[] } {
   const [known, unknown]: [string[], string[]] = [[], []]
+  const { undecryptable = [] } = answer
+  if (undecryptable.length > 0)
+    known.push(`the answer leaves out what does not decrypt: ${undecryptable.slice(0, 10).map((key) => quote(key)).join(', ')}`)
   if (read.kind === 'values' && !isTextMeant) {
     const ranges = (read.keys ?? []).filter((key) => typeof key !== 'string')
     for (const operands of ranges.map(operandsOf))

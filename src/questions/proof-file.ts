@@ -1,23 +1,35 @@
-import { bytesOf, fromHex, keyOf, quote } from '../../../proofs/bytes.js'
-import { MAX_PROOF_BYTES } from '../../../proofs/limits.js'
-import type { Read } from '../../index.js'
-import { planRead } from '../../reads/plan.js'
-import { refuse } from '../failure.js'
-import { isRecord, toJson } from '../output/text.js'
-import { parseJson } from '../values/json.js'
+import { bytesOf, fromHex, keyOf, quote } from '../../proofs/bytes.js'
+import { MAX_PROOF_BYTES } from '../../proofs/limits.js'
+import type { Read } from '../client/index.js'
+import { planRead } from '../reads/plan.js'
+import { refuse } from './refuse.js'
+import { isRecord, toJson } from './text/text.js'
+import { parseJson } from './values/json.js'
 
 const FORMAT = 'merkle-grove proof'
 const VERSION = 1
 const MEMBERS = ['format', 'version', 'question', 'proof', 'coverage']
 export const MAX_FILE_BYTES = 2 * MAX_PROOF_BYTES
 
-/** It holds no root, so that nobody takes one from the party whose answer is in doubt. */
-export interface ProofFile {
+export interface ReadProof {
   question: Read
   proof: Uint8Array
   /** By probe: a proof that it finds nothing, or null, which admits that it finds rows and shows none of them. */
   coverage: Map<string, Uint8Array | null>
 }
+
+/** That a root holds every entry of an earlier one. */
+export interface ConsistencyProof {
+  question: typeof CONSISTENCY
+  proof: Uint8Array
+  coverage?: undefined
+}
+
+/** It holds no root, so that nobody takes one from the party whose answer is in doubt. */
+export type ProofFile = ReadProof | ConsistencyProof
+
+export const CONSISTENCY = { kind: 'consistency' } as const
+export const isOfConsistency = (file: ProofFile): file is ConsistencyProof => file.question === CONSISTENCY
 
 const toBase64 = (bytes: Uint8Array): string => btoa(keyOf(bytes))
 
@@ -29,7 +41,7 @@ function fromBase64(text: unknown, what: string): Uint8Array {
 }
 
 export function formatProofFile({ question, proof, coverage }: ProofFile): string {
-  const further = Array.from(coverage, ([name, each]) => [name, each && toBase64(each)] as const)
+  const further = Array.from(coverage ?? [], ([name, each]) => [name, each && toBase64(each)] as const)
   const members = {
     format: FORMAT,
     version: VERSION,
@@ -63,6 +75,7 @@ export function parseProofFile(bytes: Uint8Array): ProofFile {
   const stranger = Object.keys(content).find((name) => !MEMBERS.includes(name))
   if (stranger !== undefined) refuse(`it has the unknown member ${quote(stranger)}`)
   const proof = fromBase64(content.proof, 'its proof')
+  if (toJson(content.question) === toJson(CONSISTENCY) && !content.coverage) return { question: CONSISTENCY, proof }
   const { coverage = {} } = content
   if (!isRecord(coverage)) refuse('its coverage is not an object')
   const further = Object.entries(coverage).map(

@@ -1,8 +1,8 @@
 import { quote } from '../../../proofs/bytes.js'
 import { MAX_ITEMS, MAX_VALUE_DEPTH } from '../../entry/limits.js'
 import { isWellFormed } from '../../entry/values.js'
-import type { Value } from '../../index.js'
-import { refuse } from '../failure.js'
+import type { Value } from '../../client/index.js'
+import { refuse } from '../refuse.js'
 import { exactNumeric } from './numbers.js'
 
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y

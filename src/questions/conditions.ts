@@ -1,9 +1,9 @@
-import { isBytes } from '../../../proofs/bytes.js'
-import type { Bounds, IndexDefinition, Read, Scalar } from '../../index.js'
-import { BOUNDS } from '../../reads/read.js'
-import { EVERY_DATE } from '../values/dates.js'
-import { fieldName } from '../values/names.js'
-import { EVERY_NUMBER } from '../values/numbers.js'
+import { isBytes } from '../../proofs/bytes.js'
+import type { Bounds, IndexDefinition, Read, Scalar } from '../client/index.js'
+import { BOUNDS } from '../reads/read.js'
+import { EVERY_DATE } from './values/dates.js'
+import { fieldName } from './values/names.js'
+import { EVERY_NUMBER } from './values/numbers.js'
 
 export type IndexRead = Extract<Read, { kind: 'index' | 'total' }>
 export type ValueType = 'number' | 'text' | 'date' | 'boolean' | 'null' | 'bytes'

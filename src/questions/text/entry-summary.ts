@@ -1,11 +1,12 @@
 import { isSystemStore } from '../../entry/names.js'
-import type { Change, EntryRow } from '../../index.js'
+import type { Change, EntryRow } from '../../client/index.js'
+import { type Stamp, stampOf } from './stamp.js'
 import { counted, showName } from './text.js'
 
 /** An entry with more changes of one kind in a store has them counted, not named. */
 const NAMED_CHANGES = 3
 
-export interface EntrySummary {
+export interface EntrySummary extends Stamp {
   id: string
   height: number
   parents: string[]
@@ -60,7 +61,7 @@ export function summarize({ id, entry, voided }: EntryRow): EntrySummary {
     const place = { height: entry.subtreeHeight(name), parents: entry.subtreeParents(name) }
     return { name, ...place, changes: changes.length, summary: describeChanges(changes) }
   })
-  return { id, height: entry.height, parents: entry.parents, signer: entry.signer, voided, stores }
+  return { id, height: entry.height, parents: entry.parents, signer: entry.signer, ...stampOf(entry), voided, stores }
 }
 
 export function describeEntry({ parents, voided, stores }: EntrySummary): string {
