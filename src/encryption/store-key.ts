@@ -17,6 +17,8 @@ export interface StorePlace {
 }
 
 const NONCE_BYTES = 24
+const SECRET_BYTES = 32
+const EPOCH_AT = SECRET_BYTES - 4
 const NOTHING = new Uint8Array()
 
 const labelOf = (purpose: string, { databaseId, store }: StorePlace, ...more: Cbor[]): Uint8Array =>
@@ -40,11 +42,22 @@ export class StoreKey {
 
   constructor(
     private readonly place: StorePlace,
-    secret = randomBytes(32),
+    secret: Uint8Array,
   ) {
     this.#secret = secret
     this.id = keyOf(hkdf(sha256, secret, undefined, labelOf('key ID', place), KEY_ID_BYTES))
     this.#forRows = hkdf(sha256, secret, undefined, labelOf('row key', place), 32)
+  }
+
+  static generate(place: StorePlace, epoch: number): StoreKey {
+    const secret = randomBytes(SECRET_BYTES)
+    new DataView(secret.buffer, secret.byteOffset).setUint32(EPOCH_AT, epoch)
+    return new StoreKey(place, secret)
+  }
+
+  /** How many removals its maker knew of. */
+  get epoch(): number {
+    return new DataView(this.#secret.buffer, this.#secret.byteOffset).getUint32(EPOCH_AT)
   }
 
   /** Undefined unless the wrap holds the key of this ID. */

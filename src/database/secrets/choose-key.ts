@@ -3,10 +3,13 @@ import { StoreKey } from '../../encryption/store-key.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
 import type { Change } from '../../entry/changes.js'
 import type { SigningKey } from '../../entry/keys.js'
+import { SETTINGS } from '../../entry/names.js'
 import { GroveError } from '../../errors.js'
 import { hashOf } from '../../merk/page-reader.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
 import { readWrapKey } from '../../reads/secrets-layout.js'
+import { payloadOf } from '../dag/loaded-entry.js'
+import { VectorClock } from '../dag/vector-clock.js'
 import type { DatabaseView } from '../view/database-view.js'
 import { cellsUnder, wrapsOf } from './members.js'
 import { openKeys } from './store-keys.js'
@@ -18,6 +21,10 @@ export interface Circle {
   everMembers: Set<string>
   /** Those whom this transaction shares with. They get every key anew, whatever they seem to have. */
   newcomers: Set<string>
+  /** Of the transaction's parents. */
+  clock: VectorClock
+  /** Its own changes to `_settings`. */
+  settings: Change<Cbor>[]
 }
 
 export interface Choice {
@@ -34,20 +41,38 @@ interface KnownKey {
 
 const REMEMBERED_STORES = 256
 
-/** For each store, a key that needed no wraps, and the wraps and members which that was so for. */
+/** For each store, a key that needed no wraps, and the wraps, members and settings which that was so for. */
 const settled = new WeakMap<SigningKey, Map<string, { circumstances: string; key: StoreKey }>>()
+
+/**
+ * A member who has not heard of a removal may yet hand the removed one every key that it has. So a key is fit only if
+ * its maker knew of all removals, since whoever has the key then has those too. Void ones count, so the number never falls.
+ */
+async function countRemovals(database: DatabaseView, { store, clock, settings }: Circle): Promise<number> {
+  const removes = (change: Change<Cbor>): boolean =>
+    change.type === 'revoke' || (change.type === 'unshare' && change.store === store)
+  let count = settings.filter(removes).length
+  for await (const member of database.ancestry.outside(SETTINGS, VectorClock.NOTHING)) {
+    if (clock.covers(member)) count += payloadOf(await database.load(member.id), SETTINGS).filter(removes).length
+    await pauseIfBusy()
+  }
+  return count
+}
 
 /** The key to write with, and the wraps that members lack. */
 export async function chooseKey(
   database: DatabaseView,
-  { store, members, everMembers, newcomers }: Circle,
+  circle: Circle,
   writer: SigningKey,
   need: 'none' | 'any' | 'new',
 ): Promise<Choice> {
+  const { store, members, everMembers, newcomers, settings } = circle
   const [{ view }, path, place] = [database, wrapsOf(database, store), { databaseId: database.id!, store }]
   const root = await view.walk(() => view.findTree(path)?.root)
   const circumstances =
-    root?.page && newcomers.size === 0 && need === 'any' ? `${hashOf(root).join()} ${[...members].join()}` : undefined
+    root?.page && settings.length === 0 && need === 'any'
+      ? [hashOf(root), [...members], await database.tips(SETTINGS)].join(' ')
+      : undefined
   if ((settled.get(writer)?.size ?? Infinity) > REMEMBERED_STORES) settled.set(writer, new Map())
   const remembered = settled.get(writer)!.get(place.databaseId + store)
   if (circumstances && remembered?.circumstances === circumstances) return { key: remembered.key, wraps: [] }
@@ -61,9 +86,11 @@ export async function chooseKey(
   }
   const own = [...known.keys()].filter((id) => known.get(id)!.served.has(writer.publicKey)).sort()
   const keys = [...(await openKeys(database, store, own, writer)).values()].filter((key) => key !== undefined)
-  const isFit = ({ id }: StoreKey): boolean => [...known.get(id)!.holders].every((holder) => members.has(holder))
+  const epoch = need === 'none' ? undefined : await countRemovals(database, circle)
+  const isFit = (each: StoreKey): boolean =>
+    each.epoch === epoch && [...known.get(each.id)!.holders].every((holder) => members.has(holder))
   let key = need === 'new' ? undefined : keys.find(isFit)
-  if (!key && need !== 'none') keys.push((key = new StoreKey(place)))
+  if (!key && epoch !== undefined) keys.push((key = StoreKey.generate(place, epoch)))
 
   const wraps: Change<Cbor>[] = []
   for (const each of keys) {

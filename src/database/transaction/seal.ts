@@ -74,7 +74,8 @@ export async function sealStores(staging: Staging, writer: SigningKey | undefine
     }
     // On old parents, a key may have holders that those do not show.
     const need = sets.length === 0 ? 'none' : staging.isOnPast ? 'new' : 'any'
-    const circle = { store, members, everMembers: new Set(all.keys()), newcomers }
+    const [clock, settings] = [staging.clock, staging.changesOf(SETTINGS)]
+    const circle = { store, members, everMembers: new Set(all.keys()), newcomers, clock, settings }
     const { key, wraps } = await (await loadChooser()).chooseKey(await staging.atParents(store), circle, writer, need)
     for (const change of sets) change.value = key!.seal(change.path[0]!, change.value)
     for (const wrap of wraps) staging.stage(store, wrap)
