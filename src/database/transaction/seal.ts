@@ -66,7 +66,7 @@ export async function sealStores(staging: Staging, writer: SigningKey | undefine
     if (!changes.every(fitsEncrypted)) refuse(store, WHOLE_VALUES)
     if (sets.length + newcomers.size === 0) continue
 
-    const members = await withoutRevoked(staging, all)
+    const members = await withoutRevoked(staging.database, all, staging)
     if (!writer || !members.has(writer.publicKey)) {
       // An admin who is no member may share all the same. A member's next write then hands over the keys.
       if (sets.length === 0) continue
@@ -90,11 +90,14 @@ function fitsEncrypted(change: Change<Cbor>): boolean {
 }
 
 /** A revocation ends the shares that sort before it. This ends those that were concurrent, and sort after. */
-async function withoutRevoked(staging: Staging, all: Map<string, boolean>): Promise<Set<string>> {
-  const { database } = staging
-  const [authority, members] = [database.authority(staging.clock), new Set<string>()]
+async function withoutRevoked(
+  database: DatabaseView,
+  all: Map<string, boolean>,
+  staging?: Staging,
+): Promise<Set<string>> {
+  const [authority, members] = [database.authority(staging?.clock), new Set<string>()]
   const granted = new Set(
-    staging.changesOf(SETTINGS).flatMap((change) => (change.type === 'grant' ? change.publicKey : [])),
+    staging?.changesOf(SETTINGS).flatMap((change) => (change.type === 'grant' ? change.publicKey : [])),
   )
   for (const [publicKey, isMember] of all) {
     const isRevoked = async (): Promise<boolean> =>
@@ -113,6 +116,8 @@ async function checkNothingMissed(
   const present = new DatabaseView(new View(staging.database.view.version), staging.database.path)
   if (!(await isEncrypted(present, store))) return
   const now = await allMembers(present, store)
-  if (!atParents || [...atParents].some(([publicKey, isMember]) => isMember && now.get(publicKey) === false))
+  const remaining = await withoutRevoked(present, now)
+  const isLost = (publicKey: string): boolean => now.has(publicKey) && !remaining.has(publicKey)
+  if (!atParents || [...(await withoutRevoked(staging.database, atParents, staging))].some(isLost))
     refuse(store, 'has been encrypted, or has lost a member, since these parents; write on later ones')
 }
