@@ -40,6 +40,8 @@ interface KnownKey {
 }
 
 const REMEMBERED_STORES = 256
+/** Of former keys, in one write. A former member can make any number of keys, and wrap each for just one member. */
+const MAX_HANDOVERS = 128
 
 /** For each store, a key that needed no wraps, and the wraps, members and settings which that was so for. */
 const settled = new WeakMap<SigningKey, Map<string, { circumstances: string; key: StoreKey }>>()
@@ -85,21 +87,30 @@ export async function chooseKey(
     if (everMembers.has(signer)) known.get(keyId)!.served.add(recipient)
   }
   const own = [...known.keys()].filter((id) => known.get(id)!.served.has(writer.publicKey)).sort()
-  const keys = [...(await openKeys(database, store, own, writer)).values()].filter((key) => key !== undefined)
-  const epoch = need === 'none' ? undefined : await countRemovals(database, circle)
-  const isFit = (each: StoreKey): boolean =>
-    each.epoch === epoch && [...known.get(each.id)!.holders].every((holder) => members.has(holder))
-  let key = need === 'new' ? undefined : keys.find(isFit)
-  if (!key && epoch !== undefined) keys.push((key = StoreKey.generate(place, epoch)))
+  const open = async (id: Key): Promise<StoreKey | undefined> => (await openKeys(database, store, [id], writer)).get(id)
+  let key: StoreKey | undefined
+  if (need !== 'none') {
+    const epoch = await countRemovals(database, circle)
+    for (const id of need === 'any' ? own : []) {
+      const isInCircle = [...known.get(id)!.holders].every((holder) => members.has(holder))
+      if (!key && isInCircle && (await open(id))?.epoch === epoch) key = await open(id)
+    }
+    key ??= StoreKey.generate(place, epoch)
+  }
 
   const wraps: Change<Cbor>[] = []
-  for (const each of keys) {
+  let handovers = 0
+  for (const id of new Set(key ? [key.id, ...own] : own)) {
     for (const publicKey of members) {
       const isNewcomer = newcomers.has(publicKey) && publicKey !== writer.publicKey
-      if (!isNewcomer && known.get(each.id)?.served.has(publicKey)) continue
-      const wrapped = each.wrapFor(publicKey)
-      if (wrapped) wraps.push({ type: 'wrap', keyId: bytesOf(each.id), publicKey, wrapped })
-      else if (isNewcomer) throw new GroveError('INVALID_KEY', `nothing can be encrypted for ${publicKey}`)
+      const isInUse = id === key?.id
+      if (!isNewcomer && (known.get(id)?.served.has(publicKey) || (!isInUse && handovers >= MAX_HANDOVERS))) continue
+      const opened = isInUse ? key : await open(id)
+      if (!opened) break
+      const wrapped = opened.wrapFor(publicKey)
+      if (!wrapped && isNewcomer) throw new GroveError('INVALID_KEY', `nothing can be encrypted for ${publicKey}`)
+      if (wrapped) wraps.push({ type: 'wrap', keyId: bytesOf(id), publicKey, wrapped })
+      if (wrapped && !isNewcomer && !isInUse) handovers++
       await pauseIfBusy()
     }
   }
