@@ -37,10 +37,14 @@ export function commitmentsIn(answer: Answer): Commitment[] {
 }
 
 export function fillInContents(answer: Answer, contents: Contents, erasedSubjects: Set<string>): void {
+  // A writer can commit to one large content a great many times, so each is decoded once.
+  const values = new Map<Key, unknown>()
   replaceCommitments(answer, (commitment) => {
     if (erasedSubjects.has(commitment.subject)) return ERASED
-    const content = contents.get(nameOfContent(commitment))
-    return content ? valueFromCbor(valueOfContent(content)) : UNAVAILABLE
+    const name = nameOfContent(commitment)
+    const content = contents.get(name)
+    if (content && !values.has(name)) values.set(name, valueFromCbor(valueOfContent(content)))
+    return content ? values.get(name) : UNAVAILABLE
   })
 }
 
