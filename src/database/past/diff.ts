@@ -1,6 +1,7 @@
 import { type Key, bytesOf, equalBytes } from '../../../proofs/bytes.js'
 import { ID_BYTES } from '../../entry/ids.js'
 import { SETTINGS, isSystemStore } from '../../entry/names.js'
+import { Ciphertext } from '../../entry/opaque.js'
 import { type Value, valueFromCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
 import type { TreePath } from '../../grove/tree-path.js'
@@ -73,9 +74,13 @@ async function valueIn(
 ): Promise<Value | undefined> {
   if (!stored) return undefined
   const { entryId, value } = readStateRow(stored)
-  const row = { entryId, value: valueFromCbor(value) }
-  await revealerOf(state, viewer)?.({ rows: [row] }, place).catch((error: unknown) => {
+  const answer = { rows: [{ entryId, value: valueFromCbor(value) }] }
+  await revealerOf(state, viewer)?.(answer, place).catch((error: unknown) => {
     if (!(error instanceof GroveError && error.code === 'NO_ACCESS')) throw error
+    answer.rows = []
   })
-  return row.value
+  // A plain row of an encrypted store must not pass for a member's value.
+  return answer.rows[0]
+    ? answer.rows[0].value
+    : valueFromCbor(value instanceof Ciphertext ? value : new Ciphertext(new Uint8Array()))
 }
