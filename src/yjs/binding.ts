@@ -4,6 +4,7 @@ import { quote, randomBytes, toHex } from '../../proofs/bytes.js'
 import { checkOptionNames } from '../../proofs/options.js'
 import { warnOf, watchCallback } from '../client/callbacks.js'
 import { type Database, replicaOf } from '../database/database.js'
+import { isEncrypted } from '../database/secrets/members.js'
 import { checkStoreName } from '../entry/fields.js'
 import { SETTINGS, isSystemStore } from '../entry/names.js'
 import { GroveError } from '../errors.js'
@@ -14,9 +15,11 @@ import { Feed } from './feed.js'
 export interface YBindingOptions {
   /** Edits are gathered for this many milliseconds, and then committed as one entry. The default is 500. */
   delay?: number
+  /** As for a table: an admin's first use declares the store encrypted, and only its members can bind it. */
+  encrypted?: boolean
   /**
-   * Called once if a revocation has changed the text in a way that an open document cannot follow. Destroy the binding,
-   * and bind a new `Y.Doc`. The default is a warning.
+   * Called once if a revocation, or encrypting the store, has changed the text in a way that an open document cannot
+   * follow. Destroy the binding, and bind a new `Y.Doc`. The default is a warning.
    */
   onStale?: () => void
   /** Hears of a commit in the background that has failed. Its edits are kept, and tried again. The default is a warning. */
@@ -47,13 +50,14 @@ export async function bindYDoc(
   doc: Y.Doc,
   options: YBindingOptions = {},
 ): Promise<YBinding> {
-  checkOptionNames(options, 'a binding', ['delay', 'onStale', 'onError'])
-  const { delay = DEFAULT_DELAY_MS, onStale, onError } = options
+  checkOptionNames(options, 'a binding', ['delay', 'encrypted', 'onStale', 'onError'])
+  const { delay = DEFAULT_DELAY_MS, encrypted = false, onStale, onError } = options
   const invalid = (problem: string): GroveError => new GroveError('INVALID_ARGUMENT', problem)
   if (isSystemStore(checkStoreName(store))) throw invalid(`${store} is the database's own store`)
   if (!(doc instanceof Y.Doc)) throw invalid('bindYDoc needs a Y.Doc, of the same copy of yjs that it imports')
   if (!(typeof delay === 'number' && delay >= 0 && delay < 2 ** 31))
     throw invalid('delay must be a number of milliseconds')
+  if (typeof encrypted !== 'boolean') throw invalid('encrypted must be true or false')
   if ([onStale, onError].some((callback) => callback !== undefined && typeof callback !== 'function'))
     throw invalid('onStale and onError must be functions')
   const binding = new Binding(db, store, doc, { ...options, delay })
@@ -81,7 +85,7 @@ class Binding implements YBinding {
     private readonly doc: Y.Doc,
     private readonly options: YBindingOptions & { delay: number },
   ) {
-    this.#feed = new Feed(replicaOf(db), store, doc, this)
+    this.#feed = new Feed(replicaOf(db), store, doc, this, options.encrypted ?? false)
   }
 
   async start(): Promise<void> {
@@ -102,6 +106,7 @@ class Binding implements YBinding {
       db.subscribe(({ stores }) => void ((stores.includes(store) || stores.includes(SETTINGS)) && this.#catchUpSoon())),
     )
     await this.#inTurn(async () => {
+      if (this.options.encrypted) await this.#declare()
       // It throws for a store that is a document, and so cannot take these rows.
       await db.table(store).get('')
       const stored = before && new Y.Doc()
@@ -111,6 +116,15 @@ class Binding implements YBinding {
       stored.once('update', (update: Uint8Array) => this.#add(update))
       Y.applyUpdate(stored, before)
     })
+  }
+
+  async #declare(): Promise<void> {
+    const { db, store } = this
+    // An empty replica can declare nothing, and is no member either.
+    const isDue = await replicaOf(db).read(
+      async (database) => (await database.ancestry.total()) > 0 && !(await isEncrypted(database, store)),
+    )
+    if (isDue) await db.transaction((tx) => void tx.table(store, { encrypted: true }), { skipEmpty: true })
   }
 
   get #isBound(): boolean {
@@ -158,7 +172,7 @@ class Binding implements YBinding {
     apply!(stored)
     if (this.#feed.isStale && !this.isStale) {
       this.isStale = true
-      const problem = 'shows edits as they were before a revocation or a redo; bind a new Y.Doc'
+      const problem = 'shows edits as they were before a revocation, a redo or its encryption; bind a new Y.Doc'
       const { onStale = () => warn(`the document of ${quote(this.store)} ${problem}`) } = this.options
       watchCallback('onStale', (async () => onStale())())
     }
@@ -174,7 +188,7 @@ class Binding implements YBinding {
       while (count < left && bytes < ENTRY_BYTES) bytes += this.#unsaved[count++]!.length
       const updates = this.#unsaved.slice(0, count)
       const id = await this.db.transaction(async (tx) => {
-        const table = tx.table(this.store)
+        const table = tx.table(this.store, { encrypted: this.#feed.isEncrypted })
         for (let at = 0; at < count; at += UPDATES_PER_ROW)
           await table.set(toHex(randomBytes(KEY_BYTES)), Y.mergeUpdates(updates.slice(at, at + UPDATES_PER_ROW)))
       })

@@ -1,11 +1,16 @@
 import * as Y from 'yjs'
+import type { Key } from '../../proofs/bytes.js'
 import { KIND } from '../database/bookkeeping/names.js'
 import { VectorClock } from '../database/dag/vector-clock.js'
 import type { Replica } from '../database/replica.js'
+import { isEncrypted } from '../database/secrets/members.js'
 import type { DatabaseView } from '../database/view/database-view.js'
+import type { Cbor } from '../entry/cbor-reader.js'
+import { lazy } from '../platform/lazy.js'
 import { type Cached, readCache, writeCache } from './cache.js'
 import { Clocks, type Run } from './clocks.js'
-import { type EntryUpdates, updatesOf, updatesOutside } from './entries.js'
+import { type EntryUpdates, type Source, updatesOf, updatesOutside } from './entries.js'
+import type { Locked } from './sealed.js'
 import { type Update, applyOrWarn } from './update.js'
 import { isAwaited, setsKeys, withDeletions } from './void-updates.js'
 
@@ -14,6 +19,8 @@ import { isAwaited, setsKeys, withDeletions } from './void-updates.js'
 
 /** Of entries since the cache was written. */
 const CACHE_EVERY = 200
+
+const loadSealed = lazy(() => import('./sealed.js'))
 
 interface Arrivals {
   tips: string[]
@@ -29,6 +36,8 @@ interface Arrivals {
   recounted?: Run[] | undefined
   /** A redo has taken out entries that the document has had. */
   hasLostEntries: boolean
+  /** If the store is encrypted. */
+  locked: Locked | undefined
 }
 
 const allOf = (entries: EntryUpdates[]): Update[] => entries.flatMap(({ updates }) => updates)
@@ -42,6 +51,8 @@ export class Feed {
   readonly committed = new Set<string>()
   #tips: string[] | undefined
   #voided = new Set<string>()
+  #locked: Locked | undefined
+  #hasPlainUpdates = false
   #sinceCache = 0
   /** Of two insertions under one name, Yjs keeps the first. A load might then take the other. */
   #dependsOnArrival = false
@@ -57,17 +68,22 @@ export class Feed {
     private readonly store: string,
     private readonly doc: Y.Doc,
     private readonly origin: unknown,
+    /** Once it is, it stays so, even if the declaration becomes void. */
+    public isEncrypted: boolean,
   ) {}
 
   /** Answers with the way to apply what has arrived. That also puts all of it, void or not, into `stored`. */
   async fetch(): Promise<(stored?: Y.Doc) => void> {
     const arrivals = await this.replica.read((database) => this.#read(database))
     return (stored) => {
-      const { tips, voided, cached, counting, heldBack, retracted, hasLostEntries } = arrivals
+      const { tips, voided, cached, counting, heldBack, retracted, hasLostEntries, locked } = arrivals
       const isFirst = this.#tips === undefined
       ;[this.#tips, this.#voided] = [tips, voided]
+      this.#locked = locked
       this.committed.clear()
-      this.isStale ||= hasLostEntries
+      // Plain rows stop counting when a store is declared encrypted.
+      this.#hasPlainUpdates ||= !locked && (!!cached || counting.length > 0)
+      this.isStale ||= hasLostEntries || (!!locked && this.#hasPlainUpdates)
       this.#sinceCache += counting.length
       if (cached || counting.length + heldBack.length + retracted.length > 0)
         Y.transact(this.doc, () => this.#apply(arrivals, isFirst), this.origin, false)
@@ -125,29 +141,41 @@ export class Feed {
   }
 
   async #read(database: DatabaseView): Promise<Arrivals> {
+    const { store, replica } = this
+    this.isEncrypted ||= database.usesSecrets && (await isEncrypted(database, store))
+    const opener = this.isEncrypted ? await (await loadSealed()).Opener.of(database, store, replica.key) : undefined
+    const source = { database, store, opener }
     const hasRevocations = await database.authority().hasRevocations()
     const voided = hasRevocations ? await database.bookkeeping.namesAfter(KIND.voided) : []
     // A document that keeps what was deleted needs the updates themselves.
-    const cached = !this.#tips && this.doc.gc ? await readCache(database, this.store, voided) : undefined
+    const cached = !this.#tips && this.doc.gc ? await readCache(source, voided) : undefined
     if (cached) {
-      const arrivals = await this.#readSince(database, new Set(voided), cached.tips)
+      const arrivals = await this.#readSince(source, new Set(voided), cached.tips, { entries: cached.locked })
       // The cache has settled what these insertions are, and a load without it might settle that otherwise.
       const settled = new Clocks([...cached.counted, ...cached.emptied])
       if (!settled.hasAnyOf(insertedBy(arrivals.counting))) return { ...arrivals, cached }
     }
-    return this.#readSince(database, new Set(voided), this.#tips ?? [])
+    return this.#readSince(source, new Set(voided), this.#tips ?? [], this.#locked)
   }
 
-  async #readSince(database: DatabaseView, voided: Set<string>, since: string[]): Promise<Arrivals> {
-    const [{ ancestry }, { store, doc }] = [database, this]
+  async #readSince(
+    source: Source,
+    voided: Set<string>,
+    since: string[],
+    wereLocked: Locked | undefined,
+  ): Promise<Arrivals> {
+    const { database, store, opener } = source
+    const [{ ancestry }, { doc }] = [database, this]
+    const unlocked = new Set(wereLocked && (await opener?.unlocked(wereLocked)))
     const places = await Promise.all(since.map((id) => ancestry.find(id)))
     const had = await ancestry.clockOfAll(places.filter((place) => place !== undefined))
     const changed: EntryUpdates[] = []
     for (const id of [...voided, ...this.#voided].filter((each) => voided.has(each) !== this.#voided.has(each))) {
       const place = await ancestry.find(id)
-      if (place && had.covers(place)) changed.push(await updatesOf(database, store, id))
+      if (place && had.covers(place) && !unlocked.has(id)) changed.push(await updatesOf(source, id))
     }
-    const arrived = await updatesOutside(database, store, had)
+    const arrived = await updatesOutside(source, had)
+    for (const id of unlocked) if (await ancestry.find(id)) arrived.push(await updatesOf(source, id))
 
     // A document that is bound with content may have had any entry's updates before.
     const content = !this.#tips && doc.store.clients.size > 0 && voided.size > 0 ? Y.snapshot(doc) : undefined
@@ -161,22 +189,28 @@ export class Feed {
     for (const entry of [...changed, ...arrived].filter(({ updates }) => updates.length > 0))
       (counts(entry) ? counting : wasApplied(entry) ? retracted : heldBack).push(entry)
 
-    const all = retracted.length > 0 ? await updatesOutside(database, store, VectorClock.NOTHING) : undefined
+    const all = retracted.length > 0 ? await updatesOutside(source, VectorClock.NOTHING) : undefined
     const [tips, recounted] = [await database.tips(store), all && insertedBy(all.filter(counts))]
-    return { tips, voided, counting, heldBack, retracted, recounted, hasLostEntries: places.includes(undefined) }
+    const hasLostEntries = places.includes(undefined)
+    return { tips, voided, counting, heldBack, retracted, recounted, hasLostEntries, locked: opener?.locked }
   }
 
   /** Only while the document holds nothing but what the store does. */
   async saveIfDue(): Promise<void> {
-    const { replica, doc } = this
+    const { replica, store, doc } = this
     const isFit = !this.isStale && !this.#dependsOnArrival && doc.gc && !replica.engine.options.readOnly
     if (this.#sinceCache < CACHE_EVERY || !isFit) return
     this.#sinceCache = 0
-    await writeCache(replica, this.store, [...this.#voided], {
+    const cached = {
       tips: this.#tips!,
       state: Y.encodeStateAsUpdate(doc),
       counted: this.#counted.runs,
       emptied: this.#emptied.runs,
-    })
+      locked: this.#locked?.entries ?? new Map<string, Key[]>(),
+    }
+    const sealed = this.isEncrypted ? await loadSealed() : undefined
+    const seal =
+      sealed && ((content: Cbor) => sealed.sealCache({ databaseId: replica.id, store }, replica.key!, content))
+    await writeCache(replica, store, [...this.#voided], cached, seal)
   }
 }
