@@ -9,31 +9,28 @@ import { Database, Grove, GroveError, createNodeHandler, generateKey, loadKey } 
 const page = fileURLToPath(new URL('../client', import.meta.url))
 const data = process.env.DATA ?? fileURLToPath(new URL('../../data', import.meta.url))
 
-// The server's key is the database's admin. It grants the devices, and signs the roots that they check.
+// Each list lets the server's key read its entries, and opens no value to it. The key signs the roots that devices check.
 const keyFile = join(data, 'server.key')
 mkdirSync(data, { recursive: true })
 if (!existsSync(keyFile)) writeFileSync(keyFile, (await generateKey()).save(), { mode: 0o600, flush: true })
 const key = await loadKey(readFileSync(keyFile, 'utf8'))
-const db = await Database.openOrCreate(await Grove.open(join(data, 'grove')), ['tasks'], { key })
+const grove = await Grove.open(join(data, 'grove'))
+
+const findList = (id: string) =>
+  Database.open(grove, [id], { key }).catch((error: unknown) => {
+    if (error instanceof GroveError && error.code === 'DATABASE_NOT_FOUND') return undefined
+    throw error
+  })
 
 const app = express()
-app.use('/grove', createNodeHandler([db]))
+app.use('/grove', createNodeHandler(findList))
 app.use(express.static(page))
 
-// THIS LETS ANYONE IN, even a device that was revoked, and so the server listens only on this machine.
-// A real app signs the user in first, notes whose key this is, and calls `tx.settings.revoke` when they leave.
-app.post('/join', express.json(), async (request, response) => {
-  const { publicKey } = (request.body ?? {}) as { publicKey?: unknown }
-  // A grant to '*' would be one to every key.
-  if (typeof publicKey !== 'string' || publicKey === '*') return response.sendStatus(400)
-  try {
-    const isKnown = (await db.grants()).some((grant) => grant.publicKey === publicKey)
-    if (!isKnown) await db.transaction((tx) => tx.settings.grant(publicKey, 'write'))
-    return response.json({ databaseId: db.id })
-  } catch (error) {
-    if (error instanceof GroveError && error.code === 'INVALID_KEY') return response.sendStatus(400)
-    throw error
-  }
+// THIS STORES A LIST FOR ANYONE, and so the server listens only on this machine. A real app signs the user in first.
+app.put('/lists/:id', async ({ params: { id } }, response) => {
+  if (!/^[\da-f]{64}$/.test(id)) return response.sendStatus(400)
+  await Database.join(grove, [id], id, { key })
+  return response.json({ publicKey: key.publicKey })
 })
 
 const server = app.listen(Number(process.env.PORT ?? 4173), '127.0.0.1', (error) => {

@@ -1,12 +1,12 @@
-/* global document, IDBTransaction, self */
+/* global document, IDBTransaction, indexedDB, self */
 import assert from 'node:assert/strict'
-import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'node:test'
-import { Database, Grove, loadKey, sync } from 'merkle-grove'
+import { Database, Grove, loadKey, readInvitation, sync } from 'merkle-grove'
 import { launchChromium, needsChromium } from '../support/browser.js'
 import { longRun } from '../support/effort.js'
 import { openTab } from '../support/pages.js'
+import { backupOf, filesShowing, marker, shows } from '../support/secrets.js'
 import { cable, installExample, startServer } from './example.js'
 
 const MARKUP = '<img src=x onerror=alert(1)> & "ü"'
@@ -82,6 +82,19 @@ async function showNote(tabs, expected) {
       })
 }
 
+async function invitation(tab) {
+  await button(tab, 'Invite').click()
+  return tab.getByRole('textbox', { name: 'Invitation' }).inputValue()
+}
+
+/** As `deviceKey` has saved it. */
+function savedKey() {
+  const answerTo = (request) => new Promise((resolve) => (request.onsuccess = () => resolve(request.result)))
+  return answerTo(indexedDB.open('merkle-grove keys')).then((keys) =>
+    answerTo(keys.transaction('keys').objectStore('keys').get('default')),
+  )
+}
+
 let installing
 const installed = () => (installing ??= installExample())
 
@@ -114,14 +127,18 @@ test(
     const server = await startServer(t, await installed())
     const browser = await launchChromium(t)
 
-    async function user() {
+    async function user(link = '') {
       const [context, { url, setCut }] = [await browser.newContext(), await cable(t, server.port)]
       context.setDefaultTimeout(90_000)
       const open = () => openTab(context, url)
       const setOffline = (isOffline) => (setCut(isOffline), context.setOffline(isOffline))
-      return { tabs: await Promise.all([open(), open()]), open, setOffline }
+      // Each user has a cable of their own to the server.
+      const first = url + (link && new URL(link).hash.replace(/server=.*/, `server=${url}/grove`))
+      return { tabs: await Promise.all([openTab(context, first), openTab(context, first)]), open, setOffline }
     }
-    const [ann, bo] = [await user(), await user()]
+    const ann = await user()
+    const link = await invitation(ann.tabs[0])
+    const bo = await user(link)
     const allTabs = () => [...ann.tabs, ...bo.tabs]
 
     await add(ann.tabs[0], 'milk')
@@ -168,7 +185,7 @@ test(
     await server.stop()
     await showStatus(allTabs(), 'Offline')
     const grove = await Grove.open(join(server.data, 'grove'))
-    const db = await Database.open(grove, ['tasks'])
+    const db = await Database.open(grove, [(await readInvitation(link)).databaseId])
     const [root, grants] = [Buffer.from(await db.rootHash()).toString('hex'), await db.grants()]
     await grove.close()
     for (const tab of allTabs()) await tab.getByText(root, { exact: true }).waitFor()
@@ -183,23 +200,16 @@ test(
     const server = await startServer(t, await installed())
     const browser = await launchChromium(t)
     const url = `http://127.0.0.1:${server.port}`
-    const open = async () => {
-      const tab = await openTab(await browser.newContext(), url)
+    const open = async (address) => {
+      const tab = await openTab(await browser.newContext(), address)
       await showStatus([tab], 'In sync')
       return tab
     }
-    const ann = await open()
-    const key = await loadKey(readFileSync(join(server.data, 'server.key'), 'utf8'))
-    const joined = await fetch(`${url}/join`, {
-      method: 'POST',
-      headers: { 'content-type': 'application/json' },
-      body: JSON.stringify({ publicKey: key.publicKey }),
-    })
-    const admin = await Database.join(await Grove.open(), ['db'], (await joined.json()).databaseId, { key })
-    const writers = async () =>
-      (await sync(admin, `${url}/grove`), await admin.grants()).map(({ publicKey }) => publicKey)
-    const others = await writers()
-    const bo = await open()
+    const ann = await open(url)
+    const link = await invitation(ann)
+    const [bo, { databaseId, key: bosKey }] = [await open(link), await readInvitation(link)]
+    const key = await loadKey(await ann.evaluate(savedKey))
+    const admin = await Database.join(await Grove.open(), ['db'], databaseId, { key })
 
     await typeAt(ann, 0, 'buy milk 😀')
     await showNote([ann, bo], 'buy milk 😀')
@@ -216,14 +226,62 @@ test(
     await showNote([ann, bo], 'do buy green tea 😁 today')
 
     // The admin revokes Bo without having seen what he does next.
-    const bosKey = (await writers()).find((publicKey) => !others.includes(publicKey))
-    await admin.transaction((tx) => tx.settings.revoke(bosKey))
+    await sync(admin, `${url}/grove`)
+    await admin.transaction((tx) => tx.settings.revoke(bosKey.publicKey))
     await select(bo, 7, 16)
     await bo.keyboard.type('gin')
     await showNote([ann], 'do buy gin 😁 today')
     await sync(admin, `${url}/grove`)
     await showNote([ann], 'do buy green tea 😁 today')
     await typeAt(await openTab(ann.context(), url), 0, 'we ')
-    await showNote([ann, await open()], 'we do buy green tea 😁 today')
+    await showNote([ann, await open(await invitation(ann))], 'we do buy green tea 😁 today')
+  },
+)
+
+test(
+  'only an invitation opens a list, and the server sees neither its key nor any text',
+  { ...needsChromium, ...longRun },
+  async (t) => {
+    const server = await startServer(t, await installed())
+    const [browser, url, sent] = [await launchChromium(t), `http://127.0.0.1:${server.port}`, []]
+    async function device(address) {
+      const context = await browser.newContext()
+      context.on('request', (request) =>
+        sent.push(
+          Buffer.from(request.url().split('#')[0] + JSON.stringify(request.headers())),
+          request.postDataBuffer() ?? Buffer.of(),
+        ),
+      )
+      return openTab(context, address)
+    }
+    const [ann, [title, text]] = [await device(url), [marker(), marker()]]
+    await add(ann, title)
+    await select(ann, 0)
+    await ann.keyboard.insertText(text)
+    const link = await invitation(ann)
+    const { databaseId, key } = await readInvitation(link)
+
+    const bo = await device(url)
+    await add(bo, 'my own')
+    await showTasks([bo], ['my own'])
+    await bo.goto(link)
+    await showTasks([bo], [title])
+    await showNote([bo], text)
+    assert.deepEqual([bo.url(), await button(bo, 'Invite').count()], [`${url}/?list=${databaseId}`, 0])
+    await tick(bo, title)
+    await showTasks([ann], [`${title} ✓`])
+    await (await device(bo.url())).getByRole('alert').getByText('no invitation').waitFor()
+    await bo.goto(url)
+    await showTasks([bo], ['my own'])
+    await ann.goto(link)
+    await button(ann, 'Invite').waitFor()
+
+    await server.stop()
+    const grove = await Grove.open(join(server.data, 'grove'))
+    const seen = Buffer.concat([...sent, await backupOf(grove)])
+    await grove.close()
+    assert.ok(seen.includes('/title') && !seen.includes(key.save().slice(-64)))
+    for (const secret of [title, text])
+      assert.deepEqual([shows(seen, secret), filesShowing(server.data, secret)], [false, []])
   },
 )

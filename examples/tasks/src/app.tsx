@@ -1,4 +1,5 @@
 import { type SyntheticEvent, useRef, useState } from 'react'
+import { Invite } from './invite.js'
 import type { Replica } from './replica.js'
 import { SharedNote } from './shared-note.js'
 import { TaskRow } from './task-row.js'
@@ -73,10 +74,9 @@ export function App({ replica }: { replica: Replica }) {
           />
         ))}
       </ul>
-      {!loading && tasks.length === 0 && (
-        <p className="note">No tasks yet. A private window can play a second device.</p>
-      )}
+      {!loading && tasks.length === 0 && <p className="note">No tasks yet.</p>}
       <SharedNote db={db} />
+      {replica.isAdmin && <Invite db={db} />}
       <footer>
         <p>{WORDS[state].root}</p>
         <code>{root}</code>

@@ -6,6 +6,9 @@ import { openReplica } from './replica.js'
 // Browsers have service workers only on HTTPS and on this machine.
 if ('serviceWorker' in navigator) void navigator.serviceWorker.register('/service-worker.js')
 
+// A link that is pasted into an open tab changes only the fragment, and loads nothing.
+addEventListener('hashchange', () => location.reload())
+
 const root = createRoot(document.getElementById('app')!)
 openReplica().then(
   (replica) =>

@@ -3,8 +3,7 @@ import type { Database } from 'merkle-grove'
 import { bindYDoc } from 'merkle-grove/yjs'
 import * as Y from 'yjs'
 import { bindTextarea } from './bind-textarea.js'
-
-const STORE = 'note'
+import { NOTE } from './replica.js'
 
 export function SharedNote({ db }: { db: Database }) {
   const area = useRef<HTMLTextAreaElement>(null)
@@ -16,7 +15,7 @@ export function SharedNote({ db }: { db: Database }) {
     const [element, doc] = [area.current!, new Y.Doc()]
     const onError = (error: unknown) => setProblem((error as Error).message)
     let [isOver, unbind] = [false, () => {}]
-    bindYDoc(db, STORE, doc, { onStale: () => setLoads((n) => n + 1), onError }).then(() => {
+    bindYDoc(db, NOTE, doc, { encrypted: true, onStale: () => setLoads((n) => n + 1), onError }).then(() => {
       if (isOver) return
       unbind = bindTextarea(element, doc.getText())
       element.readOnly = false

@@ -1,5 +1,6 @@
-import type { Database } from 'merkle-grove'
+import type { Database, DatabaseTransaction } from 'merkle-grove'
 import { useRead } from 'merkle-grove/react'
+import { TASKS } from './replica.js'
 
 export interface Task {
   id: string
@@ -7,23 +8,33 @@ export interface Task {
   done: boolean
 }
 
-const STORE = 'tasks'
+// An encrypted store takes only whole values. So each field has a row, and one device's tick and another's new title both stay.
+const FIELDS = ['title', 'done'] as const
+const storeIn = (tx: DatabaseTransaction) => tx.doc(TASKS, { encrypted: true })
 
 export function useTasks(db: Database) {
-  const { rows, error, loading } = useRead<Partial<Task> | null>(db, { kind: 'values', store: STORE })
+  const { rows, error, loading } = useRead(db, { kind: 'values', store: TASKS })
+  const values = new Map(rows.map(({ key, value }) => [key, value]))
   // A tick that meets another device's deletion can leave a task with no title. It stays deleted.
-  const tasks = rows.flatMap(({ key, value }): Task[] =>
-    typeof value?.title === 'string' ? [{ id: key, title: value.title, done: value.done === true }] : [],
-  )
+  const tasks = rows.flatMap(({ key, value: title }): Task[] => {
+    const [id = '', field] = key.split('/')
+    return field === 'title' && typeof title === 'string'
+      ? [{ id, title, done: values.get(`${id}/done`) === true }]
+      : []
+  })
   return { tasks, error, loading }
 }
 
-/** Rows come in the order of their keys, so a key begins with the time. */
+/** Rows come in the order of their keys, so a key begins with the time. Keys are not encrypted. */
 export const addTask = (db: Database, title: string) =>
-  db.transaction((tx) => tx.doc(STORE).set(`${Date.now()}-${crypto.randomUUID()}`, { title, done: false }))
+  changeTask(db, `${Date.now()}-${crypto.randomUUID()}`, { title, done: false })
 
-/** It merges by field, so one device's tick and another's new title both stay. */
 export const changeTask = (db: Database, id: string, fields: Partial<Omit<Task, 'id'>>) =>
-  db.transaction((tx) => tx.doc(STORE).update(id, fields))
+  db.transaction(async (tx) => {
+    for (const [field, value] of Object.entries(fields)) await storeIn(tx).set(`${id}/${field}`, value)
+  })
 
-export const deleteTask = (db: Database, id: string) => db.transaction((tx) => tx.doc(STORE).delete(id))
+export const deleteTask = (db: Database, id: string) =>
+  db.transaction(async (tx) => {
+    for (const field of FIELDS) await storeIn(tx).delete(`${id}/${field}`)
+  })
