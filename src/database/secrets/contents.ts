@@ -31,7 +31,8 @@ export async function readContents(
   names: Iterable<Key>,
   room = Infinity,
 ): Promise<Contents> {
-  const [contents, list]: [Contents, Key[]] = [new Map(), [...new Set(names)]]
+  const contents: Contents = new Map()
+  const list = [...new Set(names)]
   for (let at = 0; at < list.length && room > 0; at += view.reader.runLength) {
     const run = list.slice(at, at + view.reader.runLength)
     for (const [i, row] of (await Promise.all(run.map(async (name) => view.row(contentRow(path, name))))).entries()) {
