@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
 import { test } from 'node:test'
 import { Database, ERASED, Grove, UNAVAILABLE, erasable, salvage, sync, verifyRead } from 'merkle-grove'
+import { z } from 'zod'
 import { encode } from '../support/cbor.js'
 import { assertSound, failure, historyOf, merge, newDatabase, newReplica } from '../support/databases.js'
 import { copyOfFiles } from '../support/directories.js'
@@ -97,7 +98,7 @@ for (const [where, settle] of [
   })
 }
 
-test('nor does it stay after a crash, or a restart between the two', async () => {
+test('nor does it stay after a crash, or a restart between the two', longRun, async () => {
   const [directory, secret] = [tempDir(), marker()]
   const { db, grove } = await office(directory)
   await log(db, 'k', secret)
@@ -111,7 +112,7 @@ test('nor does it stay after a crash, or a restart between the two', async () =>
   }
 })
 
-test('an old backup, an unaware replica, and late or waiting entries do not bring it back', async (t) => {
+test('an old backup, an unaware replica, and late or waiting entries do not bring it back', longRun, async (t) => {
   const [directory, secret] = [tempDir(), marker()]
   const { db, grove } = await office(directory)
   t.after(() => grove.close())
@@ -170,7 +171,7 @@ test('an erasure that is void on arrival destroys nothing', async () => {
   assert.deepEqual([await emailIn(db), await emailIn(admin)], ['kept', 'kept'])
 })
 
-test('where it becomes void later, the content returns from any copy, through a server', async (t) => {
+test('where it becomes void later, the content returns from any copy, through a server', longRun, async (t) => {
   const { db } = await office()
   await log(db, 'k', 'kept')
   const [admin, survivor] = [await as(ann, db), await as(relay, db)]
@@ -184,7 +185,7 @@ test('where it becomes void later, the content returns from any copy, through a 
   for (const each of [server, survivor, other]) assert.equal(await emailIn(each), 'kept')
 })
 
-test('rebuild, salvage and redo keep contents, and erasures', async () => {
+test('rebuild, salvage and redo keep contents, and erasures', longRun, async () => {
   const [directory, copy, time] = [tempDir(), tempDir(), { now: 1.7e12 }]
   const options = { key: owner, clock: () => time.now }
   const { db, grove } = await office(directory, { ...options, heightStrategy: 'timestamp' })
@@ -244,7 +245,7 @@ test('contents that are too many or too large to go beside their entries arrive 
   await assert.rejects(log(db, 'k', new Uint8Array(2 ** 23)), failure('LIMIT_EXCEEDED'))
 })
 
-test('a live sync hears of a content that reaches the server after its entry', async (t) => {
+test('a live sync hears of a content that reaches the server after its entry', longRun, async (t) => {
   const { db } = await office()
   await log(db, 'k', 'late')
   const [{ db: server }, entries] = [await newReplica(db.id, { key: relay }), await historyOf(db)]
@@ -256,4 +257,30 @@ test('a live sync hears of a content that reaches the server after its entry', a
   await until(() => waits.length > 0)
   await sync(db, url)
   await until(async () => (await emailIn(other)) === 'late')
+})
+
+test('a schema checks what is erasable, cannot move it into the row, and lets the rest of an erased row change', async () => {
+  const { db } = await office()
+  const schema = z.object({ n: z.number(), email: z.string().trim().min(3) })
+  const change = (work, given = schema) => db.transaction((tx) => work(tx.table('log', { schema: given })))
+  const set = (email) => (table) => table.set('k', { n: 1, email: erasable(email, 'p') })
+  await assert.rejects(change(set('x')), failure('INVALID_VALUE', 'email'))
+  await assert.rejects(
+    change(
+      set('a@b.c'),
+      schema.transform(({ email }) => ({ address: email })),
+    ),
+    failure('INVALID_VALUE', 'moved'),
+  )
+  await change(set(' a@b.c '))
+  await change((table) => table.update('k', { n: 2 }))
+  assert.deepEqual(await db.table('log').get('k'), { n: 2, email: 'a@b.c' })
+  await erase(db)
+  await change((table) => table.update('k', { n: 3 }))
+  await assert.rejects(
+    change((table) => table.update('k', { n: 'four' })),
+    failure('INVALID_VALUE'),
+  )
+  assert.deepEqual(await db.table('log').get('k'), { n: 3, email: ERASED })
+  assert.ok(!(await historyOf(db)).some(({ bytes }) => Buffer.from(bytes).includes('a@b.c')))
 })

@@ -32,7 +32,7 @@ import {
 
 const keysIn = async (db) => new Set((await changesIn(db)).flatMap(({ keyId }) => (keyId ? hex(keyId) : []))).size
 
-test('members read and write, new ones read the past, and all others get NO_ACCESS', async () => {
+test('members read and write, new ones read the past, and all others get NO_ACCESS', longRun, async () => {
   const db = await team([], { history: true })
   const past = await db.tips()
   await write(db, 'first', { at: new Date(5), n: 2n, zero: -0 })
@@ -175,19 +175,23 @@ for (const remove of [unshare, revoke]) {
   })
 }
 
-test('a share that was concurrent with a revocation gives nothing that is written once that is known', async () => {
-  const db = await team([ann])
-  const admin = await as(ann, db)
-  await revoke(db, bo)
-  await write(db, 'after the revocation', 2)
-  // So that the share sorts last.
-  for (const key of ['a', 'b']) await write(admin, key, 3)
-  const parents = [await share(admin, bo)]
-  await merge(db, admin)
-  await write(db, 'after the merge', 4)
-  await assert.rejects(write(db, 'on the share', 5, { parents }), failure('INVALID_ARGUMENT', 'lost a member'))
-  assert.deepEqual(await openableBy(bo, db), ['a', 'b', 'first'])
-})
+test(
+  'a share that was concurrent with a revocation gives nothing that is written once that is known',
+  longRun,
+  async () => {
+    const db = await team([ann])
+    const admin = await as(ann, db)
+    await revoke(db, bo)
+    await write(db, 'after the revocation', 2)
+    // So that the share sorts last.
+    for (const key of ['a', 'b']) await write(admin, key, 3)
+    const parents = [await share(admin, bo)]
+    await merge(db, admin)
+    await write(db, 'after the merge', 4)
+    await assert.rejects(write(db, 'on the share', 5, { parents }), failure('INVALID_ARGUMENT', 'lost a member'))
+    assert.deepEqual(await openableBy(bo, db), ['a', 'b', 'first'])
+  },
+)
 
 test('one transaction that writes and removes uses a new key, and the next one keeps that', async () => {
   const db = await team([bo])
@@ -230,7 +234,7 @@ test('a key that a void entry has handed out is not used again', async () => {
   await assert.rejects((await as(eve, db)).read(VALUES), failure('NO_ACCESS'))
 })
 
-test("a member's next write hands over the keys, and share does where junk stands in the way", async () => {
+test("a member's next write hands over the keys, and share does where junk stands in the way", longRun, async () => {
   const db = await team([bo])
   const id = String.fromCharCode(...(await changesIn(db)).at(-1).keyId)
   await byHand(db, eve, [wrap(id, ann, randomBytes(80))])

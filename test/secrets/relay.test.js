@@ -15,6 +15,7 @@ import { decodeMessage, encodeMessage } from '../../dist/src/client/protocol.js'
 import { enclose, readEnclosures } from '../../dist/src/reads/enclosures.js'
 import { fromHex } from '../support/bytes.js'
 import { failure, newReplica } from '../support/databases.js'
+import { longRun } from '../support/effort.js'
 import { proxy, served } from '../support/network.js'
 import {
   STORE,
@@ -89,7 +90,7 @@ test("a relay's files, rows and traffic show a plain store's value, and nothing 
   }
 })
 
-test('a light client pages, watches and lists revisions as a member, and as no other', async (t) => {
+test('a light client pages, watches and lists revisions as a member, and as no other', longRun, async (t) => {
   const db = await team([bo], { history: true })
   const forged = newKey(db)
   await byHand(db, eve, [
@@ -120,7 +121,7 @@ test('a light client pages, watches and lists revisions as a member, and as no o
   await assert.rejects(client.read(VALUES), failure('NO_ACCESS'))
 })
 
-test('a server cannot pass a plain row off as a value, whatever it leaves out', async (t) => {
+test('a server cannot pass a plain row off as a value, whatever it leaves out', longRun, async (t) => {
   const db = await team([bo])
   await byHand(db, eve, [['history'], ['index', 'n'], ['set', ['plain'], { n: 1 }]])
   const { clientOf, lie } = await relayOf(t, db)
@@ -183,7 +184,7 @@ test('an invitation lets a device in with its stores, is revoked by itself, and 
   await sync(reader, url)
 })
 
-test('an invitation that cannot be made changes nothing, and no message repeats a broken link', async (t) => {
+test('an invitation that cannot be made changes nothing, and no message repeats a broken link', longRun, async (t) => {
   const db = await team()
   const [{ url }, tips] = [await relayOf(t, db), await db.tips()]
   await assert.rejects(db.invite(url, 'write', { share: ['plain'] }), failure('INVALID_ARGUMENT'))

@@ -97,7 +97,7 @@ test('edits that did not decrypt come in with their key, and a removed member he
   assert.deepEqual([second.doc.getText().toJSON(), await openableBy(ann, db)], ['one two', before])
 })
 
-test("a revoked member's unseen edits are taken back", async (t) => {
+test("a revoked member's unseen edits are taken back", longRun, async (t) => {
   const db = await team([bo, cy])
   const [revoked, other] = [await as(bo, db), await as(cy, db)]
   const open = await editor(t, other)
@@ -110,17 +110,21 @@ test("a revoked member's unseen edits are taken back", async (t) => {
   assert.deepEqual([await open.text(), await (await editor(t, db)).text()], ['kept', 'kept'])
 })
 
-test('a plain document becomes stale when its store is encrypted, and can be bound again to carry its text over', async (t) => {
-  t.mock.method(process, 'emitWarning', () => {})
-  const { db } = await newDatabase({ key: owner })
-  const plain = await editor(t, db, { onStale() {} })
-  await plain.type('old')
-  assert.equal(await (await editor(t, db)).text(), '')
-  await until(() => plain.binding.isStale)
-  await plain.binding.destroy()
-  await (await editor(t, db, { encrypted: true }, plain.doc)).type(' new')
-  assert.equal(await (await editor(t, db)).text(), 'old new')
-})
+test(
+  'a plain document becomes stale when its store is encrypted, and can be bound again to carry its text over',
+  longRun,
+  async (t) => {
+    t.mock.method(process, 'emitWarning', () => {})
+    const { db } = await newDatabase({ key: owner })
+    const plain = await editor(t, db, { onStale() {} })
+    await plain.type('old')
+    assert.equal(await (await editor(t, db)).text(), '')
+    await until(() => plain.binding.isStale)
+    await plain.binding.destroy()
+    await (await editor(t, db, { encrypted: true }, plain.doc)).type(' new')
+    assert.equal(await (await editor(t, db)).text(), 'old new')
+  },
+)
 
 test('the cache is sealed for one member, and remembers what did not decrypt', longRun, async (t) => {
   const [origin, secret] = [await team(), marker()]
