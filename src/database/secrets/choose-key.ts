@@ -3,10 +3,13 @@ import { StoreKey } from '../../encryption/store-key.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
 import type { Change } from '../../entry/changes.js'
 import type { SigningKey } from '../../entry/keys.js'
+import { SETTINGS } from '../../entry/names.js'
 import { GroveError } from '../../errors.js'
 import { hashOf } from '../../merk/page-reader.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
 import { readWrapKey } from '../../reads/secrets-layout.js'
+import { payloadOf } from '../dag/loaded-entry.js'
+import { VectorClock } from '../dag/vector-clock.js'
 import type { DatabaseView } from '../view/database-view.js'
 import { cellsUnder, wrapsOf } from './members.js'
 import { openKeys } from './store-keys.js'
@@ -18,6 +21,10 @@ export interface Circle {
   everMembers: Set<string>
   /** Those whom this transaction shares with. They get every key anew, whatever they seem to have. */
   newcomers: Set<string>
+  /** Of the transaction's parents. */
+  clock: VectorClock
+  /** Its own changes to `_settings`. */
+  settings: Change<Cbor>[]
 }
 
 export interface Choice {
@@ -33,21 +40,41 @@ interface KnownKey {
 }
 
 const REMEMBERED_STORES = 256
+/** Of former keys, in one write. A former member can make any number of keys, and wrap each for just one member. */
+const MAX_HANDOVERS = 128
 
-/** For each store, a key that needed no wraps, and the wraps and members which that was so for. */
+/** For each store, a key that needed no wraps, and the wraps, members and settings which that was so for. */
 const settled = new WeakMap<SigningKey, Map<string, { circumstances: string; key: StoreKey }>>()
+
+/**
+ * A member who has not heard of a removal may yet hand the removed one every key that it has. So a key is fit only if
+ * its maker knew of all removals, since whoever has the key then has those too. Void ones count, so the number never falls.
+ */
+async function countRemovals(database: DatabaseView, { store, clock, settings }: Circle): Promise<number> {
+  const removes = (change: Change<Cbor>): boolean =>
+    change.type === 'revoke' || (change.type === 'unshare' && change.store === store)
+  let count = settings.filter(removes).length
+  for await (const member of database.ancestry.outside(SETTINGS, VectorClock.NOTHING)) {
+    if (clock.covers(member)) count += payloadOf(await database.load(member.id), SETTINGS).filter(removes).length
+    await pauseIfBusy()
+  }
+  return count
+}
 
 /** The key to write with, and the wraps that members lack. */
 export async function chooseKey(
   database: DatabaseView,
-  { store, members, everMembers, newcomers }: Circle,
+  circle: Circle,
   writer: SigningKey,
   need: 'none' | 'any' | 'new',
 ): Promise<Choice> {
+  const { store, members, everMembers, newcomers, settings } = circle
   const [{ view }, path, place] = [database, wrapsOf(database, store), { databaseId: database.id!, store }]
   const root = await view.walk(() => view.findTree(path)?.root)
   const circumstances =
-    root?.page && newcomers.size === 0 && need === 'any' ? `${hashOf(root).join()} ${[...members].join()}` : undefined
+    root?.page && settings.length === 0 && need === 'any'
+      ? [hashOf(root), [...members], await database.tips(SETTINGS)].join(' ')
+      : undefined
   if ((settled.get(writer)?.size ?? Infinity) > REMEMBERED_STORES) settled.set(writer, new Map())
   const remembered = settled.get(writer)!.get(place.databaseId + store)
   if (circumstances && remembered?.circumstances === circumstances) return { key: remembered.key, wraps: [] }
@@ -60,19 +87,30 @@ export async function chooseKey(
     if (everMembers.has(signer)) known.get(keyId)!.served.add(recipient)
   }
   const own = [...known.keys()].filter((id) => known.get(id)!.served.has(writer.publicKey)).sort()
-  const keys = [...(await openKeys(database, store, own, writer)).values()].filter((key) => key !== undefined)
-  const isFit = ({ id }: StoreKey): boolean => [...known.get(id)!.holders].every((holder) => members.has(holder))
-  let key = need === 'new' ? undefined : keys.find(isFit)
-  if (!key && need !== 'none') keys.push((key = new StoreKey(place)))
+  const open = async (id: Key): Promise<StoreKey | undefined> => (await openKeys(database, store, [id], writer)).get(id)
+  let key: StoreKey | undefined
+  if (need !== 'none') {
+    const epoch = await countRemovals(database, circle)
+    for (const id of need === 'any' ? own : []) {
+      const isInCircle = [...known.get(id)!.holders].every((holder) => members.has(holder))
+      if (!key && isInCircle && (await open(id))?.epoch === epoch) key = await open(id)
+    }
+    key ??= StoreKey.generate(place, epoch)
+  }
 
   const wraps: Change<Cbor>[] = []
-  for (const each of keys) {
+  let handovers = 0
+  for (const id of new Set(key ? [key.id, ...own] : own)) {
     for (const publicKey of members) {
       const isNewcomer = newcomers.has(publicKey) && publicKey !== writer.publicKey
-      if (!isNewcomer && known.get(each.id)?.served.has(publicKey)) continue
-      const wrapped = each.wrapFor(publicKey)
-      if (wrapped) wraps.push({ type: 'wrap', keyId: bytesOf(each.id), publicKey, wrapped })
-      else if (isNewcomer) throw new GroveError('INVALID_KEY', `nothing can be encrypted for ${publicKey}`)
+      const isInUse = id === key?.id
+      if (!isNewcomer && (known.get(id)?.served.has(publicKey) || (!isInUse && handovers >= MAX_HANDOVERS))) continue
+      const opened = isInUse ? key : await open(id)
+      if (!opened) break
+      const wrapped = opened.wrapFor(publicKey)
+      if (!wrapped && isNewcomer) throw new GroveError('INVALID_KEY', `nothing can be encrypted for ${publicKey}`)
+      if (wrapped) wraps.push({ type: 'wrap', keyId: bytesOf(id), publicKey, wrapped })
+      if (wrapped && !isNewcomer && !isInUse) handovers++
       await pauseIfBusy()
     }
   }
