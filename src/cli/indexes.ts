@@ -4,10 +4,10 @@ import { MAX_DECIMALS } from '../entry/limits.js'
 import type { IndexDefinition, Value } from '../index.js'
 import { refuse } from '../questions/refuse.js'
 import { counted, isRecord, shellWord, showName } from '../questions/text/text.js'
-import { whySkipped } from '../questions/warnings.js'
-import { type Session, choices } from './session.js'
 import { fieldName, findName } from '../questions/values/names.js'
 import { decimalsOf } from '../questions/values/numbers.js'
+import { whySkipped } from '../questions/warnings.js'
+import { type Session, choices } from './session.js'
 
 /** A plain index is just its column. */
 export type Index = string | IndexDefinition

@@ -2,16 +2,15 @@ import { existsSync, mkdirSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { holdsGrove, prepareDirectory } from '../../storage/directory/creation.js'
-import { Grove } from '../grove/grove.js'
-import { GroveError } from '../errors.js'
 import { generateKey } from '../entry/keys.js'
+import { GroveError, messageOf } from '../errors.js'
+import { Grove } from '../grove/grove.js'
 import type { SigningKey, Storage } from '../index.js'
-import { hasCode, withFile } from './failure.js'
 import { refuse } from '../questions/refuse.js'
-import { readKeyFile, writeKeyFile } from './files/key-file.js'
-import { messageOf } from '../errors.js'
-import { type OutputOptions, tell } from './output/output.js'
 import { shellWord } from '../questions/text/text.js'
+import { hasCode, withFile } from './failure.js'
+import { readKeyFile, writeKeyFile } from './files/key-file.js'
+import { type OutputOptions, tell } from './output/output.js'
 
 const KEY_FILE = 'grove.key'
 
@@ -46,7 +45,8 @@ async function isEmpty(grove: Grove): Promise<boolean> {
 async function lendOrWarn(grove: Grove, directory: string): Promise<(() => void) | undefined> {
   const { lendDirectory } = await import('./lending/lender.js')
   return lendDirectory(grove, directory).catch(
-    (error: unknown) => void tell(`grove: warning: other commands cannot use ${directory} meanwhile: ${messageOf(error)}`),
+    (error: unknown) =>
+      void tell(`grove: warning: other commands cannot use ${directory} meanwhile: ${messageOf(error)}`),
   )
 }
 

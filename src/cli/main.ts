@@ -1,11 +1,11 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander'
 import { GroveError, messageOf } from '../errors.js'
+import { toJson } from '../questions/text/text.js'
 import { refuseRepeats } from './arguments/options.js'
 import { EXIT, Failure, exitCodeOf, hasCode } from './failure.js'
 import { tell } from './output/output.js'
 import { clearProgress } from './output/progress.js'
-import { toJson } from '../questions/text/text.js'
 import { handleSignals } from './signals.js'
 import { VERSION } from './version.js'
 

@@ -6,7 +6,10 @@ import { tell } from './output/output.js'
 const PAGE_ROWS = 1000
 
 /** The answer to a read, a bounded number of rows at a time. */
-export async function* pagesOf(state: DatabaseReader, read: Read & { kind: 'values' | 'index' }): AsyncGenerator<ReadResult> {
+export async function* pagesOf(
+  state: DatabaseReader,
+  read: Read & { kind: 'values' | 'index' },
+): AsyncGenerator<ReadResult> {
   let { after, limit: left = Infinity } = read
   do {
     const page = await state.read<Read>({ ...read, after, limit: Math.min(PAGE_ROWS, left) })
@@ -17,5 +20,6 @@ export async function* pagesOf(state: DatabaseReader, read: Read & { kind: 'valu
 }
 
 export function tellUndecryptable(page: ReadResult): void {
-  for (const warning of warningsOf({ kind: 'values', store: '' }, page, new Map()).known) tell(`grove: warning: ${warning}`)
+  for (const warning of warningsOf({ kind: 'values', store: '' }, page, new Map()).known)
+    tell(`grove: warning: ${warning}`)
 }

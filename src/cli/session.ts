@@ -1,17 +1,17 @@
-import { rootIn } from '../questions/values/roots.js'
 import { quote, toHex } from '../../proofs/bytes.js'
+import { Database } from '../database/database.js'
 import { DOCUMENT } from '../database/view/stores.js'
 import { STORE_INDEX, isSystemStore } from '../entry/names.js'
-import { Database } from '../database/database.js'
 import { GroveError } from '../errors.js'
 import { tree } from '../grove/elements.js'
+import { engineOf } from '../grove/grove.js'
 import type { DatabaseReader, DatabaseTransaction, Grove, SigningKey } from '../index.js'
+import { CHOICES_KEY, type Choices, choicesFrom } from '../questions/choices.js'
+import { refuse } from '../questions/refuse.js'
+import { rootIn } from '../questions/values/roots.js'
 import { REVISIONS, STORES } from '../reads/layout.js'
 import { formatPath, parsePath } from './arguments/grove-path.js'
 import { hasCode } from './failure.js'
-import { refuse } from '../questions/refuse.js'
-import { engineOf } from '../grove/grove.js'
-import { CHOICES_KEY, type Choices, choicesFrom } from '../questions/choices.js'
 import { Location, type LocationOptions } from './location.js'
 
 const DEFAULT_PATH = 'db'
@@ -57,7 +57,10 @@ export class Session {
     const names = (await this.grove.kept()).map(({ name }) => name)
     if (names.includes(given))
       return (await this.keptRoot(given)) ?? refuse(`the database did not exist when ${quote(given)} was kept`)
-    return rootIn(given) ?? refuse(`${quote(given)} is no root of 64 hex digits, and no kept state; of those ${choices(names)}`)
+    return (
+      rootIn(given) ??
+      refuse(`${quote(given)} is no root of 64 hex digits, and no kept state; of those ${choices(names)}`)
+    )
   }
 
   /** For many reads that must agree, while other processes may write. */
@@ -116,7 +119,11 @@ export async function withDatabase<T>(
   work: (session: Session) => Promise<T>,
 ): Promise<T> {
   const location = new Location(given, options)
-  const opening = { readOnly: access === 'read', lends: access === 'hold' || access === 'serve', isSole: access === 'serve' }
+  const opening = {
+    readOnly: access === 'read',
+    lends: access === 'hold' || access === 'serve',
+    isSole: access === 'serve',
+  }
   return location.withGrove(opening, async (grove) => {
     const path = await findDatabase(grove, location)
     const key = await (access === 'read' || access === 'change' ? keyToDecrypt(grove, path, location) : location.key())

@@ -55,7 +55,10 @@ export function facts(pairs: Record<string, Child>): HTMLElement {
 export function inSteps<T>(parent: HTMLElement, items: T[], step: number, draw: (item: T) => Node): HTMLElement {
   let shown = 0
   const more = button('', showMore, { class: 'more' })
-  const last = parent.tagName === 'TBODY' ? html('tr', {}, html('td', {}, more)) : html(parent.tagName === 'UL' ? 'li' : 'div', {}, more)
+  const last =
+    parent.tagName === 'TBODY'
+      ? html('tr', {}, html('td', {}, more))
+      : html(parent.tagName === 'UL' ? 'li' : 'div', {}, more)
   function showMore(): void {
     last.before(...items.slice(shown, (shown += step)).map(draw))
     more.textContent = `Show more (${(items.length - shown).toLocaleString('en')} left)`

@@ -14,14 +14,17 @@ function titleOf({ columns, definition }: Index): string {
 export function orderChoice({ place, href }: View, { store, indexes }: StoreFacts): HTMLElement | false {
   const options = indexes.map((index) => html('option', { selected: index.name === place.index }, titleOf(index)))
   const select = html('select', { id: 'order' }, html('option', {}, 'Key'), ...options)
-  select.addEventListener('change', () => location.assign(href({ store, index: indexes[select.selectedIndex - 1]?.name })))
+  select.addEventListener('change', () =>
+    location.assign(href({ store, index: indexes[select.selectedIndex - 1]?.name })),
+  )
   return indexes.length > 0 && html('label', { class: 'order' }, 'Sort and filter by ', select)
 }
 
 /** A value for each column of the index, or for the last a range. */
 export function filterForm({ place, href }: View, { name: index, columns }: Index): HTMLElement {
   const input = (id: string, value = ''): HTMLInputElement => html('input', { ...VERBATIM, id, value })
-  const labelled = (field: HTMLElement, ...name: Child[]): HTMLElement => html('label', {}, html('span', {}, ...name), field)
+  const labelled = (field: HTMLElement, ...name: Child[]): HTMLElement =>
+    html('label', {}, html('span', {}, ...name), field)
   const values = columns.map((_, i) => input(`is-${i}`, valuesIn(place)[i]))
   const [from, to] = [input('from', place.from), input('to', place.to)]
   function apply(): void {

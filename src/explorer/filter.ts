@@ -53,7 +53,12 @@ export function valuesIn({ is }: Place): string[] {
 }
 
 /** Understands what was typed as the command does: by the types that each column provably holds. */
-export async function matchOf(reading: Reading, { store, choices }: StoreFacts, chosen: Index, place: Place): Promise<Match> {
+export async function matchOf(
+  reading: Reading,
+  { store, choices }: StoreFacts,
+  chosen: Index,
+  place: Place,
+): Promise<Match> {
   const { name: index, definition, columns } = chosen
   const equals: Scalar[] = []
   const nextColumn = (): ColumnFacts => {

@@ -36,13 +36,26 @@ export async function selection(view: View, facts: StoreFacts, index: Index): Pr
 async function select(view: View, match: Match, { definition }: Index): Promise<Selection> {
   const { place, reading } = view
   const skipped = definition && /^\d{1,12}$/.test(place.skip ?? '') ? Number(place.skip) : 0
-  const page = { reverse: place.order === 'descending', limit: PAGE_SIZE, ...(definition ? { offset: skipped } : { after: place.after }) }
+  const page = {
+    reverse: place.order === 'descending',
+    limit: PAGE_SIZE,
+    ...(definition ? { offset: skipped } : { after: place.after }),
+  }
   const read: Read = { kind: 'index', ...match, ...page }
   const answer = await reading.prove(read)
-  const to = (cursor: Pick<Place, 'skip' | 'after'>): Place => ({ ...place, key: undefined, skip: undefined, after: undefined, ...cursor })
+  const to = (cursor: Pick<Place, 'skip' | 'after'>): Place => ({
+    ...place,
+    key: undefined,
+    skip: undefined,
+    after: undefined,
+    ...cursor,
+  })
   if (!definition) {
     const after = answer.next?.after
-    const pager = pageLinks(view, { First: place.after !== undefined && to({}), Next: after !== undefined && to({ after }) })
+    const pager = pageLinks(view, {
+      First: place.after !== undefined && to({}),
+      Next: after !== undefined && to({ after }),
+    })
     return { rows: answer.rows, read, summary: await warnings(view, read, answer), pager }
   }
   const question: Read = { kind: 'total', ...match }
@@ -80,6 +93,9 @@ export function totalLine(view: View, question: Read, answer: ReadResult): HTMLE
 /** Those that the command gives. */
 export async function warnings({ reading }: View, read: Read, answer: ReadResult): Promise<HTMLElement[]> {
   const findings: Findings = new Map()
-  for (const probe of probesOf(read, answer)) findings.set(probe.name, (await reading.prove(probe.read)).rows.length > 0)
-  return warningsOf(read, answer, findings).known.map((warning) => html('p', { class: 'gap' }, 'Warning: ', expandable(`${warning}.`, 600)))
+  for (const probe of probesOf(read, answer))
+    findings.set(probe.name, (await reading.prove(probe.read)).rows.length > 0)
+  return warningsOf(read, answer, findings).known.map((warning) =>
+    html('p', { class: 'gap' }, 'Warning: ', expandable(`${warning}.`, 600)),
+  )
 }

@@ -55,8 +55,12 @@ function isComplete({ databaseId, trust, rootHash }: Source): boolean {
 async function load(source: Source, place: Place, signal: AbortSignal, isAsked: boolean): Promise<Screen> {
   const current = sessionFor(source)
   shell.showBusy(isAsked)
-  const pinnedTo = (rootHash: Uint8Array): LightClient => new LightClient(server, { databaseId: source.databaseId, rootHash, key })
-  const present = source.rootHash !== undefined && source.trust.length > 0 ? fragmentOf({ ...source, rootHash: undefined }, place) : undefined
+  const pinnedTo = (rootHash: Uint8Array): LightClient =>
+    new LightClient(server, { databaseId: source.databaseId, rootHash, key })
+  const present =
+    source.rootHash !== undefined && source.trust.length > 0
+      ? fragmentOf({ ...source, rootHash: undefined }, place)
+      : undefined
   const origin = typed === current.source ? 'that you entered' : 'in your link'
   for (let isLastTry = false; ; isLastTry = true) {
     const reading = new Reading(current.client, pinnedTo, signal, current.last?.answers)
@@ -65,7 +69,11 @@ async function load(source: Source, place: Place, signal: AbortSignal, isAsked: 
     current.last = reading
     // A write came in between. One more try usually gives a screen under a single root.
     if (reading.states.length > 1 && !isLastTry) continue
-    const screen = { entries: () => shownEntries, renew: () => refresh(false), markOutdated: () => shell.showOutdated() }
+    const screen = {
+      entries: () => shownEntries,
+      renew: () => refresh(false),
+      markOutdated: () => shell.showOutdated(),
+    }
     if (source.rootHash === undefined && current === session) stopFollowing ??= followWrites(current.client, screen)
     return { status, content, entries: reading.states.at(-1)!.checkpoint?.entries }
   }

@@ -34,7 +34,8 @@ export async function readPage<R extends PagedRead>(
     const reverse = backwards !== (read.reverse === true)
     const { rows: found, undecryptable } = await reading.prove<R>({ ...read, reverse, after: cursor, limit: size + 1 })
     const [rows, goesOn] = [found.slice(0, size), found.length + (undecryptable?.length ?? 0) > size]
-    if (!backwards) return { rows, cursors: { after }, hasPrevious: after !== undefined, hasNext: goesOn, undecryptable }
+    if (!backwards)
+      return { rows, cursors: { after }, hasPrevious: after !== undefined, hasNext: goesOn, undecryptable }
     if (!goesOn) return await readPage(reading, read, {}, size)
     return { rows: rows.reverse(), cursors: { before }, hasPrevious: true, hasNext: before !== END, undecryptable }
   } catch (error) {
@@ -59,7 +60,10 @@ export function pager<Row>(
     hasNext && { before: END },
   ]
   const { view, store } = given.place
-  return pageLinks(given, Object.fromEntries(targets.map((target, i) => [names[i]!, target && { view, store, ...target }])))
+  return pageLinks(
+    given,
+    Object.fromEntries(targets.map((target, i) => [names[i]!, target && { view, store, ...target }])),
+  )
 }
 
 /** By name. A link without a target is drawn disabled. */

@@ -2,7 +2,11 @@ import { rootIn } from '../questions/values/roots.js'
 import { VERBATIM, button, form, html, note } from './dom.js'
 
 /** Asks for a root that the reader has noted down. */
-export function pastForm(given: string | undefined, choose: (rootHash: string) => void, cancel: () => void): HTMLElement {
+export function pastForm(
+  given: string | undefined,
+  choose: (rootHash: string) => void,
+  cancel: () => void,
+): HTMLElement {
   const input = html('input', { ...VERBATIM, id: 'past-root', required: true, value: given })
   const problem = html('p', { class: 'problem', role: 'alert' })
   function submit(): void {

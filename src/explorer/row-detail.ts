@@ -39,10 +39,13 @@ const entryLink = ({ href }: View, store: string, entry: string): HTMLElement =>
 async function revisions(view: View, store: string, key: string): Promise<Child> {
   const { place, reading, href } = view
   const whole = { kind: 'revisions', store, key, reverse: true } as const
-  const answer = await reading.prove({ ...whole, limit: SHOWN_REVISIONS, after: place.older }).catch((error: unknown) => {
-    if (!(error instanceof GroveError && error.code === 'NO_HISTORY')) throw error
-  })
-  const section = (...content: Child[]): HTMLElement => html('section', { class: 'revisions' }, html('h3', {}, 'Revisions'), ...content)
+  const answer = await reading
+    .prove({ ...whole, limit: SHOWN_REVISIONS, after: place.older })
+    .catch((error: unknown) => {
+      if (!(error instanceof GroveError && error.code === 'NO_HISTORY')) throw error
+    })
+  const section = (...content: Child[]): HTMLElement =>
+    html('section', { class: 'revisions' }, html('h3', {}, 'Revisions'), ...content)
   if (!answer) return section(note('This store keeps no provable list of them. `grove index --history` begins one.'))
   if (!answer.since) return undefined
   const items = []

@@ -36,7 +36,9 @@ function padded(number: number, decimals: number): string {
 
 /** The day alone, if the date is its start. */
 function dayOrTime(date: Date, zone: string | undefined): string {
-  const day = [Math.floor, Math.ceil].map((round) => round(+date / DAY) * DAY).find((clock) => +instantOf({ clock }, zone) === +date)
+  const day = [Math.floor, Math.ceil]
+    .map((round) => round(+date / DAY) * DAY)
+    .find((clock) => +instantOf({ clock }, zone) === +date)
   return day === undefined ? showDate(date) : new Date(day).toISOString().split('T')[0]!
 }
 
@@ -65,19 +67,30 @@ export function rowTable({ place, href }: View, rows: ValueRow[], layout: TableL
   const keyField = all.length > 1 ? all.find(repeatsKey) : undefined
   const others = all.filter((field) => field !== keyField)
   const fields = hasColumns ? others.slice(0, MOST_COLUMNS) : []
-  const columns = fields.map((field) => columnOf(rows.map((row) => cellOf(row, field)), layout.zone))
+  const columns = fields.map((field) =>
+    columnOf(
+      rows.map((row) => cellOf(row, field)),
+      layout.zone,
+    ),
+  )
 
   function heading(field: string, isNumeric = false): HTMLElement {
     const [sorting, name] = [layout.sorting(field), label(field, 40)]
     const attributes = { scope: 'col', class: isNumeric && 'number', 'aria-sort': sorting?.order }
-    return html('th', attributes, sorting ? html('a', { href: sorting.href, title: 'Sort by this column' }, name) : name)
+    return html(
+      'th',
+      attributes,
+      sorting ? html('a', { href: sorting.href, title: 'Sort by this column' }, name) : name,
+    )
   }
 
   function drawRow(row: ValueRow): HTMLElement {
     const { key, value } = row
     const cells =
       hasColumns && isRecord(value)
-        ? columns.map(({ isNumeric, draw }, i) => html('td', { class: isNumeric && 'number' }, draw(cellOf(row, fields[i]!))))
+        ? columns.map(({ isNumeric, draw }, i) =>
+            html('td', { class: isNumeric && 'number' }, draw(cellOf(row, fields[i]!))),
+          )
         : [html('td', { colspan: Math.max(fields.length, 1) }, preview(value))]
     const link = html('a', { href: href({ ...place, key }), 'aria-current': key === place.key }, label(key))
     const line = html('tr', {}, html('th', { scope: 'row' }, link), ...cells)
@@ -92,7 +105,12 @@ export function rowTable({ place, href }: View, rows: ValueRow[], layout: TableL
     keyField === undefined ? plain('Key') : heading(keyField),
     ...(hasColumns ? fields.map((field, i) => heading(field, columns[i]!.isNumeric)) : [plain('Value')]),
   ]
-  const table = html('table', {}, html('thead', {}, html('tr', {}, ...headings)), html('tbody', {}, ...rows.map(drawRow)))
+  const table = html(
+    'table',
+    {},
+    html('thead', {}, html('tr', {}, ...headings)),
+    html('tbody', {}, ...rows.map(drawRow)),
+  )
   const sheet = html('div', { class: 'sheet', role: 'region', 'aria-label': 'Rows', tabindex: 0 }, table)
   return [sheet, hasColumns ? others.length - fields.length : 0]
 }

@@ -24,12 +24,18 @@ export async function rowsView(given: View, store: string): Promise<Panes> {
   const { rows, read, summary, pager: links } = await (index ? selection(view, facts, index) : byKey(view, facts))
   const [sheet, hidden] = rowTable(view, rows, layoutOf(view, facts))
   const isFirstPage = (place.after ?? place.before ?? place.skip) === undefined
-  const none = !isFirstPage ? 'There are provably no further rows.' : index ? 'Provably no row matches.' : 'This store provably has no rows.'
+  const none = !isFirstPage
+    ? 'There are provably no further rows.'
+    : index
+      ? 'Provably no row matches.'
+      : 'This store provably has no rows.'
   const list = html(
     'div',
     { class: 'rows' },
     html('div', { class: 'toolbar' }, orderChoice(view, facts), index ? filterForm(view, index) : lookup(view)),
-    place.index !== undefined && !index && html('p', { class: 'gap' }, 'There is no index ', label(place.index), ', so these are all rows.'),
+    place.index !== undefined &&
+      !index &&
+      html('p', { class: 'gap' }, 'There is no index ', label(place.index), ', so these are all rows.'),
     ...summary,
     rows.length > 0 ? sheet : read && note(none),
     html('div', { class: 'toolbar' }, links, read && saveButton(view, 'Save proof of this page', read)),
@@ -47,10 +53,17 @@ async function byKey(view: View, { store, indexes }: StoreFacts): Promise<Select
   const { place, reading } = view
   const page = await readPage(reading, { kind: 'values', store }, place)
   const keys = page.rows.length > 0 ? [{ gte: page.rows[0]!.key, lte: page.rows.at(-1)!.key }] : undefined
-  const read: Read = { kind: 'values', store, ...(page.hasPrevious || page.hasNext ? (keys ? { keys } : { after: place.after }) : {}) }
-  const summary = page.undecryptable ? await warnings(view, { kind: 'values', store }, { rows: [], undecryptable: page.undecryptable }) : []
+  const read: Read = {
+    kind: 'values',
+    store,
+    ...(page.hasPrevious || page.hasNext ? (keys ? { keys } : { after: place.after }) : {}),
+  }
+  const summary = page.undecryptable
+    ? await warnings(view, { kind: 'values', store }, { rows: [], undecryptable: page.undecryptable })
+    : []
   // A named index has every row.
-  const counting = indexes.find(({ definition }) => definition?.sum !== undefined) ?? indexes.find(({ definition }) => definition)
+  const counting =
+    indexes.find(({ definition }) => definition?.sum !== undefined) ?? indexes.find(({ definition }) => definition)
   if (counting) {
     const question: Read = { kind: 'total', store, index: counting.name, definition: counting.definition }
     const total = await reading.prove(question)
@@ -66,7 +79,13 @@ function layoutOf({ place, href }: View, { store, indexes, choices }: StoreFacts
     zone: choices.zone,
     sorting(field) {
       if (current?.columns[0] === field) {
-        const turned = { ...place, key: undefined, skip: undefined, after: undefined, order: isDescending ? undefined : 'descending' }
+        const turned = {
+          ...place,
+          key: undefined,
+          skip: undefined,
+          after: undefined,
+          order: isDescending ? undefined : 'descending',
+        }
         return { href: href(turned), order: isDescending ? 'descending' : 'ascending' }
       }
       const fitting = indexes.filter(({ columns }) => columns[0] === field)

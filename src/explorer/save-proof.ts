@@ -19,6 +19,7 @@ export function saveButton({ reading }: View, text: string, question: Read): HTM
     const page = html('a', { href: 'verify.html', download: 'verify.html' }, 'this offline page')
     outcome.replaceChildren('Anyone can check it with ', page, ', against the root ', fullHash(root))
   }
-  const start = (): void => void save().catch((error: unknown) => (outcome.textContent = `Not saved: ${messageOf(error)}.`))
+  const start = (): void =>
+    void save().catch((error: unknown) => (outcome.textContent = `Not saved: ${messageOf(error)}.`))
   return html('span', { class: 'save' }, button(text, start), outcome)
 }

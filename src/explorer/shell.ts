@@ -78,7 +78,9 @@ export class Shell {
     const opener = [...this.main.querySelectorAll<HTMLAnchorElement>('.sheet a')].find(
       ({ href }) => href === formerLink?.href,
     )
-    ;(document.getElementById(focused!.id) ?? opener ?? title)?.focus({ preventScroll: !this.main.classList.contains('awaited') })
+    ;(document.getElementById(focused!.id) ?? opener ?? title)?.focus({
+      preventScroll: !this.main.classList.contains('awaited'),
+    })
   }
 
   #detailTitle(): HTMLElement | null {

@@ -12,7 +12,10 @@ export async function verifiedStatus(reading: Reading, origin: string, linkToPre
   const { checkpoint } = latest
   const entries = checkpoint?.entries ?? entryCountOf((await reading.prove({ kind: 'history', limit: 1 })).proof)
   const signers = checkpoint?.signatures.map(({ publicKey }) => fullHash(publicKey))
-  const toggle = button('Root', () => (toggle.ariaExpanded = String(toggle.ariaExpanded !== 'true')), { class: 'more', 'aria-expanded': 'false' })
+  const toggle = button('Root', () => (toggle.ariaExpanded = String(toggle.ariaExpanded !== 'true')), {
+    class: 'more',
+    'aria-expanded': 'false',
+  })
   return html(
     'div',
     { class: 'status good' },
@@ -20,7 +23,12 @@ export async function verifiedStatus(reading: Reading, origin: string, linkToPre
       'p',
       {},
       html('strong', {}, '✓ Verified in this browser'),
-      html('span', { title: 'Each entry is one write, of any number of rows' }, 'Its history has ', counted(entries, 'entry', 'entries')),
+      html(
+        'span',
+        { title: 'Each entry is one write, of any number of rows' },
+        'Its history has ',
+        counted(entries, 'entry', 'entries'),
+      ),
     ),
     toggle,
     facts({

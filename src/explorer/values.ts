@@ -10,7 +10,8 @@ const PREVIEWED_MEMBERS = 4
 const PREVIEWED_BYTES = 8
 const MEMBERS_AT_ONCE = 50
 
-export const isRecord = (value: Value): value is Record<string, Value> => !isScalar(value) && !Array.isArray(value) && !placeholderOf(value)
+export const isRecord = (value: Value): value is Record<string, Value> =>
+  !isScalar(value) && !Array.isArray(value) && !placeholderOf(value)
 
 const quoted = (text: Node | string): HTMLElement => html('span', { class: 'string' }, text)
 

@@ -1,11 +1,11 @@
 import { fromHex, toKey } from '../../proofs/bytes.js'
 import type { EntryRow, HistoryRow, Page, Read, ReadResult, RevisionRow, TotalRow, ValueRow } from '../client/index.js'
+import { describeQuestion } from './describe.js'
 import { describeEntry, summarize } from './text/entry-summary.js'
-import { aligned, cellsOfRows } from './text/table.js'
 import { showTime } from './text/stamp.js'
+import { aligned, cellsOfRows } from './text/table.js'
 import { counted, showName, showValue, toJson } from './text/text.js'
 import { showSum } from './values/numbers.js'
-import { describeQuestion } from './describe.js'
 
 /** A question beside its answer, for people and as JSON. */
 export interface Presentation {
@@ -49,14 +49,23 @@ function cellsOf(read: Read, rows: ReadResult['rows']): string[][] {
     case 'entry':
       return (rows as EntryRow[]).flatMap(cellsOfEntry)
     case 'indexes':
-      return under(['index'], (rows as { name: string }[]).map(({ name }) => [showName(name)]))
+      return under(
+        ['index'],
+        (rows as { name: string }[]).map(({ name }) => [showName(name)]),
+      )
     case 'revisions':
       return under(
         ['entry', 'value'],
-        (rows as RevisionRow[]).map(({ entryId, value, deleted }) => [entryId, deleted ? '(deleted)' : showValue(value)]),
+        (rows as RevisionRow[]).map(({ entryId, value, deleted }) => [
+          entryId,
+          deleted ? '(deleted)' : showValue(value),
+        ]),
       )
     default:
-      return under(['entry', 'height'], (rows as HistoryRow[]).map(({ id, height }) => [id, String(height)]))
+      return under(
+        ['entry', 'height'],
+        (rows as HistoryRow[]).map(({ id, height }) => [id, String(height)]),
+      )
   }
 }
 
@@ -109,7 +118,8 @@ export function presentAnswer(
   const [absent, warnings] = [absentKeys(read, answer), [...known, ...unknown]]
   const cursor = cursorOf(answer)
   return {
-    question: describeQuestion(read, answer.definition) + (answer.since ? `, ${describeStart(answer.since.entryId)}` : ''),
+    question:
+      describeQuestion(read, answer.definition) + (answer.since ? `, ${describeStart(answer.since.entryId)}` : ''),
     answer: verdictOf(read, answer, known.length > 0),
     warnings,
     absent,

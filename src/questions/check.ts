@@ -37,7 +37,11 @@ export function checkProof(file: ProofFile, rootHash: Uint8Array | string, oldRo
   return presentAnswer(question, answer, warningsOf(question, answer, findings))
 }
 
-function checkConsistency({ question, proof }: ConsistencyProof, rootHash: Uint8Array | string, oldRoot: string): Presentation {
+function checkConsistency(
+  { question, proof }: ConsistencyProof,
+  rootHash: Uint8Array | string,
+  oldRoot: string,
+): Presentation {
   verifyConsistency(proof, oldRoot, rootHash)
   return {
     question: `${CONSISTENCY_QUESTION}, ${oldRoot}`,

@@ -1,9 +1,9 @@
 import { fromHex } from '../../proofs/bytes.js'
 import type { IndexDefinition, Page, Read } from '../client/index.js'
+import { type IndexRead, type Operand, conditionsOf, operandsOf, typeOf } from './conditions.js'
 import { toJson } from './text/text.js'
 import { showDate } from './values/dates.js'
 import { fieldName } from './values/names.js'
-import { type IndexRead, type Operand, conditionsOf, operandsOf, typeOf } from './conditions.js'
 
 const WORDS = { equals: '', gt: 'above ', gte: 'at least ', lt: 'below ', lte: 'at most ' }
 const DATE_WORDS = { equals: '', gt: 'after ', gte: 'on or after ', lt: 'before ', lte: 'no later than ' }

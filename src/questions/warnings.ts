@@ -1,9 +1,5 @@
 import { quote } from '../../proofs/bytes.js'
 import type { Read, ReadResult, TotalRow, ValueRow } from '../client/index.js'
-import { counted, isRecord, shellWord, toJson } from './text/text.js'
-import { looksLikeAmount } from './values/amounts.js'
-import { looksLikeDate } from './values/dates.js'
-import { fieldName } from './values/names.js'
 import {
   type Condition,
   type IndexRead,
@@ -13,6 +9,10 @@ import {
   rangeOf,
   typeOf,
 } from './conditions.js'
+import { counted, isRecord, shellWord, toJson } from './text/text.js'
+import { looksLikeAmount } from './values/amounts.js'
+import { looksLikeDate } from './values/dates.js'
+import { fieldName } from './values/names.js'
 
 // A question on numbers says nothing of a row that holds "900" as text, and yet its reader will think that it does. So
 // each question has probes: reads of the other types in its columns. The verifier derives them from the question, and
@@ -149,7 +149,12 @@ export function warningsOf(
   const [known, unknown]: [string[], string[]] = [[], []]
   const { undecryptable = [] } = answer
   if (undecryptable.length > 0)
-    known.push(`the answer leaves out what does not decrypt: ${undecryptable.slice(0, 10).map((key) => quote(key)).join(', ')}`)
+    known.push(
+      `the answer leaves out what does not decrypt: ${undecryptable
+        .slice(0, 10)
+        .map((key) => quote(key))
+        .join(', ')}`,
+    )
   if (read.kind === 'values' && !isTextMeant) {
     const ranges = (read.keys ?? []).filter((key) => typeof key !== 'string')
     for (const operands of ranges.map(operandsOf))

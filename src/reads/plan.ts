@@ -91,7 +91,8 @@ function planTarget<R extends Given<Read>>(read: R, target: Target, base: Key[])
 
   /** The rows of the answer, and the cursor of the next. */
   function pageOf(rows: Row[], pager: Pager): [unknown[], Key | undefined] {
-    const decode = (some: Row[]): unknown[] => target.decode(some.map(keysOnly ? ({ key }) => ({ key, value: key }) : itemOf), pager)
+    const decode = (some: Row[]): unknown[] =>
+      target.decode(some.map(keysOnly ? ({ key }) => ({ key, value: key }) : itemOf), pager)
     const keyAt = (i: number): Key | undefined => rows[i] && keyOf(rows[i].key)
     if (skips) {
       // The query has asked for a row on each side of the page, which shows whether the page's ends are in order.

@@ -75,7 +75,7 @@ function verifyPlan(
   rootHash: Uint8Array | string,
 ): ReturnType<typeof verifyRows> {
   // Rows show that the whole path is of trees. Without any, the stricter rule below must show it.
-  const listed = keysOnly && verifyRows(proof, query, rootHash)
+  const listed = keysOnly && verifyRows(proof, query, rootHash, {})
   if (listed && listed.rows.length > 0) return listed
   const page = verifyRows(proof, query, rootHash, { itemsOnly: true })
   const group =

@@ -19,7 +19,8 @@ let chosen: ProofFile | string | undefined
 function check(insists: boolean): void {
   const comparesRoots = typeof chosen === 'object' && isOfConsistency(chosen)
   askOldRoot.hidden = oldRoot.hidden = !comparesRoots
-  const lacking = (problem: string): void => outcome.replaceChildren(insists ? html('p', { class: 'gap', role: 'alert' }, problem) : '')
+  const lacking = (problem: string): void =>
+    outcome.replaceChildren(insists ? html('p', { class: 'gap', role: 'alert' }, problem) : '')
   const [rootHash, since] = [rootIn(root.value), rootIn(oldRoot.value)]
   if (typeof chosen === 'string') return outcome.replaceChildren(refusal(`it is not a valid proof file: ${chosen}`))
   if (!chosen) return lacking('Choose a proof file.')
@@ -59,12 +60,18 @@ const card = form(
   { class: 'card' },
   () => check(true),
   html('h1', {}, 'Check a proof'),
-  html('p', {}, 'A proof shows that an answer is right and complete, for the database that has a certain root. This page checks it in your browser, and sends nothing.'),
+  html(
+    'p',
+    {},
+    'A proof shows that an answer is right and complete, for the database that has a certain root. This page checks it in your browser, and sends nothing.',
+  ),
   html('label', { for: file.id }, 'Proof file'),
   file,
   html('label', { for: root.id }, 'Root that you trust'),
   root,
-  note('Take the root from your own records, such as signed minutes. Anyone can make a proof for a root of their choice, so take neither the root nor this page from the sender of the proof.'),
+  note(
+    'Take the root from your own records, such as signed minutes. Anyone can make a proof for a root of their choice, so take neither the root nor this page from the sender of the proof.',
+  ),
   askOldRoot,
   oldRoot,
   html('p', { class: 'actions' }, html('button', { class: 'primary' }, 'Check')),

@@ -52,7 +52,11 @@ function verified({ question, answer, warnings, absent, table }: Presentation, r
 function drawTable([header, ...rows]: string[][]): HTMLElement {
   const isNumeric = header!.map((_, i) => i > 0 && rows.every((row) => /^(-?\d+(\.\d+)?|null|""|)$/.test(row[i] ?? '')))
   const line = (cells: string[], tag: 'th' | 'td'): HTMLElement =>
-    html('tr', {}, ...cells.map((cell, i) => html(tag, { class: isNumeric[i] && 'number' }, cell !== '""' && expandable(cell))))
+    html(
+      'tr',
+      {},
+      ...cells.map((cell, i) => html(tag, { class: isNumeric[i] && 'number' }, cell !== '""' && expandable(cell))),
+    )
   const body = inSteps(html('tbody'), rows, ROWS_AT_ONCE, (row) => line(row, 'td'))
   return html('div', { class: 'sheet', tabindex: 0 }, html('table', {}, html('thead', {}, line(header!, 'th')), body))
 }

@@ -1,8 +1,8 @@
 import { type Command, Option } from 'commander'
 import { quote } from '../../../proofs/bytes.js'
 import type { Bounds, Page } from '../../index.js'
-import { BOUNDS } from '../../reads/read.js'
 import { refuse } from '../../questions/refuse.js'
+import { BOUNDS } from '../../reads/read.js'
 import { integer, repeatable, timeZone } from './options.js'
 
 export const CONDITION_OPTIONS = ['index', 'equals', ...BOUNDS] as const

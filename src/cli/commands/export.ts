@@ -1,16 +1,16 @@
 import { type Command, Option } from 'commander'
-import type { Cbor } from '../../entry/cbor-reader.js'
 import { replicaOf } from '../../database/database.js'
-import { pagesOf, tellUndecryptable } from '../pages.js'
+import type { Cbor } from '../../entry/cbor-reader.js'
 import type { DatabaseReader, Snapshot, ValueRow } from '../../index.js'
+import { refuse } from '../../questions/refuse.js'
+import { counted } from '../../questions/text/text.js'
 import { STATE, STORES, readStateRow } from '../../reads/layout.js'
 import { itemOf } from '../../reads/rows.js'
 import { atOption, databaseOptions, groveCommand } from '../arguments/options.js'
-import { refuse } from '../../questions/refuse.js'
 import type { LocationOptions } from '../location.js'
 import { showProgress } from '../output/progress.js'
-import { counted } from '../../questions/text/text.js'
 import { withMaps, withNegativeZero, writeValues } from '../output/values.js'
+import { pagesOf, tellUndecryptable } from '../pages.js'
 import { withDatabase } from '../session.js'
 
 interface ExportOptions extends LocationOptions {
@@ -24,9 +24,11 @@ export function addCommands(program: Command): void {
     .requiredOption('-s, --store <name>', 'the store to export')
     .addOption(new Option('--format <format>', 'jsonl keeps types exactly (default: csv)').choices(['csv', 'jsonl']))
     .option('--bom', 'begin CSV with a byte-order mark, by which Excel knows UTF-8')
-  databaseOptions(atOption(command), 'shop --store products > products.csv', 'shop --store products --format jsonl').action(
-    exportStore,
-  )
+  databaseOptions(
+    atOption(command),
+    'shop --store products > products.csv',
+    'shop --store products --format jsonl',
+  ).action(exportStore)
 }
 
 async function exportStore(dir: string, options: ExportOptions): Promise<void> {

@@ -1,14 +1,22 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { toHex } from '../../../proofs/bytes.js'
-import { databaseOptions, groveCommand, gathering, integer, messageOption, repeatable, timeZone } from '../arguments/options.js'
+import { aligned } from '../../questions/text/table.js'
+import { counted, showName } from '../../questions/text/text.js'
+import { DATE_ORDERS } from '../../questions/values/dates.js'
+import {
+  databaseOptions,
+  gathering,
+  groveCommand,
+  integer,
+  messageOption,
+  repeatable,
+  timeZone,
+} from '../arguments/options.js'
 import { type ImportResult, importFile } from '../import/import-file.js'
 import type { ImportOptions } from '../import/source.js'
 import type { LocationOptions } from '../location.js'
 import { report } from '../output/output.js'
-import { aligned } from '../../questions/text/table.js'
-import { counted, showName } from '../../questions/text/text.js'
 import { withDatabase } from '../session.js'
-import { DATE_ORDERS } from '../../questions/values/dates.js'
 
 export function addCommands(program: Command): void {
   const choice = (flags: string, help: string, ...values: string[]): Option => new Option(flags, help).choices(values)

@@ -2,14 +2,14 @@ import { type Command, Option } from 'commander'
 import { quote, toHex } from '../../../proofs/bytes.js'
 import { MAX_DECIMALS } from '../../entry/limits.js'
 import { GroveError } from '../../errors.js'
-import { databaseOptions, groveCommand, integer, messageOption } from '../arguments/options.js'
 import { refuse } from '../../questions/refuse.js'
+import { showName } from '../../questions/text/text.js'
+import { findName } from '../../questions/values/names.js'
+import { databaseOptions, groveCommand, integer, messageOption } from '../arguments/options.js'
 import { type IndexOptions, addIndex, describeIndex, listIndexes } from '../indexes.js'
 import type { LocationOptions } from '../location.js'
 import { report } from '../output/output.js'
-import { showName } from '../../questions/text/text.js'
 import { type Session, choices, withDatabase } from '../session.js'
-import { findName } from '../../questions/values/names.js'
 
 type Options = LocationOptions & IndexOptions & { store: string; drop?: string; history?: boolean }
 
@@ -26,7 +26,15 @@ export function addCommands(program: Command): void {
     )
     .option('--name <name>', 'what to call the index (default: after its columns)')
     .addOption(new Option('--drop <name>', 'remove this index').conflicts(['count', 'sum', 'decimals', 'name']))
-    .addOption(new Option('--history', "from now on, make each row's revisions provable").conflicts(['count', 'sum', 'decimals', 'name', 'drop']))
+    .addOption(
+      new Option('--history', "from now on, make each row's revisions provable").conflicts([
+        'count',
+        'sum',
+        'decimals',
+        'name',
+        'drop',
+      ]),
+    )
   databaseOptions(
     messageOption(command),
     'shop --store products price',
@@ -62,8 +70,8 @@ async function add(session: Session, columns: string[], options: Options): Promi
 
 async function addHistory(session: Session, store: string): Promise<[object, string[]]> {
   if (await session.hasHistory(store)) return [{ history: true, entryId: null }, ['The store keeps a history already.']]
-  const kind = (await session.isDocument(store)) ? 'doc' : 'table'
-  const entryId = await session.commit((tx) => void tx[kind](store, { history: true }))
+  const [isDocument, options] = [await session.isDocument(store), { history: true }]
+  const entryId = await session.commit((tx) => void (isDocument ? tx.doc(store, options) : tx.table(store, options)))
   return [{ history: true, entryId }, ["From the present values on, each row's revisions can be proved."]]
 }
 

@@ -1,10 +1,10 @@
 import type { Command } from 'commander'
-import { EVERYONE } from '../../entry/grants.js'
 import { Database } from '../../database/database.js'
+import { EVERYONE } from '../../entry/grants.js'
+import { aligned } from '../../questions/text/table.js'
 import { databaseOptions, groveCommand } from '../arguments/options.js'
 import { Location, type LocationOptions } from '../location.js'
 import { report } from '../output/output.js'
-import { aligned } from '../../questions/text/table.js'
 import { preparePath } from '../session.js'
 
 interface InitOptions extends LocationOptions {
@@ -26,7 +26,8 @@ async function init(dir: string, options: InitOptions): Promise<void> {
     const path = await preparePath(grove, location, '--path makes another beside it')
     const key = await location.keyOrNew()
     const db = await Database.create(grove, path, { key, name: options.name })
-    if (options.public) await db.transaction((tx) => tx.settings.grant(EVERYONE, 'read'), { metadata: { time: new Date() } })
+    if (options.public)
+      await db.transaction((tx) => tx.settings.grant(EVERYONE, 'read'), { metadata: { time: new Date() } })
     return { databaseId: db.id, publicKey: key.publicKey, keyFile, public: options.public === true }
   })
   await report(options, result, [

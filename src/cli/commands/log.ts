@@ -1,12 +1,12 @@
 import type { Command } from 'commander'
 import type { DatabaseReader, Read } from '../../index.js'
-import { atOption, databaseOptions, groveCommand, integer } from '../arguments/options.js'
-import type { LocationOptions } from '../location.js'
 import { type EntrySummary, describeEntry, shortKey, summarize } from '../../questions/text/entry-summary.js'
-import { Graph } from '../output/graph.js'
-import { JsonList, print } from '../output/output.js'
 import { showTime } from '../../questions/text/stamp.js'
 import { showName, toJson } from '../../questions/text/text.js'
+import { atOption, databaseOptions, groveCommand, integer } from '../arguments/options.js'
+import type { LocationOptions } from '../location.js'
+import { Graph } from '../output/graph.js'
+import { JsonList, print } from '../output/output.js'
 import { withDatabase } from '../session.js'
 
 interface LogOptions extends LocationOptions {
@@ -52,7 +52,8 @@ function draw(graph: Graph, entry: EntrySummary, { store, full }: LogOptions): s
   const { id, signer = 'unsigned', time, message, user } = entry
   const [name, by] = full ? [id, signer] : [id.slice(0, 10), shortKey(signer)]
   const who = user === undefined ? by : `${by} as ${showName(user)}`
-  const said = message && toJson(full || message.length <= SHOWN_CHARACTERS ? message : `${message.slice(0, SHOWN_CHARACTERS)}…`)
+  const said =
+    message && toJson(full || message.length <= SHOWN_CHARACTERS ? message : `${message.slice(0, SHOWN_CHARACTERS)}…`)
   const parts = [name, `h${height}`, who, describeEntry(entry), time && showTime(time), said]
   return graph.add(id, parents, parts.filter(Boolean).join('  '))
 }

@@ -6,12 +6,12 @@ import { shortKey } from '../../questions/text/entry-summary.js'
 import { showTime, stampOf } from '../../questions/text/stamp.js'
 import { aligned } from '../../questions/text/table.js'
 import { counted, isRecord, shellWord, showName, showValue, toJson } from '../../questions/text/text.js'
+import { rootIn } from '../../questions/values/roots.js'
 import { atOption, databaseOptions, groveCommand, integer } from '../arguments/options.js'
 import { EXIT, Failure } from '../failure.js'
 import type { LocationOptions } from '../location.js'
 import { JsonList, print, report, tell } from '../output/output.js'
 import { type Session, choices, withDatabase } from '../session.js'
-import { rootIn } from '../../questions/values/roots.js'
 
 const STATE_HELP = 'a root, or the name of a kept state'
 const PAGE_ROWS = 256

@@ -1,26 +1,26 @@
 import { readFileSync } from 'node:fs'
 import { type Command, Option } from 'commander'
-import { readEnclosures } from '../../reads/enclosures.js'
-import { proveQuestion } from '../../questions/coverage.js'
-import { rootIn } from '../../questions/values/roots.js'
 import { toHex } from '../../../proofs/bytes.js'
-import { GroveError } from '../../errors.js'
 import { explainProof } from '../../../proofs/index.js'
+import { GroveError } from '../../errors.js'
 import type { Read } from '../../index.js'
+import { linesOf } from '../../questions/answer.js'
+import { checkProof, reasonOf } from '../../questions/check.js'
+import { proveQuestion } from '../../questions/coverage.js'
+import { describeQuestion } from '../../questions/describe.js'
+import { CONSISTENCY, type ProofFile, formatProofFile, isOfConsistency } from '../../questions/proof-file.js'
+import { refuse } from '../../questions/refuse.js'
+import { shellWord } from '../../questions/text/text.js'
+import { rootIn } from '../../questions/values/roots.js'
+import { readEnclosures } from '../../reads/enclosures.js'
 import { CONDITION_OPTIONS, type QuestionOptions, questionOptions } from '../arguments/conditions.js'
 import { atOption, common, databaseOptions, groveCommand, withExamples } from '../arguments/options.js'
 import { rowQuestion } from '../arguments/question.js'
 import { EXIT, Failure } from '../failure.js'
-import { refuse } from '../../questions/refuse.js'
 import { isProofFile, readProofFile } from '../files/proof-file.js'
 import { saveFile } from '../files/save-file.js'
 import type { LocationOptions } from '../location.js'
 import { type OutputOptions, report, tell, write } from '../output/output.js'
-import { shellWord } from '../../questions/text/text.js'
-import { linesOf } from '../../questions/answer.js'
-import { checkProof, reasonOf } from '../../questions/check.js'
-import { CONSISTENCY, type ProofFile, formatProofFile, isOfConsistency } from '../../questions/proof-file.js'
-import { describeQuestion } from '../../questions/describe.js'
 import { type Session, withDatabase } from '../session.js'
 
 interface ProveOptions extends LocationOptions, QuestionOptions {
@@ -44,16 +44,18 @@ export function addCommands(program: Command): void {
     .option('-s, --store <name>', 'the store that holds the rows')
   const ofPages = ['reverse', 'limit', 'after']
   atOption(questionOptions(proveCommand))
-    .addOption(new Option('--revisions', 'prove each value that one key has had').conflicts([...ofRows, 'history', 'entry']))
-    .addOption(new Option('--since <state>', 'prove that the present root holds all entries of this root or kept state').conflicts([...ofRows, ...ofPages, 'history', 'entry', 'revisions', 'store', 'at']))
+    .addOption(
+      new Option('--revisions', 'prove each value that one key has had').conflicts([...ofRows, 'history', 'entry']),
+    )
+    .addOption(
+      new Option(
+        '--since <state>',
+        'prove that the present root holds all entries of this root or kept state',
+      ).conflicts([...ofRows, ...ofPages, 'history', 'entry', 'revisions', 'store', 'at']),
+    )
     .addOption(new Option('--history', 'prove the list of entries, not rows').conflicts(ofRows))
     .addOption(
-      new Option('--entry <id>', 'prove one entry, not rows').conflicts([
-        ...ofRows,
-        'history',
-        'store',
-        ...ofPages,
-      ]),
+      new Option('--entry <id>', 'prove one entry, not rows').conflicts([...ofRows, 'history', 'store', ...ofPages]),
     )
     .option('--no-coverage', 'do not prove that a column has one type, which shows its least and greatest values')
     .option('--force', 'replace the file even if it is not a proof')
@@ -112,7 +114,11 @@ async function questionOf(session: Session, keys: string[], options: ProveOption
   return entry === undefined ? { kind: 'history', store, reverse, limit, after } : { kind: 'entry', id: entry }
 }
 
-async function proofOf(session: Session, keys: string[], options: ProveOptions): Promise<ProofFile & { rootHash: Uint8Array; oldRoot?: string }> {
+async function proofOf(
+  session: Session,
+  keys: string[],
+  options: ProveOptions,
+): Promise<ProofFile & { rootHash: Uint8Array; oldRoot?: string }> {
   if (options.since === undefined) {
     const [question, state] = [await questionOf(session, keys, options), await session.pinned()]
     return proveQuestion((read) => state.prove(read), question, options.coverage)
@@ -158,7 +164,11 @@ async function verify(file: string, options: OutputOptions & { root: string; sin
   const content = readProofFile(file)
   if (isOfConsistency(content) && !oldRoot) refuse(`${file} compares two roots; give the earlier one with --since`)
   if (oldRoot && !isOfConsistency(content)) {
-    throw new Failure(EXIT.unproved, 'MALFORMED_PROOF', `${file} is NOT verified: it answers a question under one root, and says nothing of --since`)
+    throw new Failure(
+      EXIT.unproved,
+      'MALFORMED_PROOF',
+      `${file} is NOT verified: it answers a question under one root, and says nothing of --since`,
+    )
   }
   const shown = judging(file, () => checkProof(content, rootHash, oldRoot))
   await report(options, { verified: true, rootHash, ...shown.json }, [

@@ -2,24 +2,24 @@ import { isDeepStrictEqual } from 'node:util'
 import { type Command, Option } from 'commander'
 import { quote, toHex } from '../../../proofs/bytes.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
-import { pagesOf, tellUndecryptable } from '../pages.js'
-import { GroveError } from '../../errors.js'
 import { erasable } from '../../entry/erasable.js'
+import { GroveError } from '../../errors.js'
 import type { Doc, Read, ReadResult, Table, ValueRow } from '../../index.js'
-import { type QuestionOptions, questionOptions } from '../arguments/conditions.js'
+import { cursorOf, totalOf } from '../../questions/answer.js'
 import { isQuoted } from '../../questions/operands.js'
+import { RowTable, aligned } from '../../questions/text/table.js'
+import { showValue, toJson } from '../../questions/text/text.js'
+import { parseTyped } from '../../questions/values/json.js'
+import { type Findings, probesOf, warningsOf } from '../../questions/warnings.js'
+import { type QuestionOptions, questionOptions } from '../arguments/conditions.js'
 import { atOption, databaseOptions, groveCommand, messageOption } from '../arguments/options.js'
 import { type RowRead, rowQuestion } from '../arguments/question.js'
 import { EXIT, Failure } from '../failure.js'
 import type { LocationOptions } from '../location.js'
 import { JsonList, print, report, tell } from '../output/output.js'
-import { RowTable, aligned } from '../../questions/text/table.js'
-import { showValue, toJson } from '../../questions/text/text.js'
 import { withMaps, writeValues } from '../output/values.js'
-import { cursorOf, totalOf } from '../../questions/answer.js'
-import { type Findings, probesOf, warningsOf } from '../../questions/warnings.js'
+import { pagesOf, tellUndecryptable } from '../pages.js'
 import { type Session, withDatabase } from '../session.js'
-import { parseTyped } from '../../questions/values/json.js'
 
 type StoreOptions = LocationOptions & { store: string }
 type QueryOptions = StoreOptions & QuestionOptions & { format?: 'csv' | 'jsonl'; bom?: boolean }
@@ -30,7 +30,9 @@ export function addCommands(program: Command): void {
   const keyCommand = (name: string, summary: string): Command =>
     storeCommand(name, summary).argument('<key>', 'the key of the row')
 
-  databaseOptions(atOption(keyCommand('get', 'print the value under a key')), 'shop --store products TEA-01').action(get)
+  databaseOptions(atOption(keyCommand('get', 'print the value under a key')), 'shop --store products TEA-01').action(
+    get,
+  )
   databaseOptions(
     messageOption(keyCommand('set', 'store a value under a key, replacing it whole'))
       .argument('<value>', 'JSON, or else text')
@@ -39,9 +41,10 @@ export function addCommands(program: Command): void {
     `shop --store products TEA-09 '{"name": "Mint", "price": 3.5}'`,
     'shop --store notes motto "Fresh every day"',
   ).action(set)
-  databaseOptions(messageOption(keyCommand('delete', 'remove a row; the history keeps it')), 'shop --store products TEA-01').action(
-    remove,
-  )
+  databaseOptions(
+    messageOption(keyCommand('delete', 'remove a row; the history keeps it')),
+    'shop --store products TEA-01',
+  ).action(remove)
   databaseOptions(
     atOption(questionOptions(storeCommand('query', 'list rows by key, range or index, or count and add them up')))
       .addOption(
@@ -85,7 +88,12 @@ async function get(dir: string, key: string, options: StoreOptions): Promise<voi
   await report(options, row, [showValue(row.value)])
 }
 
-async function set(dir: string, key: string, text: string, options: StoreOptions & { text?: boolean; erasable?: string }): Promise<void> {
+async function set(
+  dir: string,
+  key: string,
+  text: string,
+  options: StoreOptions & { text?: boolean; erasable?: string },
+): Promise<void> {
   const value = options.text ? text : parseTyped(text)
   await withDatabase(dir, options, 'write', async (session) => {
     const { store, erasable: subject } = options
@@ -106,7 +114,12 @@ async function remove(dir: string, key: string, options: StoreOptions): Promise<
   })
 }
 
-async function warn({ state }: Session, read: RowRead, answer: ReadResult, { terms = [] }: QueryOptions): Promise<void> {
+async function warn(
+  { state }: Session,
+  read: RowRead,
+  answer: ReadResult,
+  { terms = [] }: QueryOptions,
+): Promise<void> {
   const findings: Findings = new Map()
   for (const probe of probesOf(read, answer)) findings.set(probe.name, (await state.read(probe.read)).rows.length > 0)
   // Quotes around a key are part of it.
@@ -144,8 +157,7 @@ async function query(dir: string, keys: string[], options: QueryOptions): Promis
       }
     }
     async function* values(): AsyncGenerator<Cbor> {
-      for await (const rows of pages())
-        for (const { value } of rows) yield withMaps(value)
+      for await (const rows of pages()) for (const { value } of rows) yield withMaps(value)
     }
     const [list, table] = [new JsonList('rows'), new RowTable()]
     if (options.format) await writeValues(values, options.format, options.bom)

@@ -56,14 +56,17 @@ async function erase(dir: string, subject: string, options: LocationOptions & { 
     )
     // A misspelt subject would look like an erasure that has been done.
     if (!wasErased && values === 0 && !options.force) {
-      const advice = '--force erases those that may still come. Values that were not stored as erasable stay in the history'
+      const advice =
+        '--force erases those that may still come. Values that were not stored as erasable stay in the history'
       refuse(`there is no erasable value of the subject ${quote(subject)}; ${advice}`)
     }
     const entryId = wasErased ? null : await session.commit((tx) => tx.erase(subject))
     await whileShowing('Compacting', grove.compact())
     const rootHash = toHex(await db.rootHash())
     await report(options, { subject, values, entryId, rootHash }, [
-      wasErased ? `${showName(subject)} is erased already.` : `Erased ${counted(values, 'value')} of ${showName(subject)}.`,
+      wasErased
+        ? `${showName(subject)} is erased already.`
+        : `Erased ${counted(values, 'value')} of ${showName(subject)}.`,
       'Other replicas erase them as they sync, and then need `grove compact`. Earlier backups still hold them.',
       `Root  ${rootHash}`,
     ])

@@ -11,7 +11,7 @@ import { withDatabase } from '../session.js'
 import { stopSignal } from '../signals.js'
 
 export function addCommands(program: Command): void {
-  const command = groveCommand(program, 'witness', "follow a server from a clone, and co-sign the roots that are right")
+  const command = groveCommand(program, 'witness', 'follow a server from a clone, and co-sign the roots that are right')
   databaseOptions(headerOption(command.argument('<url>', URL_HELP)), 'copy http://127.0.0.1:7683').action(run)
 }
 

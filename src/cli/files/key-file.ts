@@ -1,7 +1,6 @@
 import { readFileSync, statSync, writeFileSync } from 'node:fs'
-import { messageOf } from '../../errors.js'
-import { GroveError } from '../../errors.js'
 import { loadKey } from '../../entry/keys.js'
+import { GroveError, messageOf } from '../../errors.js'
 import type { SigningKey } from '../../index.js'
 import { withFile } from '../failure.js'
 import { tell } from '../output/output.js'

@@ -1,8 +1,8 @@
 import { readFileSync, statSync } from 'node:fs'
 import { messageOf } from '../../errors.js'
-import { EXIT, Failure, withFile } from '../failure.js'
-import { refuse } from '../../questions/refuse.js'
 import { MAX_FILE_BYTES, type ProofFile, parseProofFile } from '../../questions/proof-file.js'
+import { refuse } from '../../questions/refuse.js'
+import { EXIT, Failure, withFile } from '../failure.js'
 
 /** A file that cannot be read is a wrong call. Whatever is wrong inside it is a failed proof. */
 export function readProofFile(file: string): ProofFile {

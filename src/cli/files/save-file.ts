@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto'
 import { createWriteStream, openSync, renameSync, statSync } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
-import { withFile } from '../failure.js'
 import { refuse } from '../../questions/refuse.js'
+import { withFile } from '../failure.js'
 import { removeOnExit } from '../signals.js'
 
 /** The file appears whole or not at all. One that holds something is kept, unless `mayReplace` says otherwise. */

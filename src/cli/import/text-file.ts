@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer'
 import { fstatSync, readSync } from 'node:fs'
 import { quote } from '../../../proofs/bytes.js'
-import { hasCode } from '../failure.js'
 import { refuse } from '../../questions/refuse.js'
+import { hasCode } from '../failure.js'
 import type { Input } from './source.js'
 import { garbledWord, noteOnGuess, wordsBeyondAscii } from './western.js'
 

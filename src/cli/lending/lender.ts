@@ -57,7 +57,10 @@ function answer(socket: Socket, storage: Storage): void {
   const snapshots = new Map<number, StorageSnapshot>()
   const running = new Set<Promise<void>>()
   let endTurn: (() => Promise<void>) | undefined
-  const silence = setTimeout(() => void (running.size > 0 ? silence.refresh() : endTurn?.()), MAX_SILENT_TURN_MS).unref()
+  const silence = setTimeout(
+    () => void (running.size > 0 ? silence.refresh() : endTurn?.()),
+    MAX_SILENT_TURN_MS,
+  ).unref()
 
   async function run(id: number, call: Call): Promise<unknown> {
     switch (call[0]) {

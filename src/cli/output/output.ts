@@ -1,6 +1,6 @@
 import { once } from 'node:events'
-import { clearProgress } from './progress.js'
 import { printable, toJson, withoutSecrets } from '../../questions/text/text.js'
+import { clearProgress } from './progress.js'
 
 export interface OutputOptions {
   json?: boolean

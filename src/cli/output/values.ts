@@ -1,9 +1,9 @@
 import { fstatSync } from 'node:fs'
 import type { Cbor } from '../../entry/cbor-reader.js'
 import { refuse } from '../../questions/refuse.js'
+import { counted, isRecord, placeholderOf, printable, toJson } from '../../questions/text/text.js'
 import { guardFormula } from '../formula-guard.js'
 import { tell, write } from './output.js'
-import { counted, isRecord, placeholderOf, printable, toJson } from '../../questions/text/text.js'
 
 const CHUNK_CHARACTERS = 2 ** 16
 /** As many as a spreadsheet has. */
@@ -78,7 +78,9 @@ async function* csvLines(values: (doing: string) => AsyncIterable<Cbor>, bom = f
 /** A value that has been read, in the form that `writeValues` takes. */
 export function withMaps(value: unknown): Cbor {
   if (Array.isArray(value)) return value.map(withMaps)
-  return isRecord(value) ? new Map(Object.entries(value).map(([name, member]) => [name, withMaps(member)])) : (value as Cbor)
+  return isRecord(value)
+    ? new Map(Object.entries(value).map(([name, member]) => [name, withMaps(member)]))
+    : (value as Cbor)
 }
 
 /** The format stores -0 as `undefined`. */

@@ -62,7 +62,7 @@ export async function wantedContents({ bookkeeping }: DatabaseView): Promise<Key
 export async function countContents({ view, path, bookkeeping }: DatabaseView, subject: string): Promise<number> {
   const prefix = subjectPrefix(subject)
   let count = (await bookkeeping.namesAfter(KIND.wantedContent + prefix)).length
-  for (const rows = view.rowsUnder(contentRow(path, prefix)); !(await rows.next()).done; ) count++
+  for (const rows = view.rowsUnder(contentRow(path, prefix)); !(await rows.next()).done;) count++
   return count
 }
 

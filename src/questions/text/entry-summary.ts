@@ -1,5 +1,5 @@
-import { isSystemStore } from '../../entry/names.js'
 import type { Change, EntryRow } from '../../client/index.js'
+import { isSystemStore } from '../../entry/names.js'
 import { type Stamp, stampOf } from './stamp.js'
 import { counted, showName } from './text.js'
 

@@ -13,7 +13,9 @@ const FIRST_TIMESTAMP = 1e12
 
 /** From the metadata that the command writes, or any like it. */
 export function stampOf({ decodedMetadata: metadata, height }: Entry): Stamp {
-  const { time, message, user } = isRecord(metadata) ? metadata : { time: undefined, message: metadata, user: undefined }
+  const { time, message, user } = isRecord(metadata)
+    ? metadata
+    : { time: undefined, message: metadata, user: undefined }
   const text = (given: unknown): string | undefined => (typeof given === 'string' && given !== '' ? given : undefined)
   return { time: timeOf(time) ?? timeOf(height), message: text(message), user: text(user) }
 }

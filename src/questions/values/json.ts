@@ -1,7 +1,7 @@
 import { quote } from '../../../proofs/bytes.js'
+import type { Value } from '../../client/index.js'
 import { MAX_ITEMS, MAX_VALUE_DEPTH } from '../../entry/limits.js'
 import { isWellFormed } from '../../entry/values.js'
-import type { Value } from '../../client/index.js'
 import { refuse } from '../refuse.js'
 import { exactNumeric } from './numbers.js'
 

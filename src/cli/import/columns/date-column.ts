@@ -1,6 +1,14 @@
 import { quote } from '../../../../proofs/bytes.js'
 import { shellWord } from '../../../questions/text/text.js'
-import { DATE_ORDERS, DAY, type DateOrder, type Moment, instantOf, readDate, showDate } from '../../../questions/values/dates.js'
+import {
+  DATE_ORDERS,
+  DAY,
+  type DateOrder,
+  type Moment,
+  instantOf,
+  readDate,
+  showDate,
+} from '../../../questions/values/dates.js'
 import type { Input } from '../source.js'
 import { waysOut } from './advice.js'
 import { type Cell, type Column, type Sighting, sighted } from './column.js'
