@@ -33,15 +33,15 @@ export class Past {
 
   async show(name: string): Promise<void> {
     if (this.done.has(name)) return
-    await this.#turnBack(name)
+    if ((await this.#turnBack(name)) && name !== MAIN_LOG) await this.#dropIfEmpty(name)
     this.done.add(name)
   }
 
   /** The whole database, so that its root is the one that it had. */
   async everything(): Promise<void> {
-    const stores = await this.#storesThatDiffer()
-    await this.show(MAIN_LOG)
-    for (const store of stores) await this.show(store)
+    // Stores come first. The main log takes out those that did not exist yet, and would leave their rows to be read.
+    for (const store of await this.#storesThatDiffer()) await this.#turnBack(store)
+    await this.#turnBack(MAIN_LOG)
   }
 
   async #storesThatDiffer(): Promise<Iterable<string>> {
@@ -69,7 +69,8 @@ export class Past {
     return names
   }
 
-  async #turnBack(logName: string): Promise<void> {
+  /** Answers with whether there was anything to undo. */
+  async #turnBack(logName: string): Promise<boolean> {
     const starts: Position[] = []
     for await (const member of this.database.ancestry.outside(logName, this.clock)) {
       starts.push(member)
@@ -82,11 +83,11 @@ export class Past {
         starts.push(positionIn(logName, loaded.entry))
     }
     const [from] = starts.sort(byPosition)
-    if (!from) return
+    if (!from) return false
     const replay = await Replay.begin(this.database, this.selection)
     await (logName === MAIN_LOG ? replay.main(from, []) : replay.store(logName, from, []))
     await replay.end()
-    if (logName !== MAIN_LOG) await this.#dropIfEmpty(logName)
+    return true
   }
 
   /** A store without entries in the clock did not exist yet, and a lookup tells that from one that lacks an index. */
