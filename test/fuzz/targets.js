@@ -1,15 +1,20 @@
 import assert from 'node:assert/strict'
+import { createHash } from 'node:crypto'
+import { mock } from 'node:test'
 import * as api from 'merkle-grove'
 import { VERBS, decodeMessage, encodeMessage } from '../../dist/src/client/protocol.js'
 import { encodeCbor } from '../../dist/src/entry/cbor-writer.js'
 import { decodeCheckpoint, encodeCheckpoint, goodSignatures, signCheckpoint } from '../../dist/src/reads/checkpoint.js'
 import { PROVABLE_KINDS } from '../support/arbitraries.js'
+import { bytes } from '../support/forge.js'
 import { assertSameRoot, copyOf, emptyReplica, entriesOf, grant, put } from '../support/network.js'
+import { Mutator } from './mutate.js'
 
 // A target takes a Mutator and answers with { seeds, mutate, run, finish }. `run` may throw only a GroveError.
 
 const { Database, Entry, Grove, GroveError, LightClient } = api
 const key = await api.loadKey(`ed25519-secret:${'7'.repeat(64)}`)
+const member = await api.loadKey(`ed25519-secret:${'8'.repeat(64)}`)
 const ORIGIN = 'http://127.0.0.1'
 const CBOR = { 'content-type': 'application/cbor' }
 const READS = [
@@ -17,6 +22,12 @@ const READS = [
   { kind: 'history', store: 'notes', heights: { gte: 1 }, limit: 2, reverse: true },
   { kind: 'values', store: 'notes', keys: ['a', { gt: 'b' }], after: '00' },
   { kind: 'index', store: 'rows', index: 'n', range: { gte: 1, lt: 'z' } },
+]
+const SECRET_READS = [
+  { kind: 'values', store: 'people' },
+  { kind: 'values', store: 'vault' },
+  { kind: 'revisions', store: 'people', key: 'a' },
+  { kind: 'revisions', store: 'vault', key: 'a', reverse: true, limit: 1 },
 ]
 const ELEMENTS = [
   api.item('value', { flags: 'f' }),
@@ -47,9 +58,36 @@ async function sampleDatabase(options) {
   return { db, grove }
 }
 
+/** With history, metadata and secrets, and the roots on the way. Salts and nonces come from a seed. */
+async function secretDatabase() {
+  const { db } = await sampleDatabase({ key })
+  const [noise, roots] = [new Mutator(0), [await db.rootHash()]]
+  const random = mock.method(
+    crypto,
+    'getRandomValues',
+    (array) => array.set(array.map(() => noise.below(256))) ?? array,
+  )
+  const writes = async (tx) => {
+    await tx.table('vault', { encrypted: true, history: true }).set('a', { n: 1 })
+    await tx.settings.share('vault', member.publicKey)
+    const people = tx.doc('people', { history: true })
+    for (const name of ['a', 'b', 'c']) await people.set(name, api.erasable({ name }, `subject ${name}`))
+  }
+  await db.transaction(writes, { metadata: { time: new Date(0), message: 'secrets' } })
+  roots.push(await db.rootHash())
+  await db.transaction(async (tx) => {
+    await tx.settings.unshare('vault', member.publicKey)
+    await tx.table('vault').set('b', 2)
+    await tx.erase('subject b')
+  })
+  random.mock.restore()
+  return { db, roots: [...roots, await db.rootHash()] }
+}
+
 const sampleEntries = async () => [
   ...(await entriesOf((await sampleDatabase({ key })).db)),
   ...(await entriesOf((await sampleDatabase({})).db)),
+  ...(await entriesOf((await secretDatabase()).db)).slice(-2),
 ]
 
 /** Syncs, reads and waits against a handler, and answers with what they exchanged. `fetch` stays in this process. */
@@ -72,6 +110,23 @@ async function recordCalls(db, handler) {
   await fetch(new URL(`${ORIGIN}/v1/${db.id}/wait`), { method: 'POST', headers: CBOR, body })
   return calls
 }
+
+/** Trades contents, and reads with the fields that are optional. */
+async function recordSecretCalls() {
+  const { db, roots } = await secretDatabase()
+  const calls = await recordCalls(db, api.createHandler([db]))
+  const device = await emptyReplica(db, { key, clock: () => 1000 })
+  await device.ingest((await entriesOf(db)).map(({ bytes }) => bytes))
+  await device.transaction((tx) => tx.doc('people').set('d', api.erasable(4, 'subject d')))
+  await api.sync(device, ORIGIN)
+  const client = new LightClient(ORIGIN, { databaseId: db.id, trust: [key.publicKey], key })
+  for (const read of SECRET_READS) await client.read(read)
+  await client.proveConsistency(roots[0])
+  await new LightClient(ORIGIN, { databaseId: db.id, rootHash: roots[1] }).read(SECRET_READS[0])
+  return calls
+}
+
+const sha256 = (data) => createHash('sha256').update(data).digest()
 
 const asCbor = (mutator) => (seed) => (mutator.below(3) === 0 ? mutator.bytes(seed.input) : mutator.cbor(seed.input))
 
@@ -104,6 +159,42 @@ export const TARGETS = {
 
   'explained proof': (mutator) =>
     proofTarget(mutator, (input) => assert.match(api.explainProof(input), /^V[01] proof/)),
+
+  async 'enclosed proof'(mutator) {
+    const { db } = await secretDatabase()
+    const seeds = []
+    for (const read of SECRET_READS) {
+      const { proof, rootHash } = await db.prove(read)
+      seeds.push({ input: proof, read, rootHash, expected: api.verifyRead(proof, read, rootHash) })
+    }
+    return {
+      seeds,
+      // The first byte marks the envelope.
+      mutate: ({ input }) =>
+        mutator.below(3) === 0 ? mutator.bytes(input) : bytes(input[0], mutator.cbor(input.subarray(1))),
+      run(input, { read, rootHash, expected }) {
+        const result = api.verifyRead(input, read, rootHash)
+        // A content can be withheld, and so can the proof of its erasure. Nothing else can change.
+        for (const [i, row] of result.rows.entries())
+          if (row.value === api.UNAVAILABLE) row.value = expected.rows[i].value
+        assert.deepEqual(result, expected)
+      },
+    }
+  },
+
+  async 'consistency proof'(mutator) {
+    const { db, roots } = await secretDatabase()
+    const proofs = await Promise.all(roots.map((root) => db.proveConsistency(root)))
+    return {
+      seeds: proofs.map(({ proof }, i) => ({ input: proof, oldRoot: roots[i] })),
+      mutate: (seed) => (mutator.below(10) === 0 ? mutator.pick(proofs).proof : asCbor(mutator)(seed)),
+      run(input, { oldRoot }) {
+        if (oldRoot !== roots.at(-1))
+          assert.throws(() => api.verifyConsistency(input, roots.at(-1), oldRoot), GroveError)
+        api.verifyConsistency(input, oldRoot, roots.at(-1))
+      },
+    }
+  },
 
   entry: async (mutator) => ({
     seeds: (await sampleEntries()).map(({ bytes }) => ({ input: bytes })),
@@ -139,6 +230,27 @@ export const TARGETS = {
   async message(mutator) {
     const { db } = await sampleDatabase({ key })
     const calls = await recordCalls(db, api.createHandler([db]))
+    calls.push(...(await recordSecretCalls()))
+    // Only witnesses ask for recent checkpoints, and only their clients for a threshold.
+    const signed = [encodeCheckpoint(await db.checkpoint())]
+    calls.push(
+      {
+        verb: 'pull',
+        request: encodeMessage('pull', 'request', { have: [db.id], witnessed: 3 }),
+        answer: encodeMessage('pull', 'answer', {
+          entries: [],
+          more: false,
+          total: 5,
+          checkpoints: [],
+          recent: signed,
+        }),
+      },
+      {
+        verb: 'read',
+        request: encodeMessage('read', 'request', { read: null, trust: [key.publicKey], threshold: 2, tips: [] }),
+        answer: encodeMessage('read', 'answer', { checkpoint: signed[0], proof: bytes(1), cosigned: signed }),
+      },
+    )
     // A sync fills only a server that lacks its grant.
     calls.push({
       verb: 'fill',
@@ -165,6 +277,22 @@ export const TARGETS = {
     const seeds = (await recordCalls(db, handler)).map(({ verb, request }) => ({ verb, input: request }))
     const pushed = (await entriesOf(db)).map(({ bytes }) => ({ entries: [bytes], checkpoints: [] }))
     seeds.push(...pushed.map((message) => ({ verb: 'push', input: encodeMessage('push', 'request', message) })))
+    const [oldRoot, clock] = [await db.rootHash(), () => 1000]
+    const device = await copyOf(db, { clock })
+    await device.transaction((tx) => tx.doc('people', { history: true }).set('a', api.erasable(1, 'subject')))
+    const { bytes: entry, contents } = (await entriesOf(device)).at(-1)
+    const name = bytes(sha256('subject').subarray(0, 16), sha256(contents[0]))
+    const read = new Map(Object.entries(SECRET_READS[2]))
+    for (const [verb, message] of [
+      ['push', { entries: [entry], checkpoints: [] }],
+      ['contents', { want: [name], give: [], bytes: 1000, after: bytes() }],
+      ['contents', { want: [name], give: contents }],
+      ['push', { entries: [entry], checkpoints: [], contents }],
+      ['pull', { have: [db.id], witnessed: 1 }],
+      ['read', { read, trust: [], tips: [], root: await device.rootHash(), since: oldRoot }],
+      ['read', { read, trust: [], tips: [], root: oldRoot }],
+    ])
+      seeds.push({ verb, input: encodeMessage(verb, 'request', message) })
     const header = [key.publicKey, ORIGIN, '0'.repeat(32), 1, '0'.repeat(32), '0'.repeat(64), '0'.repeat(128)].join(' ')
     const garble = (text) =>
       Buffer.from(mutator.bytes(Buffer.from(text)))
