@@ -8,6 +8,22 @@ export class Raw {
   }
 }
 
+/** What an entry has of an erasable value. */
+export class Commitment {
+  constructor(subject, hash) {
+    Object.assign(this, { subject, hash })
+  }
+}
+
+/** A value of an encrypted store. */
+export class Ciphertext {
+  constructor(bytes) {
+    this.bytes = bytes
+  }
+}
+
+const [COMMITMENT_TAG, CIPHERTEXT_TAG] = [0x6d65, 0x6d63]
+
 const bigEndian = (n, size) => Buffer.from(n.toString(16).padStart(2 * size, '0'), 'hex')
 
 function head(major, n) {
@@ -21,6 +37,8 @@ export function encode(value) {
   if (simple >= 0) return bytes(0xf4 + simple)
   if (value instanceof Raw) return bytes(value.bytes)
   if (value instanceof Date) return bytes(0xc1, encode(value / 1000))
+  if (value instanceof Commitment) return bytes(head(6, COMMITMENT_TAG), encode([value.subject, value.hash]))
+  if (value instanceof Ciphertext) return bytes(head(6, CIPHERTEXT_TAG), encode(value.bytes))
   if (typeof value === 'bigint') return value < 0n ? head(1, -1n - value) : head(0, value)
   if (Number.isInteger(value) && value >= -(2 ** 32) && value < 2 ** 32) {
     return value < 0 ? head(1, -1 - value) : head(0, value)
@@ -45,6 +63,7 @@ export function decode(encoded) {
     if (major === 7) return first === 0xfb ? take(8).readDoubleBE() : [false, true, null, -0][first - 0xf4]
     if (size === 27) return major === 0 ? take(8).readBigUInt64BE() : -1n - take(8).readBigUInt64BE()
     const n = size < 24 ? size : take(2 ** (size - 24)).readUIntBE(0, 2 ** (size - 24))
+    if (major === 6) return n === COMMITMENT_TAG ? new Commitment(...next()) : new Ciphertext(next())
     if (major < 2) return major === 0 ? n : -1 - n
     if (major < 4) return major === 2 ? new Uint8Array(take(n)) : take(n).toString()
     const members = Array.from({ length: n }, major === 4 ? next : () => [next(), next()])

@@ -47,6 +47,7 @@ export function readEntry(encoded) {
     root: tree.root && hex(tree.root),
     parents: tree.parents.map(hex),
     height: Number(tree.height),
+    metadata: tree.metadata,
     stores: subtrees.map(({ name, parents, height, data }) => ({
       name,
       parents: parents.map(hex),

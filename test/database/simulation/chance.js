@@ -1,10 +1,21 @@
 // Seeded choices, and random content over few names and keys, so that replicas often write to the same ones.
+import { fromHex } from '../../support/bytes.js'
+import { Commitment, encode } from '../../support/cbor.js'
+import { idOf } from '../../support/entries.js'
+
 export const DOCS = ['doc', 'a.b', '\u{1F600}']
 export const TABLES = ['table', '__proto__']
+/** The stores that get encrypted: a table and a document. */
+export const VAULTS = ['vault', 'safe']
+export const SUBJECTS = ['p', 'q', 'r', 's', '\u{1F600}', 'p'.repeat(255)]
+export const STRATEGIES = ['incremental', 'timestamp']
 export const FIELDS = ['x', 'y']
 /** Two of them can be plain or named. */
 export const INDEXES = [...FIELDS, 'z']
 export const KEYS = ['', 'a', 'b', 'c', 'd', 'e', 'f', 'g', '10', '__proto__', '\uffff', '\u{1F600}', 'k'.repeat(255)]
+
+/** No value begins with this byte. */
+export const NO_CBOR = 0xff
 
 const LONG = 'long'.repeat(80)
 export const SCALARS = [
@@ -15,7 +26,9 @@ export const SCALARS = [
 const AMOUNTS = [1, 1, -1, 0.1, 0.2, 1e-7, 3n, 2n ** 62n, -(2n ** 62n), 1.5e308]
 
 export class Chance {
-  constructor(seed) {
+  /** With `contents`, some values are erasable, and their contents go there by their hashes. */
+  constructor(seed, contents) {
+    this.contents = contents
     this.state = Math.imul(seed + 1, 0x9e3779b1)
   }
 
@@ -44,7 +57,24 @@ export class Chance {
     return this.shuffled(list).slice(0, 1 + this.below(most))
   }
 
+  bytes(length) {
+    return Uint8Array.from({ length }, () => this.below(256))
+  }
+
+  /** With nothing erasable in it. */
+  plainValue() {
+    return new Chance(this.below(2 ** 30)).value()
+  }
+
+  commitment() {
+    const subject = this.pick(SUBJECTS)
+    const content = encode([subject, this.bytes(16), this.plainValue()])
+    this.contents.set(idOf(content), content)
+    return new Commitment(subject, fromHex(idOf(content)))
+  }
+
   value(depth = 2) {
+    if (this.contents && this.oneIn(10)) return this.commitment()
     if (depth === 0 || this.oneIn(depth === 2 ? 5 : 1.3)) return this.pick(SCALARS)
     if (this.oneIn(8)) return [this.value(0)]
     return Object.fromEntries(this.some(FIELDS, 3).map((field) => [field, this.value(depth - 1)]))

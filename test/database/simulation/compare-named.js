@@ -4,11 +4,11 @@ import { hex } from '../../support/bytes.js'
 import { allPages, failure, provedRead } from '../../support/databases.js'
 import { SCALARS, TABLES } from './chance.js'
 import { UNCUT_BYTES, fieldsBytes, namedKey } from './index-keys.js'
-import { isScalar, rankOf } from './values.js'
+import { isScalar, mapCommitments, rankOf } from './values.js'
 
 /** `equals` and `range`, mostly from what the rows have. */
 function someMatch(named, values, chance) {
-  const places = [...values].map(([key, row]) => named.placeOf(key, row))
+  const places = [...values].map(([key, row]) => mapCommitments(named.placeOf(key, row), () => null))
   const place = chance.pick(places) ?? named.placeOf('', null)
   const scalar = (value) => (isScalar(value) && !chance.oneIn(8) ? value : chance.pick(SCALARS))
   const equals = place.slice(0, chance.below(place.length)).map(scalar)

@@ -1,14 +1,20 @@
 // Holds what a database answers against the model.
 import assert from 'node:assert/strict'
-import { plain } from '../../support/cbor.js'
+import { decode, encode, plain } from '../../support/cbor.js'
 import { allPages, failure, historyOf, provedRead } from '../../support/databases.js'
-import { DOCS, FIELDS, KEYS, SCALARS, TABLES } from './chance.js'
+import { DOCS, FIELDS, KEYS, NO_CBOR, SCALARS, TABLES } from './chance.js'
 import { heightIn, idsOf, storeOf } from './model.js'
 import { compareText, isWithin } from './values.js'
 
 const STORES = [...DOCS, ...TABLES, '_settings', '_index']
 
 const logRows = (entries, store) => entries.map((entry) => ({ id: entry.id, height: heightIn(entry, store) }))
+
+/** That of a redo is text, and no value. */
+function valueOfMetadata({ metadata }) {
+  const value = metadata && metadata[0] !== NO_CBOR ? decode(metadata) : undefined
+  return value !== undefined && encode(value).length === metadata.length ? plain(value) : undefined
+}
 
 /** `reader` is a database, or one at some tips. */
 export async function compareState(reader, past, chance) {
@@ -41,27 +47,29 @@ export async function compareAuthority(db, past) {
   assert.deepEqual(lines(await db.grants()), lines(past.liveGrants()))
 }
 
-export async function compareConflicts(db, model, past, chance, met) {
+export async function compareConflicts(db, past, chance, met) {
   const store = chance.pick([...DOCS, ...TABLES])
   for (const key of chance.some(KEYS, 6)) {
-    const valueAt = (id) => plain(model.at([id]).state(store).values.get(key))
-    const expected = past.losers(store, key).map(({ id }) => ({ entryId: id, value: valueAt(id) }))
+    const valueIn = (then) => then.shown(then.state(store).values.get(key))
+    const expected = past.losers(store, key).map(({ id }) => ({ entryId: id, value: valueIn(past.viewer.at([id])) }))
     assert.deepEqual(await db.conflicts(store, key), expected)
     met.conflicts += expected.length
   }
 }
 
-export async function compareAncestry(db, model, chance) {
+export async function compareAncestry(db, viewer, chance) {
+  const { model } = viewer
   const upTo = idsOf(chance.some(model.at().entries, 3))
-  await compareState(db.at(upTo), model.at(upTo), chance)
+  await compareState(db.at(upTo), viewer.at(upTo), chance)
   for (const store of [undefined, ...STORES]) {
+    assert.deepEqual(idsOf(await historyOf(db, store)), idsOf(model.at().history(store)))
     assert.deepEqual(await db.tips(store, { upTo }), idsOf(model.at(upTo).tips(store)))
     const ids = idsOf(chance.some(model.at().history(store), 3))
     if (store && ids.length > 0) assert.equal(await db.mergeBase(store, ids), model.mergeBase(store, ids))
   }
 }
 
-/** Each kind of read, paged and proved. */
+/** Each kind of read, paged and proved. `db` may be a past state. */
 export async function compareReads(db, past, chance) {
   const [store, table, index] = [chance.pick(STORES), chance.pick(TABLES), chance.pick(FIELDS)]
   const page = { reverse: chance.oneIn(2), limit: 1 + chance.below(9) }
@@ -70,8 +78,8 @@ export async function compareReads(db, past, chance) {
   const entry = chance.pick(past.entries)
   const [row] = (await provedRead(db, { kind: 'entry', id: entry.id })).rows
   assert.deepEqual([row.entry.bytes, row.voided], [entry.bytes, past.isVoid(entry)])
+  assert.deepEqual(row.entry.decodedMetadata, valueOfMetadata(entry))
   assert.deepEqual((await provedRead(db, { kind: 'tips', store })).rows, logRows(past.tips(store), store))
-  assert.deepEqual(idsOf(await historyOf(db, store)), idsOf(past.history(store)))
 
   const heights = chance.bounds(past.entries.map((each) => heightIn(each, store)))
   const log = past.history(store).filter((each) => isWithin(heightIn(each, store), heights, (a, b) => a - b))

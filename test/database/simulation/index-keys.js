@@ -3,7 +3,7 @@ import { fromHex } from '../../support/bytes.js'
 import { idOf } from '../../support/entries.js'
 import { bytes } from '../../support/forge.js'
 import { isIndexed } from './model.js'
-import { isScalar, rankOf } from './values.js'
+import { isNull, isScalar, rankOf } from './values.js'
 
 export const UNCUT_BYTES = 223
 
@@ -13,7 +13,7 @@ const isText = (value) => typeof value === 'string' || value instanceof Uint8Arr
 /** As a named index has it. */
 function fieldBytes(value) {
   const type = rankOf(value)
-  if (value === null || !isScalar(value)) return bytes(type)
+  if (isNull(value) || !isScalar(value)) return bytes(type)
   if (typeof value === 'boolean') return bytes(type, +value)
   if (isText(value))
     return bytes(

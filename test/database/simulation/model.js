@@ -1,6 +1,8 @@
 // The rules of a database by brute force, with every entry's ancestors as a set. It shares no code with the package.
-import { decode, plain } from '../../support/cbor.js'
+import { hex } from '../../support/bytes.js'
+import { decode } from '../../support/cbor.js'
 import { readEntry } from '../../support/entries.js'
+import { Secrets, commitmentsOf } from './secrets.js'
 import { Store } from './store.js'
 import { compareScalars, compareText, isMerge, isScalar, isWithin, isWrite } from './values.js'
 
@@ -9,10 +11,16 @@ const SYSTEM = ['_index', '_root', '_settings']
 
 export const storeOf = (entry, name) => entry.stores.find((store) => store.name === name)
 export const heightIn = (entry, name) => storeOf(entry, name)?.height ?? entry.height
+export const positionIn = (entry, name) => ({ entryId: entry.id, height: heightIn(entry, name) })
 export const highest = (entries, name) => Math.max(-1, ...entries.map((entry) => heightIn(entry, name)))
 export const idsOf = (entries) => entries.map(({ id }) => id)
 
 export const isIndexed = (row, field) => row instanceof Map && row.has(field) && isScalar(row.get(field))
+
+export function wrapsOf(entry, name) {
+  const wraps = entry.signer ? (storeOf(entry, name)?.changes.filter(([type]) => type === 'wrap') ?? []) : []
+  return wraps.map(([, id, recipient, wrapped]) => ({ keyId: hex(id), recipient, signer: entry.signer, wrapped }))
+}
 
 const isWhole = (change) => !isMerge(change) && change[1].length === 1
 const pathsOf = ([type, path, value]) => (type === 'update' ? [...value.keys()].map((key) => [...path, key]) : [path])
@@ -23,9 +31,30 @@ const replaces = (change, path) =>
 class Past {
   #voids = new Map()
   #states = new Map()
+  #secrets
 
-  constructor(entries) {
+  /** Values are shown as `viewer` sees them. */
+  constructor(entries, viewer) {
     this.entries = [...entries]
+    this.viewer = viewer
+  }
+
+  get secrets() {
+    if (this.#secrets) return this.#secrets
+    this.#secrets = new Secrets()
+    for (const entry of this.history('_settings'))
+      this.#secrets.apply(storeOf(entry, '_settings').changes, this.isVoid(entry))
+    return this.#secrets
+  }
+
+  /** In void entries too. */
+  wraps(name) {
+    return this.history(name).flatMap((entry) => wrapsOf(entry, name))
+  }
+
+  /** A value of a store that is not encrypted, as a read gives it. */
+  shown(value) {
+    return this.viewer.shown(value, this.secrets.erased)
   }
 
   history(name) {
@@ -69,7 +98,8 @@ class Past {
     if (this.#states.has(name)) return this.#states.get(name)
     const state = new Store()
     for (const entry of this.history(name).filter((entry) => !this.isVoid(entry))) {
-      state.write(entry.id, storeOf(entry, name).changes)
+      state.beginHistory(positionIn(entry, name), storeOf(entry, name).changes)
+      state.write(positionIn(entry, name), storeOf(entry, name).changes)
       state.declare(storeOf(entry, name).changes)
     }
     this.#states.set(name, state)
@@ -99,22 +129,29 @@ class Past {
   rows(name) {
     const { values, writers } = this.state(name)
     const keys = [...values.keys()].sort(compareText)
-    return keys.map((key) => ({ key, value: plain(values.get(key)), entryId: writers.get(key) }))
+    return keys.map((key) => ({ key, value: this.shown(values.get(key)), entryId: writers.get(key) }))
   }
 
   /** In a plain index. Undefined where the store lacks it. */
   lookup(name, field, bounds) {
     const { values, indexes } = this.state(name)
     if (!indexes.has(field)) return this.history(name).length > 0 ? undefined : []
+    const fieldIn = ({ key }) => values.get(key).get(field)
     return this.rows(name)
-      .filter(({ key, value }) => isIndexed(values.get(key), field) && isWithin(value[field], bounds, compareScalars))
-      .sort((a, b) => compareScalars(a.value[field], b.value[field]))
+      .filter((row) => isIndexed(values.get(row.key), field) && isWithin(fieldIn(row), bounds, compareScalars))
+      .sort((a, b) => compareScalars(fieldIn(a), fieldIn(b)))
   }
 }
 
 export class Model {
   /** By ID. Each has a `status`: accepted, waiting or rejected. */
   entries = new Map()
+  /** Of erasable values, by hash: all that have ever been made. */
+  contents = new Map()
+  /** By ciphertext: `{ store, key, value }`, as a member has written it. */
+  plaintexts = new Map()
+  /** The wraps that do hold their key. */
+  soundWraps = new Set()
 
   /** `now` is the latest time that any clock will show. */
   constructor(root, now) {
@@ -128,8 +165,8 @@ export class Model {
   }
 
   /** These entries and their ancestors; by default, all. */
-  at(ids = idsOf(this.withStatus('accepted'))) {
-    return new Past(new Set(ids.flatMap((id) => [this.entries.get(id), ...this.entries.get(id).ancestors])))
+  at(ids = idsOf(this.withStatus('accepted')), viewer = undefined) {
+    return new Past(new Set(ids.flatMap((id) => [this.entries.get(id), ...this.entries.get(id).ancestors])), viewer)
   }
 
   /** Parents come first. */
@@ -137,6 +174,7 @@ export class Model {
     const entry = { ...readEntry(bytes), bytes, ancestors: new Set(), permits: [], makes: [], ends: [] }
     if (this.entries.has(entry.id)) return this.entries.get(entry.id)
     for (const store of entry.stores) store.changes = decode(store.data)
+    entry.commitments = commitmentsOf(entry.stores.map(({ changes }) => changes))
     entry.status = this.#judge(entry)
     this.entries.set(entry.id, entry)
     return entry

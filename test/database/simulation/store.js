@@ -62,8 +62,21 @@ export class Store {
   /** By name: the change that has declared it, and `named` unless it is plain. */
   indexes = new Map()
 
+  /** By key: each `{ entryId, height, value }` that it has had. A delete has no value. */
+  revisions = new Map()
+  /** The `{ entryId, height }` that has declared its history. */
+  since = undefined
+
+  /** Comes before the entry's writes. Answers with whether the history begins here, and forgets what it leaves out. */
+  beginHistory(position, changes) {
+    if (this.since || !changes.some(([type]) => type === 'history')) return false
+    this.since = position
+    this.revisions = new Map([...this.values.keys()].map((key) => [key, this.revisions.get(key).slice(-1)]))
+    return true
+  }
+
   /** Answers with the keys that have changed. */
-  write(entryId, changes) {
+  write(position, changes) {
     const writes = changes.filter(isWrite)
     const changed = []
     for (const key of new Set(writes.map(([, path]) => path[0]))) {
@@ -71,7 +84,8 @@ export class Store {
       this.values = writes.filter(([, path]) => path[0] === key).reduce(applyChange, before)
       if (this.values === before) continue
       changed.push(key)
-      this.writers.set(key, entryId)
+      this.writers.set(key, position.entryId)
+      this.revisions.set(key, [...(this.revisions.get(key) ?? []), { ...position, value: this.values.get(key) }])
       for (const { named } of this.indexes.values()) named?.write(key, this.values.get(key))
     }
     return changed

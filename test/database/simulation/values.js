@@ -1,4 +1,6 @@
 // The order of values, decimal arithmetic, and what each change does to a store's values. It shares no code with the package.
+import { Commitment } from '../../support/cbor.js'
+
 const [LEAST, MOST] = [-(2n ** 63n), 2n ** 64n - 1n]
 /** Enough for any float. */
 const PLACES = 400
@@ -6,8 +8,11 @@ const PLACES = 400
 export const compareText = (a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b))
 const isNumeric = (value) => typeof value === 'number' || typeof value === 'bigint'
 
+/** An index sees an erasable value as null. */
+export const isNull = (value) => value === null || value instanceof Commitment
+
 const TYPES = [
-  (value) => value === null,
+  isNull,
   (value) => typeof value === 'boolean',
   isNumeric,
   (value) => typeof value === 'string',
@@ -21,7 +26,7 @@ export const isScalar = (value) => rankOf(value) < TYPES.length
 
 /** The order of an index. Objects and arrays come last, and are all alike. */
 export function compareScalars(a, b) {
-  if (rankOf(a) !== rankOf(b) || !isScalar(a)) return rankOf(a) - rankOf(b)
+  if (rankOf(a) !== rankOf(b) || !isScalar(a) || isNull(a)) return rankOf(a) - rankOf(b)
   return typeof a === 'string' || a instanceof Uint8Array ? compareText(a, b) : a < b ? -1 : a > b ? 1 : 0
 }
 
@@ -62,6 +67,15 @@ const MERGES = {
     old === null || (old instanceof Map && fields.size > 0) ? new Map([...(old ?? []), ...fields]) : undefined,
   increment: (old, amount) => (old === null || isNumeric(old) ? add(old ?? 0, amount) : undefined),
   append: (old, member) => (old === null || Array.isArray(old) ? [...(old ?? []), member] : undefined),
+}
+
+/** A copy with objects in place of Maps, and what `replace` gives in place of each commitment. */
+export function mapCommitments(value, replace) {
+  if (value instanceof Commitment) return replace(value)
+  if (Array.isArray(value)) return value.map((each) => mapCommitments(each, replace))
+  if (!(value instanceof Map) && !(value && Object.getPrototypeOf(value) === Object.prototype)) return value
+  const pairs = value instanceof Map ? [...value] : Object.entries(value)
+  return Object.fromEntries(pairs.map(([key, each]) => [key, mapCommitments(each, replace)]))
 }
 
 export const isMerge = ([type]) => Object.hasOwn(MERGES, type)
