@@ -85,8 +85,10 @@ test('maxAge holds for later pages, which go on while the root stays the same', 
 test('a server undoes 2,000 entries for a later page, and no more', longRun, async (t) => {
   const { db, owner, client } = await setUp(t)
   const { next } = await client.read(READ)
-  await grow(db, 2000, owner)
-  assert.equal(keysOf(await client.read(next)), 'b')
+  // A state that the server has just made is remembered, so each side of the limit has a state of its own.
   await grow(db, 1, owner)
+  const { next: later } = await client.read(READ)
+  await grow(db, 2000, owner)
   await assert.rejects(client.read(next), refusal('NO_CHECKPOINT', /first page/))
+  assert.equal(keysOf(await client.read(later)), 'b')
 })

@@ -37,7 +37,7 @@ export class ReplayBudget {
     }
     let used = 0
     return {
-      checkLater: (entries) => void (entries >= this.maxEntries && !isUnbounded && refuse()),
+      checkLater: (entries) => void (entries > this.maxEntries && !isUnbounded && refuse()),
       spend: (entries, bytes) => {
         const work = entries + bytes / BYTES_PER_UNIT
         this.#left -= work
