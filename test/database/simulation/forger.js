@@ -70,6 +70,20 @@ export class Forger {
     })
   }
 
+  /** An admin erases, or changes the members, while the creator revokes it. */
+  contested(past) {
+    const { chance, model, keys } = this
+    const key = chance.pick(keys.slice(1).filter(({ publicKey }) => past.holding(publicKey, ['admin']).length > 0))
+    if (!key) return []
+    const write = (changes, signer) => {
+      const stores = [{ name: '_settings', parents: idsOf(past.tips('_settings')), changes }]
+      const height = highest(past.entries) + 1
+      return model.add(writeEntry({ root: model.root.id, parents: idsOf(past.tips()), height, stores }, signer))
+    }
+    const changes = [['erase', chance.pick(SUBJECTS)], this.membershipChange(VAULTS[0])]
+    return [write(changes, key), write([['revoke', key.publicKey]], keys[0])]
+  }
+
   forgedChanges(name, past) {
     const { chance, keys } = this
     if (name === '_settings') {

@@ -374,6 +374,7 @@ class Simulation {
     if (chance.oneIn(40)) return this.maintain(replica)
     if (chance.oneIn(10)) return this.keepOrForget(replica)
     if (this.usesVaults && chance.oneIn(20) && replicas.length < MAX_REPLICAS) return this.invite(replica)
+    if (this.usesVaults && chance.oneIn(40)) return this.deliver(replica, this.forger.contested(replica.viewer.present))
     if (this.usesVaults && chance.oneIn(4)) return this.useVault(replica)
     if (roll < 9) return this.commit(replica)
     if (roll < 13) return this.deliver(replica, [this.forger.forge()])

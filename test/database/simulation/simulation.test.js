@@ -25,6 +25,8 @@ const BACKENDS = [
 
 for (const [n, [where, runs, place, { steps, skip } = {}]] of BACKENDS.entries()) {
   test(`replicas agree with each other and with the model, ${where}`, { skip }, async (t) => {
+    // Declaring a store encrypted warns of the plain rows that it has.
+    t.mock.method(process, 'emitWarning', () => {})
     const totals = {}
     for (let run = 0; run < runs * (process.env.GROVE_SEEDS ?? 1); run++) {
       const seed = run * BACKENDS.length + n
