@@ -104,7 +104,7 @@ class Simulation {
     const offered = new Set([...(viewer?.held ?? []), ...contents.map(idOf)])
     replica.viewer = new Viewer(this.model, await db.tips(), key?.publicKey, offered)
     replica.root = hex(await db.rootHash())
-    replica.shown.set(replica.root, replica.viewer.tips)
+    if (replica.viewer.tips.length > 0) replica.shown.set(replica.root, replica.viewer.tips)
   }
 
   /** The contents of a replica's own entries are news to the model. */
