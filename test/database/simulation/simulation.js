@@ -254,6 +254,24 @@ class Simulation {
     await compareVaults(replica.db, replica.viewer.present, this.met)
   }
 
+  /** A member writes before and after a removal, which must end the use of the key. Others may remove too, unheard. */
+  async removeMember() {
+    const { chance } = this
+    const [store] = VAULTS
+    const replica = chance.pick(this.replicas.filter(({ viewer }) => viewer.isMember(store)))
+    if (!replica) return
+    await this.ingest(replica, [])
+    const others = [...replica.viewer.present.secrets.membersOf(store).keys()].filter(
+      (key) => key !== replica.key.publicKey,
+    )
+    const removal = others.length > 0 ? [['unshare', store, chance.pick(others)]] : []
+    for (const settings of [[], removal, []]) {
+      const rows = chance.oneIn(4) ? [] : [['set', [chance.pick(KEYS)], chance.plainValue()]]
+      await this.commitToVault(replica, { store, asks: true, history: false, rows, settings })
+    }
+    await compareVaults(replica.db, replica.viewer.present, this.met)
+  }
+
   /** As an invitation does: one entry grants a fresh key and shares with it, and a new device pulls all. */
   async invite(inviter) {
     const { chance, keys } = this
@@ -375,6 +393,7 @@ class Simulation {
     if (chance.oneIn(10)) return this.keepOrForget(replica)
     if (this.usesVaults && chance.oneIn(20) && replicas.length < MAX_REPLICAS) return this.invite(replica)
     if (this.usesVaults && chance.oneIn(40)) return this.deliver(replica, this.forger.contested(replica.viewer.present))
+    if (this.usesVaults && chance.oneIn(15)) return this.removeMember()
     if (this.usesVaults && chance.oneIn(4)) return this.useVault(replica)
     if (roll < 9) return this.commit(replica)
     if (roll < 13) return this.deliver(replica, [this.forger.forge()])
