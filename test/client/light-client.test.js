@@ -163,6 +163,8 @@ test('a pinned root needs no key, and takes no other state', async (t) => {
   assert.deepEqual(valuesOf(await client.read(READ)), { a: 1 })
   await put(db, 'a', 2)
   assert.deepEqual(valuesOf(await client.read(READ)), { a: 1 })
+  const stranger = new LightClient(wire.url, { rootHash: await (await create()).rootHash() })
+  await assert.rejects(stranger.read(READ), refusal('NO_CHECKPOINT'))
   const body = encode({ checkpoint: Buffer.alloc(0), proof: (await db.prove(READ)).proof })
   wire.intercept = () => ({ body })
   await assert.rejects(client.read(READ), refusal('HASH_MISMATCH'))

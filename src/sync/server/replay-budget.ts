@@ -55,7 +55,7 @@ export class ReplayBudget {
     }
     let used = 0
     return {
-      checkLater: (entries) => (isBounded && entries >= this.maxEntries ? refuse() : charge(WORK_TO_COUNT)),
+      checkLater: (entries) => (isBounded && entries > this.maxEntries ? refuse() : charge(WORK_TO_COUNT)),
       spend: (entries, bytes) => {
         const work = entries + bytes / BYTES_PER_UNIT
         charge(work)
