@@ -56,7 +56,9 @@ function columnOf(cells: (Value | undefined)[], zone: string | undefined): Colum
 
 /** Answers with the table, and the number of fields that it leaves out. */
 export function rowTable({ place, href }: View, rows: ValueRow[], layout: TableLayout): [HTMLElement, number] {
-  const all = [...new Set(rows.flatMap(({ value }) => (isRecord(value) ? Object.keys(value) : [])))]
+  // The fullest row knows best in what order the fields come.
+  const lists = rows.map(({ value }) => (isRecord(value) ? Object.keys(value) : [])).sort((a, b) => b.length - a.length)
+  const all = [...new Set(lists.flat())]
   // Columns suit rows that are alike, and not a document with an object here and there.
   const hasColumns = all.length > 0 && 2 * rows.filter(({ value }) => isRecord(value)).length > rows.length
   const repeatsKey = (field: string): boolean =>
