@@ -71,6 +71,9 @@ export function decryptRow(row: { value?: unknown }, rowKey: string, keys: Map<K
 }
 
 export function noAccess(store: string, publicKey: string | undefined): GroveError {
-  const who = publicKey === undefined ? 'there is no key to open it with' : `${publicKey} is not a member`
-  return new GroveError('NO_ACCESS', `the store ${quote(store)} is encrypted, and ${who}; an admin can share it`)
+  const who =
+    publicKey === undefined
+      ? "there is no key to open it with; give a member's as { key }"
+      : `${publicKey} is not a member; an admin can share it`
+  return new GroveError('NO_ACCESS', `the store ${quote(store)} is encrypted, and ${who}`)
 }

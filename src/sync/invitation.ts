@@ -45,6 +45,8 @@ export async function invite(
   checkOptionNames(options, 'an invitation', ['share', 'priority', 'page', ...NETWORK_OPTIONS])
   const { share = [], priority, page, ...network } = options
   if (!isArray(share)) throw new GroveError('INVALID_ARGUMENT', 'share must be an array of the names of stores')
+  if (page !== undefined && !URL.canParse(page, (globalThis.location as Location | undefined)?.href))
+    throw new GroveError('INVALID_ARGUMENT', 'page must be the whole URL of your application')
   checkTransport(network)
   checkSignal(network.signal)
   const [server, link, key] = [absolute(url), absolute(page ?? url), await generateKey()]

@@ -2,7 +2,7 @@ import { randomBytes } from '../../../proofs/bytes.js'
 import { isRecord } from '../../../proofs/options.js'
 import { fold } from '../../entry/apply-change.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
-import type { Change, MergeChange } from '../../entry/changes.js'
+import { type Change, type MergeChange, isValueChange } from '../../entry/changes.js'
 import { type Slot, valueAt } from '../../entry/fold.js'
 import { HEIGHT_STRATEGY, checkHeightStrategy } from '../../entry/heights.js'
 import type { SigningKey } from '../../entry/keys.js'
@@ -19,6 +19,7 @@ import { type Schema, validated } from './schema.js'
 import type { Staging } from './staging.js'
 
 export const loadSeal = lazy(() => import('./seal.js'))
+const loadErasables = lazy(() => import('./erasables.js'))
 
 /** Runs a call of the callback in its turn. */
 export type Call = <T>(work: () => Promise<T>) => Promise<T>
@@ -44,14 +45,20 @@ export class StoreWriter {
       return work(state, revealerOf(state, { present: state, key, staged: staging.contents }))
     })
 
+  get #mayMeetErasables(): boolean {
+    return this.staging.database.usesSecrets || this.staging.contents.size > 0
+  }
+
   async #stage(change: Change<Cbor>): Promise<void> {
     await this.staging.register(this.name, this.type)
+    if (this.#mayMeetErasables && isValueChange(change))
+      await (await loadErasables()).guardErasables(this.staging, this.name, change)
     this.staging.stage(this.name, change)
   }
 
   /** Most writes have nothing to wait for, and a turn in the queue would cost more than all else that they do. */
   stage(change: Change<Cbor>): Promise<void> | undefined {
-    if (!this.staging.isRegistered(this.name, this.type) || !this.takeTurnAtOnce())
+    if (!this.staging.isRegistered(this.name, this.type) || this.#mayMeetErasables || !this.takeTurnAtOnce())
       return this.call(() => this.#stage(change))
     this.staging.stage(this.name, change)
   }

@@ -67,7 +67,7 @@ async function revealValue(
   const answer: Answer = { rows: stored ? [{ key, entryId: stored.entryId, value: valueFromCbor(stored.value) }] : [] }
   await reveal(answer, { store })
   if (answer.undecryptable) {
-    const reason = 'it is spoilt, or no member has handed over its key yet'
+    const reason = 'it is plain or spoilt, or no member has handed over its key yet'
     throw new GroveError('UNDECRYPTABLE', `the row ${quote(key)} of ${quote(store)} does not decrypt: ${reason}`)
   }
   const step = (value: unknown, name: string): unknown =>
