@@ -10,6 +10,12 @@ export async function readBody(
 ): Promise<Uint8Array> {
   const tooLarge = (): GroveError => new GroveError('LIMIT_EXCEEDED', `${what} is over the limit of ${limit} bytes`)
   if (Number(source.headers.get('content-length')) > limit) throw tooLarge()
+  // Node's server holds a request to its stated length, and the adapter can then spare it a stream.
+  if (!onChunk && source.headers.has('content-length')) {
+    const whole = new Uint8Array(await source.arrayBuffer())
+    if (whole.length > limit) throw tooLarge()
+    return whole
+  }
   const reader = source.body?.getReader()
   const chunks: Uint8Array[] = []
   let size = 0

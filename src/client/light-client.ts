@@ -10,7 +10,7 @@ import { lazy } from '../platform/lazy.js'
 import { type Checkpoint, decodeCheckpoint } from '../reads/checkpoint.js'
 import { verifyConsistency } from '../reads/consistency.js'
 import { copyRead, planRead } from '../reads/plan.js'
-import { type Read, type ReadResult, type ValueRead, subjectOfRead } from '../reads/read.js'
+import { type Read, type ReadResult, type RevisionsRead, type ValueRead, subjectOfRead } from '../reads/read.js'
 import type { Answer } from '../reads/reveal.js'
 import { believe, checkThreshold, loadCheckpoint, saveCheckpoint } from '../reads/trust.js'
 import { verifyWithKeys } from '../reads/verify-read.js'
@@ -21,7 +21,9 @@ import { type TransportOptions, baseOf, checkSignal, checkTransport, isRefusal, 
 import { LongPoll } from './long-poll.js'
 import { PageRoots } from './page-roots.js'
 import type { Message } from './protocol.js'
+import type { Cbor } from '../entry/cbor-reader.js'
 import { readToCbor } from './read-to-cbor.js'
+import { SharedRequests } from './shared-requests.js'
 
 export interface LightClientOptions extends TransportOptions {
   /** With `rootHash` it may be left out, if the server has one database. */
@@ -61,6 +63,7 @@ interface Question {
   tips?: string[]
   /** An old root, from which a consistency proof is wanted. */
   since?: Uint8Array
+  further?: Cbor[]
 }
 
 /** A read with a small proof, for when only the checkpoint is wanted. */
@@ -81,6 +84,7 @@ export class LightClient {
   #connection: Connection | undefined
   #memory: Checkpoint | undefined
   #pageRoots = new PageRoots()
+  readonly #sharing = new SharedRequests<Omit<Evidence, 'proof'>>()
   #lastRead: Promise<unknown> = Promise.resolve()
   readonly #longPoll = new LongPoll({
     checkpoint: async (signal) => (await this.#inTurn(() => this.#askPresent(NO_ROWS, signal), signal)).checkpoint,
@@ -108,7 +112,7 @@ export class LightClient {
     ])
     const { databaseId, trust = [], rootHash, key, maxAge, saved, clock = Date.now } = options
     if (!isArray(trust) || trust.length > 0 === (rootHash !== undefined)) {
-      throw invalid('a light client needs either `trust`, an array of public keys, or a `rootHash`')
+      throw invalid('a light client needs either `trust`, an array of public keys, or a `rootHash`, and not both')
     }
     if (databaseId !== undefined || rootHash === undefined) checkId(databaseId, 'databaseId')
     if (maxAge !== undefined && !(typeof maxAge === 'number' && maxAge >= 0 && rootHash === undefined)) {
@@ -129,6 +133,7 @@ export class LightClient {
   read<R extends Given<Read>>(read: R, options?: { signal?: AbortSignal }): Promise<ReadResult<R>>
   /** The same, with values of a type of your own. Nothing checks that they have it. */
   read<T>(read: ValueRead, options?: { signal?: AbortSignal }): Promise<ReadResult<ValueRead, T>>
+  read<T>(read: RevisionsRead, options?: { signal?: AbortSignal }): Promise<ReadResult<RevisionsRead, T>>
   // Again, because `bind` and `Parameters` see only the last signature.
   read<R extends Given<Read>>(read: R, options?: { signal?: AbortSignal }): Promise<ReadResult<R>>
   async read<R extends Given<Read>>(read: R, options?: { signal?: AbortSignal }): Promise<ReadResult<R>> {
@@ -145,6 +150,7 @@ export class LightClient {
     planRead(read, [])
     const [asked, signal] = [copyRead(read), checkSignal(options?.signal)]
     const firstPage = this.#pageRoots.of(read)
+    if (!firstPage) this.#sharing.offer(asked, signal)
     return this.#inTurn(() => this.#ask(asked, firstPage, signal), signal)
   }
 
@@ -236,10 +242,30 @@ export class LightClient {
     firstPage: Checkpoint | undefined,
     signal: AbortSignal | undefined,
   ): Promise<ProvedRead<R>> {
-    if (this.#root) return this.#askAt(read, this.#root, [], signal)
-    const result = await (firstPage ? this.#askNextPage(read, firstPage, signal) : this.#askPresent(read, signal))
+    const result = await (firstPage ? this.#askNextPage(read, firstPage, signal) : this.#askShared(read, signal))
     if (firstPage) this.#pageRoots.useUp(read, firstPage)
-    if (result.next) this.#pageRoots.remember(result.next, structuredClone(result.checkpoint))
+    if (result.next && result.checkpoint) this.#pageRoots.remember(result.next, structuredClone(result.checkpoint))
+    return result
+  }
+
+  /** An earlier request may have brought the proof. If not, this one takes along the reads that wait behind it. */
+  async #askShared<R extends Given<Read>>(read: R, signal: AbortSignal | undefined): Promise<ProvedRead<R>> {
+    const [root, brought] = [this.#root, this.#sharing.take(read)]
+    // A watcher's read may have come between, and no answer goes back from that.
+    const newest = root ?? this.#memory?.rootHash
+    if (brought && newest && equalBytes(brought.state.rootHash, newest))
+      return { ...(await this.#verify(brought.proof, read, newest)), ...structuredClone(brought.state) }
+    const { further, deliver } = this.#sharing.companions(read)
+    let proofs: Uint8Array[] | undefined
+    const verify = (answer: Message<'read', 'answer'>, under: Uint8Array): Promise<ReadResult<R> & { proof: OwnBytes }> => {
+      proofs = answer.further
+      return this.#verify(answer.proof, read, under)
+    }
+    const result: ProvedRead<R> = root
+      ? { ...(await verify(await this.#call({ read, root, further }, signal), root)), rootHash: root.slice() }
+      : await this.#inNewestState({ read, further }, signal, verify)
+    const { rootHash, checkpoint, checkpoints } = result
+    if (proofs) deliver(proofs, structuredClone({ rootHash, ...(checkpoint && { checkpoint }), ...(checkpoints && { checkpoints }) }))
     return result
   }
 

@@ -20,6 +20,8 @@ export const MAX_ANSWER_ROWS = 100_000
 export const MAX_CHECKPOINTS = 64
 export const MAX_RECENT_CHECKPOINTS = 256
 export const MAX_WANTED_CONTENTS = 10_000
+/** In one request, besides its own. */
+export const MAX_FURTHER_READS = 63
 export const MAX_WAIT_MS = 20_000
 export const MAX_MEMBERS = 100_000
 
@@ -122,6 +124,7 @@ const MESSAGES = {
       root: optional(hash),
       tips: list(id),
       since: optional(hash),
+      further: optional(list(any, MAX_FURTHER_READS)),
     }),
     answer: record({
       checkpoint: bytes,
@@ -129,6 +132,7 @@ const MESSAGES = {
       tips: optional(record({ heights: list(count), proof: bytes })),
       cosigned: optional(checkpoints),
       consistency: optional(bytes),
+      further: optional(list(bytes, MAX_FURTHER_READS)),
     }),
   },
 }

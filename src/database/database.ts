@@ -1,4 +1,4 @@
-import { type Bytes, isArray, isObject } from '../../proofs/bytes.js'
+import { type Bytes, isArray, isBytes, isObject } from '../../proofs/bytes.js'
 import { toHash } from '../../proofs/hashes.js'
 import { checkOptionNames } from '../../proofs/options.js'
 import type { Given } from '../../proofs/types.js'
@@ -12,7 +12,7 @@ import { SETTINGS, checkName } from '../entry/names.js'
 import { encodePayload } from '../entry/payload.js'
 import { type Value, valueToCbor } from '../entry/values.js'
 import { type ErrorCode, GroveError } from '../errors.js'
-import { type Grove, engineOf } from '../grove/grove.js'
+import { type Grove, checkStateName, engineOf } from '../grove/grove.js'
 import type { Proved } from '../grove/proof/prove.js'
 import { lazy } from '../platform/lazy.js'
 import { type Checkpoint, signCheckpoint } from '../reads/checkpoint.js'
@@ -201,12 +201,14 @@ export class Database extends DatabaseReader {
   }
 
   /**
-   * A past state: that which some entries and their ancestors make, or that of a root which this replica has shown. Unless
-   * the grove keeps it, it costs a replay of the entries since.
+   * A past state: that which some entries and their ancestors make, that of a root which this replica has shown, or a kept
+   * one. Unless the grove keeps it, it costs a replay of the entries since.
    */
-  at(moment: readonly string[] | { rootHash: Uint8Array | string }): DatabaseReader {
+  at(moment: readonly string[] | { rootHash: Uint8Array | string } | { kept: string }): DatabaseReader {
+    if (isBytes(moment)) throw new GroveError('INVALID_ARGUMENT', 'a root is given as { rootHash }, and tips as an array of IDs')
     if (!isObject(moment)) return new DatabaseReader(this.#replica, { tips: checkIds(moment, 'a tip') })
-    checkOptionNames(moment, 'a past state', ['rootHash'])
+    checkOptionNames(moment, 'a past state', ['kept' in moment ? 'kept' : 'rootHash'])
+    if ('kept' in moment) return new DatabaseReader(this.#replica, { kept: checkStateName(moment.kept) })
     return new DatabaseReader(this.#replica, { rootHash: checkRoot((moment as { rootHash: string }).rootHash) })
   }
 

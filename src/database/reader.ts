@@ -9,11 +9,11 @@ import { Draft } from '../grove/write/draft.js'
 import { lazy } from '../platform/lazy.js'
 import { noHistory } from '../reads/kinds.js'
 import { copyRead, planRead } from '../reads/plan.js'
-import { type Read, type ReadResult, type ValueRead, subjectOfRead } from '../reads/read.js'
+import { type Read, type ReadResult, type RevisionsRead, type ValueRead, subjectOfRead } from '../reads/read.js'
 import type { Answer } from '../reads/reveal.js'
 import { Past } from './apply/past.js'
 import { MAIN_LOG } from './bookkeeping/names.js'
-import type { Moment } from './past/states.js'
+import type { NamedMoment } from './past/states.js'
 import type { Replica } from './replica.js'
 import { revealerOf } from './secrets/loaders.js'
 import type { Schema } from './transaction/schema.js'
@@ -43,10 +43,10 @@ type Work<T> = (state: DatabaseView, present: DatabaseView) => Promise<T>
 /** The values of a database: as they are now, or as they were at some tips or under some root. */
 export class DatabaseReader {
   readonly #replica: Replica
-  readonly #moment: Moment | undefined
+  readonly #moment: NamedMoment | undefined
 
   /** @internal */
-  constructor(replica: Replica, moment?: Moment) {
+  constructor(replica: Replica, moment?: NamedMoment) {
     this.#replica = replica
     this.#moment = moment
   }
@@ -97,6 +97,7 @@ export class DatabaseReader {
   read<R extends Given<Read>>(read: R): Promise<ReadResult<R>>
   /** The same, with values of a type of your own. Nothing checks that they have it. */
   read<T>(read: ValueRead): Promise<ReadResult<ValueRead, T>>
+  read<T>(read: RevisionsRead): Promise<ReadResult<RevisionsRead, T>>
   // Again, because `bind` and `Parameters` see only the last signature.
   read<R extends Given<Read>>(read: R): Promise<ReadResult<R>>
   async read<R extends Given<Read>>(read: R): Promise<ReadResult<R>> {

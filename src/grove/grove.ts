@@ -130,7 +130,7 @@ export class Grove extends GroveReader {
   }
 }
 
-function checkStateName(name: string): Key {
+export function checkStateName(name: string): Key {
   if (typeof name === 'string' && name !== '') return toKey(name, 'the name of a state')
   throw new GroveError('INVALID_ARGUMENT', 'a kept state needs a name')
 }

@@ -35,6 +35,8 @@ export type Read =
 /** The reads whose rows hold values, and so can be given a type for those. */
 export type ValueRead = Given<Extract<Read, { kind: 'values' | 'index' }>>
 
+export type RevisionsRead = Given<Extract<Read, { kind: 'revisions' }>>
+
 export interface EntryRow {
   id: string
   entry: Entry

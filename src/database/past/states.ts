@@ -1,8 +1,8 @@
 import { backgroundTimer } from '#platform'
-import { equalBytes, toHex } from '../../../proofs/bytes.js'
+import { type Key, equalBytes, toHex } from '../../../proofs/bytes.js'
 import { GroveError } from '../../errors.js'
 import type { Lease } from '../../grove/engine/engine.js'
-import { type StoredState, allStates, findState, keptVersion } from '../../grove/kept/states.js'
+import { type StoredState, allStates, findState, keptVersion, openKept } from '../../grove/kept/states.js'
 import type { Version } from '../../grove/read/version.js'
 import { View } from '../../grove/read/view.js'
 import { Draft } from '../../grove/write/draft.js'
@@ -23,6 +23,9 @@ import { storedProofOfTips } from './shown-tips.js'
 
 /** With both, the tips say where the root is looked for. */
 export type Moment = { rootHash: Uint8Array; tips?: string[] } | { rootHash?: undefined; tips: string[] }
+
+/** As a caller may give it. */
+export type NamedMoment = Moment | { kept: Key; tips?: undefined }
 
 /** Only its trees are of the past. Its bookkeeping may be of a later state. */
 export interface PastState {
@@ -57,8 +60,8 @@ interface Remembered {
 /** The one used least lately comes first. */
 const memories = new WeakMap<Events, Map<string, Remembered>>()
 
-export function rootNotFound(root: Uint8Array): GroveError {
-  return new GroveError('ROOT_NOT_FOUND', `this replica has no record of the root ${toHex(root)}`)
+function rootNotFound(root: Uint8Array): GroveError {
+  return new GroveError('ROOT_NOT_FOUND', `this replica has no record of the root ${toHex(root)}; it must be one of db.rootHash(), not of the grove's`)
 }
 
 /** The proof of a former root's tips, if this replica has shown that root. */
@@ -192,12 +195,22 @@ async function firstKeptWith(replica: Replica, present: Version, tips: string[])
   return states[low]
 }
 
+async function rootOfKept(replica: Replica, present: DatabaseView, name: Key): Promise<Uint8Array> {
+  const version = await openKept(present.view.version, name, replica.engine.keptPages)
+  try {
+    return await rootHashOf(await replica.viewIn(new View(version)))
+  } finally {
+    version.release()
+  }
+}
+
 export async function inPast<T>(
   replica: Replica,
   present: DatabaseView,
-  moment: Moment,
+  named: NamedMoment,
   work: (database: DatabaseView) => T | Promise<T>,
 ): Promise<T> {
+  const moment = 'kept' in named ? { rootHash: await rootOfKept(replica, present, named.kept) } : named
   const { database, release } = await openPast(replica, present, moment)
   try {
     return await work(database)

@@ -5,6 +5,7 @@ import { proveRead } from '../../database/prove-read.js'
 import type { Replica } from '../../database/replica.js'
 import type { DatabaseView } from '../../database/view/database-view.js'
 import { proveWithin } from '../../database/view/proving.js'
+import type { Cbor } from '../../entry/cbor-reader.js'
 import { valueFromCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
 import { TreePath } from '../../grove/tree-path.js'
@@ -19,6 +20,8 @@ import type { ReplayBudget } from './replay-budget.js'
 type Request = Message<'read', 'request'>
 type Answer = Message<'read', 'answer'>
 
+const SHARED_ANSWER_BYTES = 2 ** 20
+
 /** A light client's read: checkpoints that it will believe, if there are any, and proofs against their root. */
 export async function answerRead(
   replica: Replica,
@@ -27,16 +30,19 @@ export async function answerRead(
   budget: ReplayBudget,
   recipient: string | undefined,
 ): Promise<Answer> {
-  const read = readOf(request)
+  const read = readOf(request.read)
   const { checkpoints, database, release } = await chooseState(replica, present, request, budget)
   try {
     const check = (query: PathQuery): Promise<void> => checkRowCount(database, query)
-    const { proof } = await proveRead(database, read, { present, recipient, maxBytes: MAX_ANSWER_BYTES, check })
+    const prove = async (asked: Read, maxBytes: number): Promise<Uint8Array> =>
+      (await proveRead(database, asked, { present, recipient, maxBytes, check })).proof
+    const proof = await prove(read, MAX_ANSWER_BYTES)
     const [checkpoint, ...cosigned] = checkpoints.map(encodeCheckpoint)
     return {
       checkpoint: checkpoint!,
       cosigned: cosigned.length > 0 ? cosigned : undefined,
       proof,
+      further: request.further && (await proveFurther(request.further, SHARED_ANSWER_BYTES - proof.length, prove)),
       tips: request.root ? undefined : await proveTips(present, database, request.tips),
       consistency: request.since && (await proveSince(present, database, request, request.since)),
     }
@@ -62,9 +68,28 @@ async function proveSince(
   }
 }
 
-function readOf(request: Request): Read {
+/** As many as fit, up to the first that fails. The client asks for the rest again, and then learns why. */
+async function proveFurther(
+  reads: Cbor[],
+  room: number,
+  prove: (read: Read, maxBytes: number) => Promise<Uint8Array>,
+): Promise<Uint8Array[]> {
+  const proofs: Uint8Array[] = []
   try {
-    const read = valueFromCbor(request.read) as Read
+    for (const read of reads) {
+      if (room <= 0) break
+      proofs.push(await prove(readOf(read), room))
+      room -= proofs.at(-1)!.length
+    }
+  } catch (error) {
+    if (!(error instanceof GroveError)) throw error
+  }
+  return proofs
+}
+
+function readOf(given: Cbor): Read {
+  try {
+    const read = valueFromCbor(given) as Read
     planRead(read, [])
     return read
   } catch (error) {

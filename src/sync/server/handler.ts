@@ -93,7 +93,10 @@ export function createHandler(databases: Databases, options: HandlerOptions = {}
       budget,
       caller,
       allowKeylessWrites: options.allowKeylessWrites === true,
-      signal: request.signal,
+      // Making one is costly, and only `wait` needs it.
+      get signal() {
+        return request.signal
+      },
     }
     const encoded = encodeMessage(verb, 'answer', await SERVICE[verb](call, decodeMessage(verb, 'request', body)))
     if (encoded.length <= MAX_ANSWER_BYTES) return encoded

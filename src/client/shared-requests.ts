@@ -1,0 +1,51 @@
+import type { Cbor } from '../entry/cbor-reader.js'
+import { encodeCbor } from '../entry/cbor-writer.js'
+import { MAX_FURTHER_READS } from './protocol.js'
+import { readToCbor } from './read-to-cbor.js'
+
+// A light client has one request at a time. So reads that wait behind one another share the next: one round trip and one
+// checkpoint, and a proof for each. They are still verified and answered one by one, in the order of the calls.
+
+/** Larger reads go alone, so that no request grows too large by sharing. */
+const MAX_SHARED_BYTES = 4096
+
+interface Waiting<State> {
+  signal: AbortSignal | undefined
+  brought?: { proof: Uint8Array; state: State }
+}
+
+function smallForm(read: object): Cbor {
+  const cbor = readToCbor(read)
+  return encodeCbor(cbor).length <= MAX_SHARED_BYTES ? cbor : undefined
+}
+
+export class SharedRequests<State> {
+  readonly #waiting = new Map<object, Waiting<State>>()
+
+  offer(read: object, signal: AbortSignal | undefined): void {
+    this.#waiting.set(read, { signal })
+  }
+
+  /** In its turn: what an earlier request has brought for a read. */
+  take(read: object): Waiting<State>['brought'] {
+    const brought = this.#waiting.get(read)?.brought
+    this.#waiting.delete(read)
+    return brought
+  }
+
+  /** The reads that go with this one, and the way to hand them their proofs. A server may send fewer. */
+  companions(read: object): { further: Cbor[] | undefined; deliver: (proofs: Uint8Array[], state: State) => void } {
+    const [further, takers]: [Cbor[], Waiting<State>[]] = [[], []]
+    for (const [other, waiting] of this.#waiting.size > 0 && smallForm(read) ? this.#waiting : []) {
+      if (waiting.signal?.aborted) continue
+      const cbor = smallForm(other)
+      if (!cbor) break
+      takers.push(waiting)
+      if (further.push(cbor) === MAX_FURTHER_READS) break
+    }
+    return {
+      further: further.length > 0 ? further : undefined,
+      deliver: (proofs, state) => takers.forEach((taker, i) => (taker.brought = proofs[i] && { proof: proofs[i], state })),
+    }
+  }
+}
