@@ -1,4 +1,4 @@
-/** Every code is stable, and explained in docs/api.md. */
+/** Every code is stable, and explained in docs/errors.md. */
 export type ErrorCode =
   // Any call
   | 'INVALID_ARGUMENT'

@@ -9,7 +9,7 @@ import { type SigningKey, publicKeyToBytes, seedOf } from '../entry/keys.js'
 import { Ciphertext, KEY_ID_BYTES } from '../entry/opaque.js'
 import { hpkeOpen, hpkeSeal } from './hpke.js'
 
-// docs/security.md has the construction, and the reasons for it.
+// docs/security-secrets.md has the construction, and the reasons for it.
 
 export interface StorePlace {
   databaseId: string

@@ -3,13 +3,14 @@ import { existsSync, mkdirSync, readFileSync, readdirSync, statSync } from 'node
 import { join } from 'node:path'
 import { test } from 'node:test'
 import { Database, Grove, item, sumItem, sumTree } from 'merkle-grove'
+import { pagesOf, readText } from '../package/snippets.js'
 import { longRun } from '../support/effort.js'
 import { PROJECT, SAMPLE, initialized, needsShell, shop, workspace } from './run.js'
 
 test('the walk in the manual runs as it is written', { ...needsShell, ...longRun }, async () => {
   const grove = workspace()
   grove.file('examples/products.csv', readFileSync(SAMPLE))
-  const [, walk] = readFileSync(join(PROJECT, 'docs/command.md'), 'utf8').split(/^## /m)
+  const [, walk] = readText('docs/command-proofs.md').split(/^## /m)
   const script = [...walk.matchAll(/```sh\n(.*?)```/gs)].map(([, commands]) => commands).join('')
   const { code, stdout, stderr } = await grove.shell(script)
   const shown = [...walk.matchAll(/```text\n(.*?)```/gs)].flatMap(([, text]) => text.split('\n'))
@@ -18,9 +19,24 @@ test('the walk in the manual runs as it is written', { ...needsShell, ...longRun
   assert.equal(code, 1, 'its last step is a proof that fails')
 })
 
+for (const [page, results] of [
+  ['README.md', [/^Verified .*\n.*\nAnswer {4}7 rows, with a sum of 1229.45$/m, /Wrote verify.html/]],
+  ['docs/command-past.md', [/^- products {2}TIN-01/m, /\(deleted\) +"Sold out"/, /^Verified/m, /Erased 1 value/]],
+]) {
+  test(`the commands of ${page} run as they are written`, { ...needsShell, ...longRun }, async () => {
+    const [grove, text] = [workspace(), readText(page)]
+    for (const file of ['examples/products.csv', 'examples/statement.xlsx'])
+      grove.file(file, readFileSync(join(PROJECT, file)))
+    const { code, stdout, stderr } = await grove.shell(text.match(/(?<=```sh\n)grove .*?(?=```)/gs).join(''))
+    assert.equal(code, 0, stderr)
+    for (const result of results) assert.match(stdout, result)
+    for (const [shown] of text.matchAll(/(?<=```text\n).*?(?=```)/gs)) assert.ok(stdout.includes(shown), shown)
+  })
+}
+
 test('the manual names every command and option', longRun, async () => {
   const grove = workspace()
-  const manual = readFileSync(join(PROJECT, 'docs/command.md'), 'utf8')
+  const manual = pagesOf('command').map(readText).join('')
   const commands = [...(await grove.ok('--help')).matchAll(/^ {2}([a-z]+) {2}/gm)].map(([, name]) => name)
   assert.ok(commands.length > 20)
   for (const name of commands.filter((each) => each !== 'help')) {

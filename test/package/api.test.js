@@ -2,11 +2,11 @@ import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
 import { test } from 'node:test'
 import { GroveError } from 'merkle-grove'
-import { PROJECT, readText } from './snippets.js'
+import { PROJECT, pagesOf, readText } from './snippets.js'
 
 const HOW_TO_UPDATE = `The public API differs from api.txt. What is released must keep working. If this change only adds, run
     npm run build && node scripts/api.js > api.txt
-and describe it in docs/api.md or docs/command.md.`
+and describe it in docs/api*.md or docs/command*.md.`
 
 const outputOf = (...args) => execFileSync(process.execPath, args, { cwd: PROJECT, encoding: 'utf8' })
 const captures = (text, pattern) => [...text.matchAll(pattern)].map((match) => match[1])
@@ -22,9 +22,10 @@ test('api.txt has the verbs that the command offers', () => {
   assert.deepEqual(captures(readText('api.txt'), /^grove (\S+)/gm), captures(help, /^ {2}([a-z]\S*) /gm).sort())
 })
 
-test('docs/api.md names every export', () => {
+test('the pages of the API name every export', () => {
   const exported = captures(readText('api.txt'), /^(?:value|type) (\w+)$/gm)
-  const named = new Set(captures(readText('docs/api.md'), /`([^`]+)`/g).flatMap((code) => code.split(/\W+/)))
+  const manual = [...pagesOf('api'), 'docs/errors.md'].map(readText).join('')
+  const named = new Set(captures(manual, /`([^`]+)`/g).flatMap((code) => code.split(/\W+/)))
   assert.ok(exported.includes('Grove'))
   assert.deepEqual(
     exported.filter((name) => !named.has(name)),
@@ -32,9 +33,9 @@ test('docs/api.md names every export', () => {
   )
 })
 
-test('docs/api.md explains every error code, and says which are retryable', () => {
+test('docs/errors.md explains every error code, and says which are retryable', () => {
   const codes = captures(readText('src/errors.ts'), /^ +\| '(\w+)'$/gm)
-  const rows = [...readText('docs/api.md').matchAll(/^\| `([A-Z_]+)` +\| (yes)? +\| \S/gm)]
+  const rows = [...readText('docs/errors.md').matchAll(/^\| `([A-Z_]+)` +\| (yes)? +\| \S/gm)]
   assert.ok(codes.includes('CLOSED'))
   assert.deepEqual(
     Object.fromEntries(rows.map(([, code, retryable]) => [code, retryable === 'yes'])),

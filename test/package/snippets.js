@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { spawnSync } from 'node:child_process'
-import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { mkdirSync, readFileSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { transformSync } from 'esbuild'
@@ -9,6 +9,12 @@ import { tempDir } from '../support/storages.js'
 export const PROJECT = fileURLToPath(new URL('../..', import.meta.url))
 
 export const readText = (file) => readFileSync(join(PROJECT, file), 'utf8')
+
+/** The pages of docs/ whose names begin so. */
+export const pagesOf = (start = '') =>
+  readdirSync(join(PROJECT, 'docs'))
+    .filter((name) => name.startsWith(start) && name.endsWith('.md'))
+    .map((name) => `docs/${name}`)
 
 /** The `js` and `ts` blocks of a page. A comment `// → text` in one states a line that it prints. */
 export function snippetsOf(page) {

@@ -9,7 +9,7 @@ import { longRun } from '../support/effort.js'
 
 const TSC = fileURLToPath(import.meta.resolve('typescript/bin/tsc'))
 
-/** What fragments may use without defining it. The snippets of the README and the guide are run, so cannot lean on it. */
+/** What fragments may use without defining it. The snippets of the README and the guides are run, so cannot lean on it. */
 const PREAMBLE = `
 declare const grove: import('merkle-grove').Grove
 declare const db: import('merkle-grove').Database

@@ -79,7 +79,7 @@ const PINNED = {
   row: '26b6ae8dbb845c941da711e5b9216c2f2ea31775af8eedbc3fcd9ebfa5e519932ff663001b7a0e642b617e97eecc4214356569961a4c82b2e8a7c35947dfd9b8cd49f9ee8f0e404e2b07a0966f22',
 }
 
-test('a key, a wrap and a row are made as docs/security.md says', () => {
+test('a key, a wrap and a row are made as docs/security-secrets.md says', () => {
   const id = derived('key ID')
   assert.equal(hex(bytesOf(key.id)), hex(id))
   const wrapped = key.wrapFor(member.publicKey)

@@ -25,7 +25,7 @@ import { SERVICE, requireFillable, requirePermission } from './service.js'
 export interface HandlerOptions {
   /** Lets anyone push to the databases that were created without a key. */
   allowKeylessWrites?: boolean
-  /** The origins that clients call this server by, such as `https://notes.example`. See docs/security.md. */
+  /** The origins that clients call this server by, such as `https://notes.example`. See docs/security-servers.md. */
   origins?: readonly string[]
   /** The origins whose pages may call this server, such as `https://app.example`, or `'*'` for all. */
   cors?: '*' | readonly string[]
