@@ -66,8 +66,8 @@ async function printCommand() {
   const grove = new Command()
   const folder = join(DIST, 'src/cli/commands')
   for (const file of readdirSync(folder).filter((name) => name.endsWith('.js'))) {
-    const adders = Object.entries(await import(pathToFileURL(join(folder, file))))
-    for (const [name, add] of adders) if (/^add\w+Commands?$/.test(name)) add(grove)
+    const { addCommands } = await import(pathToFileURL(join(folder, file)))
+    addCommands(grove)
   }
   for (const verb of grove.commands.map((command) => ({ name: command.name(), command })).sort(byName)) {
     console.log(`grove ${verb.name} ${verb.command.usage()}`)
