@@ -1,19 +1,26 @@
 import { existsSync, writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
+import { join, resolve } from 'node:path'
 import { parseArgs } from 'node:util'
 import { TRACE } from '../test/support/shared.js'
 import { inBrowser } from './browser.js'
 import { chart } from './chart.js'
 import { commits } from './commits.js'
 import { history } from './history.js'
+import { againstHyperbee } from './hyperbee.js'
+import { GROVEDB, NOMT } from './peers.js'
+import { release } from './release.js'
 import { text } from './text.js'
 import { past } from './past.js'
 import { secrets } from './secrets.js'
-import { againstGroveDb, againstMpt, hasPeer, onPostgres } from './trees.js'
+import { againstGroveDb, againstMpt, againstNomt, onPostgres } from './trees.js'
 
 const PARTS = {
   grovedb: againstGroveDb,
+  nomt: againstNomt,
   mpt: againstMpt,
+  hyperbee: againstHyperbee,
+  release,
   postgres: onPostgres,
   commits,
   history,
@@ -23,10 +30,23 @@ const PARTS = {
   browser: inBrowser,
 }
 
-const USAGE = `npm run bench -- [PART...] [--rounds 3] [--keys 100000,1000000] [--rows 10000,100000] [--trace FILE] [--chart FILE]
-The parts are ${Object.keys(PARTS).join(', ')}. --rounds is 1 or more.
---keys sizes the trees, and --rows the browser's table. Both take multiples of 1000.
---trace is the editing trace that the part text replays, as .json or .json.gz.`
+const USAGE = `npm run bench -- [PART...] [OPTION...]
+
+The parts are ${Object.keys(PARTS).join(', ')}. The default is all.
+
+  --rounds N      rounds to take medians of (3, but 1 for mpt, release, text, and a million keys or more)
+  --keys N,N      sizes of the trees in grovedb, and the first in mpt: multiples of 1000 (100000,1000000)
+  --rows N,N      sizes of the table in browser: multiples of 1000 (10000,100000)
+  --scale X       a share of the other work of grovedb, nomt, mpt, hyperbee and release: above 0, at most 1 (1)
+  --baseline DIR  a built checkout of an earlier release, for release to compare with
+  --trace FILE    the editing trace of text and release, as .json or .json.gz
+  --edits N       how many of the trace's transactions they use, from its start; or all (10000)
+  --chart FILE    draws the ratios of grovedb as SVG
+
+A peer that is missing is left out. To get them:
+
+  npm ci --prefix bench/peers    for Hyperbee, Automerge and @ethereumjs/mpt
+${[GROVEDB, NOMT].map(({ build, variable }) => `  ${build}    or name a built one in ${variable}`).join('\n')}`
 
 function refuse(problem) {
   console.error(`${problem}\n\n${USAGE}`)
@@ -35,7 +55,10 @@ function refuse(problem) {
 
 function readArguments() {
   const options = {
-    rounds: { type: 'string', default: '3' },
+    rounds: { type: 'string' },
+    scale: { type: 'string', default: '1' },
+    edits: { type: 'string', default: '10000' },
+    baseline: { type: 'string' },
     keys: { type: 'string', default: '100000,1000000' },
     rows: { type: 'string', default: '10000,100000' },
     trace: { type: 'string' },
@@ -62,18 +85,32 @@ if (values.help) {
 }
 const parts = positionals.length > 0 ? positionals : Object.keys(PARTS)
 const settings = {
-  rounds: Number(values.rounds),
+  rounds: Number(values.rounds ?? 3),
+  longRounds: Number(values.rounds ?? 1),
+  scale: Number(values.scale),
+  edits: values.edits === 'all' ? Number.MAX_SAFE_INTEGER : Number(values.edits),
+  baseline: values.baseline && resolve(values.baseline),
   sizes: sizesOf('keys'),
   rowCounts: sizesOf('rows'),
   tracePath: values.trace ?? TRACE,
 }
 for (const name of parts) if (!Object.hasOwn(PARTS, name)) refuse(`There is no part ${name}.`)
-if (!(Number.isInteger(settings.rounds) && settings.rounds >= 1)) refuse(`--rounds cannot be ${values.rounds}.`)
-if (process.env.GROVEDB_PEER && !hasPeer) refuse(`GROVEDB_PEER names ${process.env.GROVEDB_PEER}, which is missing.`)
+for (const option of ['rounds', 'edits']) {
+  if (!(Number.isInteger(settings[option]) && settings[option] >= 1)) refuse(`--${option} cannot be ${values[option]}.`)
+}
+if (!(settings.scale > 0 && settings.scale <= 1)) refuse(`--scale cannot be ${values.scale}.`)
+for (const { variable, path } of [GROVEDB, NOMT]) {
+  if (process.env[variable] && !existsSync(path)) refuse(`${variable} names ${path}, which is missing.`)
+}
+if (values.baseline && !existsSync(join(values.baseline, 'dist')))
+  refuse(`--baseline names ${values.baseline}, which is not a built checkout.`)
 if (values.trace && !existsSync(values.trace)) refuse(`--trace names ${values.trace}, which is missing.`)
-if (values.chart && !(hasPeer && parts.includes('grovedb'))) refuse('--chart needs the part grovedb, and its harness.')
+if (values.chart && !(existsSync(GROVEDB.path) && parts.includes('grovedb')))
+  refuse('--chart needs the part grovedb, and its harness.')
 
-console.log(`Node ${process.version} on ${cpus().length} cores of ${cpus()[0].model}; rounds: ${settings.rounds}.`)
+console.log(
+  `Node ${process.version} on ${cpus().length} cores of ${cpus()[0].model}; rounds: ${values.rounds ?? '3, but 1 of the longest work'}.`,
+)
 for (const name of parts) {
   const results = await PARTS[name](settings)
   if (values.chart && name === 'grovedb') writeFileSync(values.chart, chart(results))

@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process'
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
+import { mkdtempSync, readFileSync, readdirSync, rmSync, statSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -10,6 +10,13 @@ export async function rate(count, work) {
   const start = performance.now()
   await work()
   return (count * 1000) / (performance.now() - start)
+}
+
+/** The milliseconds that `work` takes, and its result. */
+export async function timed(work) {
+  const start = performance.now()
+  const result = await work()
+  return [performance.now() - start, result]
 }
 
 /** The rate of calling `work(i)` one after another. */
@@ -32,6 +39,26 @@ export async function inTempDir(work) {
   } finally {
     rmSync(directory, { recursive: true, force: true })
   }
+}
+
+/** Runs the systems by turns, each in a fresh directory. Gives the name and the medians of each. */
+export async function byTurns(title, systems, rounds) {
+  const results = Object.entries(systems).map(([name, run]) => ({ name, run, figures: [] }))
+  for (let round = 1; round <= rounds; round++) {
+    for (const { name, run, figures } of results) {
+      console.error(`${title}, round ${round} of ${rounds}: ${name}`)
+      figures.push(await inTempDir(run))
+    }
+  }
+  return results.map(({ name, figures }) => [name, medians(figures)])
+}
+
+/** A share of a count, in whole units. */
+export const scaled = (count, scale, unit = 1) => Math.ceil((count * scale) / unit) * unit
+
+export function sizeOnDisk(directory) {
+  const files = readdirSync(directory, { recursive: true }).map((name) => statSync(join(directory, name)))
+  return files.reduce((sum, file) => sum + (file.isFile() ? file.size : 0), 0)
 }
 
 /** The resident memory of a process that is not mapped from files. Only Linux tells. */
@@ -66,4 +93,15 @@ export function printTable(title, rows) {
     )
     .map((row) => `| ${row.join(' | ')} |`)
   console.log(`\n### ${title}\n\n${lines.join('\n')}`)
+}
+
+/** Prints the results of `byTurns`, with the first over each other. A row is `[figure, title, divisor?]`. */
+export function printSideBySide(title, heading, [[ourName, ours], ...others], rows) {
+  printTable(title, [
+    [heading, ourName, ...others.flatMap(([name]) => [name, 'ratio'])],
+    ...rows.map(([figure, words, divisor = 1]) => {
+      const cell = (figures) => whole(figures[figure] && figures[figure] / divisor)
+      return [words, cell(ours), ...others.flatMap(([, theirs]) => [cell(theirs), times(ours[figure], theirs[figure])])]
+    }),
+  ])
 }

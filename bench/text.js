@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict'
-import { existsSync, readdirSync, statSync } from 'node:fs'
+import { existsSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { Database, Grove } from 'merkle-grove'
 import { bindYDoc } from 'merkle-grove/yjs'
 import * as Y from 'yjs'
 import { TRACE_STORE, readTrace, replayInGroves, replayInYjs } from '../test/support/trace.js'
-import { inTempDir, medians, printTable, whole } from './measure.js'
+import { inTempDir, medians, printTable, sizeOnDisk, timed, whole } from './measure.js'
 
 const FIGURES = {
   replay: 'replay, ms',
@@ -17,17 +17,6 @@ const FIGURES = {
 }
 
 const open = (directory) => Grove.open(directory, { durability: 'process' })
-
-async function timed(work) {
-  const start = performance.now()
-  const result = await work()
-  return [performance.now() - start, result]
-}
-
-function bytesIn(directory) {
-  const files = readdirSync(directory, { recursive: true }).map((name) => statSync(join(directory, name)))
-  return files.reduce((sum, file) => sum + (file.isFile() ? file.size : 0), 0)
-}
 
 async function inYjs(trace) {
   const [replay, authors] = await timed(() => replayInYjs(trace))
@@ -64,13 +53,22 @@ async function inGroves(trace, gathers, directory) {
   await (await Database.join(clone, ['db'], db.id)).ingest(db.history())
   for (const { grove } of [...authors, { grove: clone }]) await grove.close()
   const load = () => timeToLoad(join(directory, 'clone'), trace.endContent)
-  const stored = bytesIn(join(directory, '0')) / 1000
+  const stored = sizeOnDisk(join(directory, '0')) / 1000
   return { replay, messages, sent: sent / 1000, stored, firstLoad: await load(), load: await load() }
 }
 
-export async function text({ rounds, tracePath }) {
+/** The start of a trace. It does not say what text that comes to, so plain Yjs does. */
+async function firstOf(trace, count) {
+  if (count >= trace.txns.length) return trace
+  const start = { ...trace, txns: trace.txns.slice(0, count) }
+  const [{ text }] = await replayInYjs(start)
+  return { ...start, endContent: text.toString() }
+}
+
+export async function text({ longRounds, tracePath, edits }) {
   if (!existsSync(tracePath)) return console.log(`\nText is left out: there is no ${tracePath}. --trace names another.`)
-  const trace = readTrace(tracePath)
+  const full = readTrace(tracePath)
+  const trace = await firstOf(full, edits)
   const systems = {
     'plain Yjs': () => inYjs(trace),
     gathered: () => inTempDir((directory) => inGroves(trace, true, directory)),
@@ -80,11 +78,14 @@ export async function text({ rounds, tracePath }) {
   for (const [name, run] of Object.entries(systems)) {
     console.error(`the trace, ${name}`)
     const results = []
-    while (results.length < rounds) results.push(await run())
+    while (results.length < longRounds) results.push(await run())
     columns.push(medians(results))
   }
-  printTable(`Text: ${basename(tracePath)}, ${trace.numAgents} authors, ${trace.txns.length} transactions`, [
-    ['', ...Object.keys(systems)],
-    ...Object.entries(FIGURES).map(([name, title]) => [title, ...columns.map((column) => whole(column[name]))]),
-  ])
+  printTable(
+    `Text: ${basename(tracePath)}, ${trace.numAgents} authors, ${trace.txns.length} of its ${full.txns.length} transactions`,
+    [
+      ['', ...Object.keys(systems)],
+      ...Object.entries(FIGURES).map(([name, title]) => [title, ...columns.map((column) => whole(column[name]))]),
+    ],
+  )
 }

@@ -3,9 +3,9 @@ import { postgresStorage } from 'merkle-grove/postgres'
 
 const path = ['t']
 
-export async function open(place) {
+export async function open(place, durability = 'process') {
   const location = place.startsWith('postgres') ? await postgresStorage(place, { name: `${process.pid}` }) : place
-  const grove = await Grove.open(location, { durability: 'process' })
+  const grove = await Grove.open(location, { durability })
   await grove.put([], 't', tree())
   return {
     batch: (rows) => grove.batch(rows.map(([key, value]) => ({ type: 'put', path, key, element: item(value) }))),

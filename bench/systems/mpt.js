@@ -1,5 +1,5 @@
-import { MerklePatriciaTrie, createMerkleProof, verifyMerkleProof } from '@ethereumjs/mpt'
 import { ClassicLevel } from 'classic-level'
+import { MerklePatriciaTrie, createMerkleProof, verifyMerkleProof } from '../peers/mpt.js'
 
 export async function open(directory) {
   const level = new ClassicLevel(directory, { valueEncoding: 'view' })

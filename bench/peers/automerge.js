@@ -1,0 +1,1 @@
+export { change, init } from '@automerge/automerge'

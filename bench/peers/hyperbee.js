@@ -1,0 +1,2 @@
+export { default as Hyperbee } from 'hyperbee'
+export { default as Hypercore } from 'hypercore'

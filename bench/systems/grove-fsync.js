@@ -1,0 +1,3 @@
+import { open as openGrove } from './grove.js'
+
+export const open = (place) => openGrove(place, 'fsync')
