@@ -2,6 +2,7 @@ import { equalBytes, isArray } from '../../proofs/bytes.js'
 import { toHash } from '../../proofs/hashes.js'
 import { checkOptionNames } from '../../proofs/options.js'
 import type { Given, OwnBytes } from '../../proofs/types.js'
+import type { Cbor } from '../entry/cbor-reader.js'
 import { checkId } from '../entry/ids.js'
 import { type SigningKey, checkPublicKey, checkSigningKey } from '../entry/keys.js'
 import type { Value } from '../entry/values.js'
@@ -21,7 +22,6 @@ import { type TransportOptions, baseOf, checkSignal, checkTransport, isRefusal, 
 import { LongPoll } from './long-poll.js'
 import { PageRoots } from './page-roots.js'
 import type { Message } from './protocol.js'
-import type { Cbor } from '../entry/cbor-reader.js'
 import { readToCbor } from './read-to-cbor.js'
 import { SharedRequests } from './shared-requests.js'
 
@@ -257,7 +257,10 @@ export class LightClient {
       return { ...(await this.#verify(brought.proof, read, newest)), ...structuredClone(brought.state) }
     const { further, deliver } = this.#sharing.companions(read)
     let proofs: Uint8Array[] | undefined
-    const verify = (answer: Message<'read', 'answer'>, under: Uint8Array): Promise<ReadResult<R> & { proof: OwnBytes }> => {
+    const verify = (
+      answer: Message<'read', 'answer'>,
+      under: Uint8Array,
+    ): Promise<ReadResult<R> & { proof: OwnBytes }> => {
       proofs = answer.further
       return this.#verify(answer.proof, read, under)
     }
@@ -265,7 +268,11 @@ export class LightClient {
       ? { ...(await verify(await this.#call({ read, root, further }, signal), root)), rootHash: root.slice() }
       : await this.#inNewestState({ read, further }, signal, verify)
     const { rootHash, checkpoint, checkpoints } = result
-    if (proofs) deliver(proofs, structuredClone({ rootHash, ...(checkpoint && { checkpoint }), ...(checkpoints && { checkpoints }) }))
+    if (proofs)
+      deliver(
+        proofs,
+        structuredClone({ rootHash, ...(checkpoint && { checkpoint }), ...(checkpoints && { checkpoints }) }),
+      )
     return result
   }
 

@@ -45,7 +45,8 @@ export class SharedRequests<State> {
     }
     return {
       further: further.length > 0 ? further : undefined,
-      deliver: (proofs, state) => takers.forEach((taker, i) => (taker.brought = proofs[i] && { proof: proofs[i], state })),
+      deliver: (proofs, state) =>
+        takers.forEach((taker, i) => (taker.brought = proofs[i] && { proof: proofs[i], state })),
     }
   }
 }

@@ -205,7 +205,8 @@ export class Database extends DatabaseReader {
    * one. Unless the grove keeps it, it costs a replay of the entries since.
    */
   at(moment: readonly string[] | { rootHash: Uint8Array | string } | { kept: string }): DatabaseReader {
-    if (isBytes(moment)) throw new GroveError('INVALID_ARGUMENT', 'a root is given as { rootHash }, and tips as an array of IDs')
+    if (isBytes(moment))
+      throw new GroveError('INVALID_ARGUMENT', 'a root is given as { rootHash }, and tips as an array of IDs')
     if (!isObject(moment)) return new DatabaseReader(this.#replica, { tips: checkIds(moment, 'a tip') })
     checkOptionNames(moment, 'a past state', ['kept' in moment ? 'kept' : 'rootHash'])
     if ('kept' in moment) return new DatabaseReader(this.#replica, { kept: checkStateName(moment.kept) })

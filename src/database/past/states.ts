@@ -61,7 +61,10 @@ interface Remembered {
 const memories = new WeakMap<Events, Map<string, Remembered>>()
 
 function rootNotFound(root: Uint8Array): GroveError {
-  return new GroveError('ROOT_NOT_FOUND', `this replica has no record of the root ${toHex(root)}; it must be one of db.rootHash(), not of the grove's`)
+  return new GroveError(
+    'ROOT_NOT_FOUND',
+    `this replica has no record of the root ${toHex(root)}; it must be one of db.rootHash(), not of the grove's`,
+  )
 }
 
 /** The proof of a former root's tips, if this replica has shown that root. */
