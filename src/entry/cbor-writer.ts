@@ -1,3 +1,4 @@
+import { allocate } from '#platform'
 import { isBytes } from '../../proofs/bytes.js'
 import { Writer } from '../../proofs/codec.js'
 import { ARRAY, BYTES, type Cbor, FLOAT, MAP, NEGATIVE, SIMPLE, SIMPLE_VALUES, TEXT, UNSIGNED } from './cbor-reader.js'
@@ -10,11 +11,20 @@ const shared = /* @__PURE__ */ new Writer(1024)
 const utf8 = /* @__PURE__ */ new TextEncoder()
 const float = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(8))
 /** Up to this length, looking at each character is quicker than a call to the encoder. */
-const SHORT_TEXT = 64
+const SHORT_TEXT = 512
 
 /** `prefix` goes before it. */
 export function encodeCbor(value: Cbor, prefix?: Uint8Array): Uint8Array {
   return write(prefix ? shared.clear().put(prefix) : shared.clear(), value).finish()
+}
+
+/** The same in pooled memory, for bytes that are soon copied or dropped. */
+export function encodePooled(value: Cbor, prefix: Uint8Array): Uint8Array {
+  const { at, buffer } = write(shared.clear().put(prefix), value)
+  const bytes = allocate(at)
+  bytes.set(buffer.subarray(0, at))
+  shared.clear()
+  return bytes
 }
 
 function head(writer: Writer, major: number, n: number): Writer {

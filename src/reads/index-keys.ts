@@ -35,14 +35,17 @@ export function sortable(value: Cbor): Uint8Array | undefined {
   return typeof value === 'object' ? undefined : sortableNumber(NUMBER, value ?? 0)
 }
 
+/** A view of each result would make the engine give it a buffer of its own. */
+const scratch = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(11))
+
 /** The nearest float, and then how far a bigint is from it, so that numbers and bigints sort among each other. */
 function sortableNumber(type: number, n: number | bigint): Uint8Array {
   const bytes = new Uint8Array(11)
-  const view = new DataView(bytes.buffer)
   const nearest = Number(n)
-  view.setFloat64(1, nearest)
+  scratch.setFloat64(1, nearest)
+  scratch.setUint16(9, 0x8000 + (typeof n === 'bigint' ? Number(n - BigInt(nearest)) : 0))
+  for (let i = 1; i < 11; i++) bytes[i] = scratch.getUint8(i)
   for (let i = 1; i < 9; i++) bytes[i]! ^= nearest < 0 ? 0xff : i === 1 ? 0x80 : 0
-  view.setUint16(9, 0x8000 + (typeof n === 'bigint' ? Number(n - BigInt(nearest)) : 0))
   bytes[0] = type
   return bytes
 }
@@ -59,7 +62,8 @@ export function escaped(value: Uint8Array): Key {
 
 /** What the keys of a value begin with. `ordered` is the part that sorts, and is all of it unless the value is long. */
 export function valuePrefix(value: Uint8Array): { exact: Key; ordered: Key } {
-  if (hasFixedSize(value[0]!)) return { exact: keyOf(value), ordered: keyOf(value) }
+  const whole = hasFixedSize(value[0]!) && keyOf(value)
+  if (whole) return { exact: whole, ordered: whole }
   const start = escaped(value.subarray(0, KEPT_BYTES + 2))
   const isLong = start.length > 1 + KEPT_BYTES
   const ordered = start.slice(0, 1 + KEPT_BYTES) + String.fromCharCode(+isLong)

@@ -1,4 +1,4 @@
-import { sha256 } from '#platform'
+import { allocate, sha256 } from '#platform'
 import { type Key, bytesOf, joinBytes, keyOf } from '../../proofs/bytes.js'
 import { Reader } from '../../proofs/codec.js'
 import { type Cbor, decodeCbor, decodeText } from '../entry/cbor-reader.js'
@@ -92,7 +92,11 @@ export const readValue = (bytes: Uint8Array): Cbor =>
 
 /** An index holds whole rows, so that a lookup and its proof stay within one tree. */
 export function indexRow(key: Key, state: Uint8Array): Uint8Array {
-  return joinBytes([Uint8Array.of(key.length), bytesOf(key), state])
+  const row = allocate(1 + key.length + state.length)
+  row[0] = key.length
+  for (let i = 0; i < key.length; i++) row[1 + i] = key.charCodeAt(i)
+  row.set(state, 1 + key.length)
+  return row
 }
 
 export function readIndexRow(row: Uint8Array): { key: Uint8Array; state: Uint8Array } {

@@ -54,7 +54,15 @@ export function bytesWithin(layers: Layers, range: KeyRange): number {
   return stretchesOf(layers, range).reduce((sum, { bytes }) => sum + bytes, 0)
 }
 
-const sizeOf = ({ key, stored }: RowVersion): number => key.length + (stored?.length ?? 0)
+interface Row extends Omit<RowVersion, 'stored'> {
+  size: number
+  /** Undefined until it has been looked up. */
+  isGarbage: boolean | undefined
+}
+
+function rowOf({ key, sequence, stored }: RowVersion): Row {
+  return { key, sequence, size: key.length + (stored?.length ?? 0), isGarbage: stored ? undefined : true }
+}
 
 function draw<T>(choices: T[], weightOf: (choice: T) => number): T {
   let left = Math.random() * choices.reduce((sum, choice) => sum + weightOf(choice), 0)
@@ -65,6 +73,8 @@ function draw<T>(choices: T[], weightOf: (choice: T) => number): T {
 async function sample(layers: Layers, range: KeyRange): Promise<Sample[]> {
   const stretches = stretchesOf(layers, range)
   const samples: Sample[] = []
+  // A large row is drawn again and again, and is read only once.
+  const blocks = new Map<string, Row[]>()
   for (
     let read = 0;
     stretches.length > 0 && samples.length < SAMPLES && read < MAX_SAMPLED_BYTES;
@@ -72,14 +82,19 @@ async function sample(layers: Layers, range: KeyRange): Promise<Sample[]> {
   ) {
     const { table, offset, bytes } = draw(stretches, ({ bytes }) => bytes)
     const at = offset + Math.random() * bytes
-    const versions = table.versionsOfBlock(firstWhere(table.index.length, (n) => table.index.place(n).offset > at) - 1)
-    const { key: text, sequence, stored } = draw(versions, sizeOf)
-    const key = bytesOf(text)
-    const isReplaced = (): boolean =>
+    const n = firstWhere(table.index.length, (place) => table.index.place(place).offset > at) - 1
+    const name = `${n} ${table.file}`
+    if (!blocks.has(name)) {
+      const rows = table.versionsOfBlock(n).map(rowOf)
+      blocks.set(name, rows)
+      read += rows.reduce((sum, { size }) => sum + size, 0)
+    }
+    const row = draw(blocks.get(name)!, ({ size }) => size)
+    const key = bytesOf(row.key)
+    row.isGarbage ??=
       layers.memtables.some((memtable) => memtable.find(key, Infinity) !== undefined) ||
-      layers.tables.find(key)?.sequence !== sequence
-    samples.push({ key, isGarbage: !stored || isReplaced() })
-    read += versions.reduce((sum, version) => sum + sizeOf(version), 0)
+      layers.tables.find(key)?.sequence !== row.sequence
+    samples.push({ key, isGarbage: row.isGarbage })
   }
   return samples.sort((a, b) => compareKeys(a.key, b.key))
 }

@@ -81,22 +81,25 @@ export async function importFile(session: Session, path: string, options: Import
 
     async function* rows(): AsyncGenerator<Row> {
       let done = 0
-      for await (const row of prefix ? sorted.all() : sorted.distinct(options.repeatedKeys ?? 'first')) {
-        const rowKey = prefix ? keyOf(row.number) : row.key
-        stored.forget(rowKey)
-        yield rowOf(source, rowKey, row.packed)
-        if (++done % 500 === 0) showProgress(() => `Storing ${counted(done, 'row')}`, done / sorted.count)
+      for await (const run of prefix ? sorted.all() : sorted.distinct(options.repeatedKeys ?? 'first')) {
+        for (const row of run) {
+          const rowKey = prefix ? keyOf(row.number) : row.key
+          stored.forget(rowKey)
+          yield rowOf(source, rowKey, row.packed)
+        }
+        done += run.length
+        showProgress(() => `Storing ${counted(done, 'row')}`, done / sorted.count)
       }
     }
     const newIndexes = indexes.filter((name) => !present.some((index) => nameOf(index) === name))
     const chosen = choicesToValue(typing.choices)
-    const writer = new Writer(
-      session,
-      options,
-      newIndexes,
-      new Map(isDeepStrictEqual(chosen, choicesToValue(remembered)) ? [] : [[CHOICES_KEY, chosen]]),
-      options.history === true && !(await session.hasHistory(store)),
-    )
+    const writer = new Writer(session, options, {
+      indexes: newIndexes,
+      config: new Map(isDeepStrictEqual(chosen, choicesToValue(remembered)) ? [] : [[CHOICES_KEY, chosen]]),
+      history: options.history === true && !(await session.hasHistory(store)),
+      wasEmpty: stored.areNone,
+      areFew: sorted.areFew,
+    })
     const warn = (): void => {
       if (writer.tally.entries > 0) tell('grove: the import stopped part of the way; run it again to finish it')
     }
@@ -161,11 +164,10 @@ async function readRows(file: Input, source: Source, sorted: SortedRows): Promis
     if (Buffer.byteLength(packed) + source.overhead > MAX_ROW_BYTES)
       file.refuse(line, `this row is over ${MAX_ROW_BYTES} bytes long`)
     hash.update(`${packed}\n`)
-    if (!sorted.add(key, line, packed)) continue
-    await sorted.flush()
-    showProgress(() => `Reading ${counted(sorted.count, 'row')}`, file.fraction)
+    if (sorted.add(key, line, packed)) await sorted.spill()
+    if (sorted.count % 500 === 0) showProgress(() => `Reading ${counted(sorted.count, 'row')}`, file.fraction)
   }
-  await sorted.flush()
+  await sorted.end()
   return sorted.count > 0 ? hash : refuse(`${file.name} has no rows`)
 }
 

@@ -21,6 +21,10 @@ export class StoredRows {
     return new StoredRows(types)
   }
 
+  get areNone(): boolean {
+    return this.types.size === 0
+  }
+
   columns(): string[] {
     return [...new Set([...this.types.values()].flatMap((row) => [...row.keys()]))]
   }

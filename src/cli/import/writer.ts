@@ -16,6 +16,18 @@ export interface Row {
   bytes: number
 }
 
+interface Plan {
+  /** Those that are new. */
+  indexes: string[]
+  /** Members of the store's `config` to set, or with undefined to delete. */
+  config: Map<string, Value | undefined>
+  /** Whether the store is to begin one. */
+  history: boolean
+  wasEmpty: boolean
+  /** Whether an index of all the rows fits in memory. */
+  areFew: boolean
+}
+
 /** Writes the rows that differ from the stored ones, in entries of bounded size. */
 export class Writer {
   readonly tally = { added: 0, changed: 0, deleted: 0, unchanged: 0, entries: 0 }
@@ -23,10 +35,7 @@ export class Writer {
   constructor(
     private readonly session: Session,
     private readonly options: ImportOptions,
-    private newIndexes: string[],
-    /** Members of the store's `config` to set, or with undefined to delete. */
-    private config: Map<string, Value | undefined>,
-    private addsHistory: boolean,
+    private readonly plan: Plan,
   ) {}
 
   /** The rows must come in key order. */
@@ -35,13 +44,13 @@ export class Writer {
     let bytes = 0
     for await (const row of this.options.replace ? this.#withDeletions(rows) : rows) {
       if (batch.length === ENTRY_ROWS || (batch.length > 0 && bytes + row.bytes > ENTRY_BYTES)) {
-        await this.#commit(batch.splice(0))
+        await this.#commit(batch.splice(0), false)
         bytes = 0
       }
       batch.push(row)
       bytes += row.bytes
     }
-    await this.#commit(batch)
+    await this.#commit(batch, true)
   }
 
   async *#withDeletions(rows: AsyncIterable<Row>): AsyncGenerator<Row> {
@@ -63,22 +72,25 @@ export class Writer {
     yield* deletionsBefore(undefined)
   }
 
-  async #commit(batch: Row[]): Promise<void> {
+  async #commit(batch: Row[], isLast: boolean): Promise<void> {
     const { store, dryRun } = this.options
-    const { db } = this.session
+    const { plan, session } = this
     const keys = batch.filter(({ value }) => value !== undefined).map(({ key }) => key)
-    const { rows } = await db.read({ kind: 'values', store, keys })
+    const rows = plan.wasEmpty ? [] : (await session.db.read({ kind: 'values', store, keys })).rows
     const stored = new Map(rows.map(({ key, value }) => [key, value]))
-    const changes = batch.filter(({ key, value }) => value === undefined || !isDeepStrictEqual(stored.get(key), value))
-    if (!dryRun && changes.length + this.newIndexes.length + this.config.size + +this.addsHistory > 0) {
-      await this.session.commit(async (tx) => {
-        const settings = { indexes: this.newIndexes, history: this.addsHistory, [STORE_CONFIG]: this.config }
+    const changes = batch.filter(
+      ({ key, value }) => value === undefined || !stored.has(key) || !isDeepStrictEqual(stored.get(key), value),
+    )
+    // Each entry would rewrite most of an index, so one that fits in memory is made once, at the end.
+    const indexes = isLast || !(plan.wasEmpty && plan.areFew) ? plan.indexes.splice(0) : []
+    if (!dryRun && changes.length + indexes.length + plan.config.size + +plan.history > 0) {
+      await session.commit(async (tx) => {
+        const settings = { indexes, history: plan.history, [STORE_CONFIG]: plan.config }
         const table = tx.table(store, settings)
         for (const { key, value } of changes) await (value === undefined ? table.delete(key) : table.set(key, value))
       })
-      this.newIndexes = []
-      this.config = new Map()
-      this.addsHistory = false
+      plan.config = new Map()
+      plan.history = false
       this.tally.entries++
     }
     this.tally.unchanged += batch.length - changes.length

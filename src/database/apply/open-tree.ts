@@ -64,6 +64,15 @@ export class OpenTree {
     return this.draft.walk(() => (this.root?.height === 1 ? this.root.key : undefined))
   }
 
+  /** Undefined if it is empty. */
+  lastKey(): Key | undefined | Promise<Key | undefined> {
+    return this.draft.walk(() => {
+      let node = this.root
+      while (node?.right) node = node.right
+      return node?.key
+    })
+  }
+
   /** For a tree of short-lived keys: its rows reach the draft only on closing, so one that came and went costs no write. */
   holdingRows(): this {
     this.heldRows ??= new Map()

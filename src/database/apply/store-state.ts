@@ -1,7 +1,7 @@
 import { type Key, toKey } from '../../../proofs/bytes.js'
 import { fold } from '../../entry/apply-change.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
-import { encodeCbor } from '../../entry/cbor-writer.js'
+import { encodePooled } from '../../entry/cbor-writer.js'
 import { type Change, type ValueChange, isValueChange } from '../../entry/changes.js'
 import type { Slot } from '../../entry/fold.js'
 import { idToBytes } from '../../entry/ids.js'
@@ -55,14 +55,17 @@ export class StoreState {
       if (writesByKey.get(key)?.push(change) === undefined) writesByKey.set(key, [change])
     }
 
+    const last = writesByKey.size > ROWS_BETWEEN_PAUSES ? await state.lastKey() : undefined
     const [rows, revised]: [Edit[], Edit[]] = [[], []]
     for (const [key, writes] of writesByKey) {
       const replacesWhole = writes[0]!.type === 'set' && writes[0]!.path.length === 1
-      const before = replacesWhole && indexes.areNone ? undefined : await this.#valueAt(key)
+      // An import comes in key order, and this spares it a look into the storage for each row.
+      const isNew = last !== undefined && key > last
+      const before = isNew || (replacesWhole && indexes.areNone) ? undefined : await this.#valueAt(key)
       const slot: Slot = { present: before !== undefined, value: before?.value, changed: false }
       for (const write of writes) fold(slot, write)
       if (!slot.changed) continue
-      const after = slot.present ? { value: slot.value, row: encodeCbor(slot.value, writer) } : undefined
+      const after = slot.present ? { value: slot.value, row: encodePooled(slot.value, writer) } : undefined
       rows.push(after ? state.put(key, after.row) : { key, cell: undefined })
       if (revisions) revised.push(revision(revisions, key, position, after?.row))
       if (!indexes.areNone) await indexes.note({ key, before, after })
