@@ -160,7 +160,7 @@ function explainDenial(error: Error, { publicKey }: SigningKey, { keyFile, word 
   )
 }
 
-export async function hasDatabase(grove: Grove, path: Uint8Array[]): Promise<boolean> {
+async function hasDatabase(grove: Grove, path: Uint8Array[]): Promise<boolean> {
   return Database.open(grove, path).then(
     () => true,
     (error: unknown) => !hasCode(error, 'DATABASE_NOT_FOUND'),

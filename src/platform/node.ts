@@ -35,6 +35,7 @@ export const bindContext: Platform['bindContext'] = (callback) => {
 }
 export const warn: Platform['warn'] = (message) => process.emitWarning(message, 'GroveWarning')
 
+export const hasFastPaths: Platform['hasFastPaths'] = true
 export const hasDirectories: Platform['hasDirectories'] = true
 export const loadDirectories: Platform['loadDirectories'] = async () =>
   (await import('../../storage/directory/index.js')).load()

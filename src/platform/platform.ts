@@ -43,6 +43,9 @@ export interface Platform {
   /** For a failure that no caller is there to hear of. */
   warn(message: string): void
 
+  /** They pay only on a storage that answers at once, which a browser's does not. Without them a bundle is smaller. */
+  hasFastPaths: boolean
+
   /** Where it has none, the name of a grove is that of an IndexedDB database. */
   hasDirectories: boolean
   loadDirectories(): Promise<Directories>

@@ -92,6 +92,7 @@ export const warn: Platform['warn'] = (message) => console.warn(`merkle-grove: $
 const needsNode = (what: string): GroveError =>
   new GroveError('INVALID_ARGUMENT', `${what} needs Node; if this is Node, bundle for it, as with --platform=node`)
 
+export const hasFastPaths: Platform['hasFastPaths'] = false
 export const hasDirectories: Platform['hasDirectories'] = false
 export const loadDirectories: Platform['loadDirectories'] = () => Promise.reject(needsNode('a grove in a directory'))
 export const loadHttpServer: Platform['loadHttpServer'] = () => Promise.reject(needsNode('serve'))

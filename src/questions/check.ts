@@ -8,7 +8,7 @@ import { type Findings, type Probe, probesOf, warningsOf } from './warnings.js'
 
 // All that `grove verify` says comes from here, so that the offline page says the same.
 
-export const CONSISTENCY_QUESTION = 'whether this root holds every entry of an earlier one'
+const CONSISTENCY_QUESTION = 'whether this root holds every entry of an earlier one'
 
 /** What the proof of the answer shows of a probe by the way, through the keys next to that answer. */
 export function findingIn(proof: Uint8Array, { read }: Probe, rootHash: Uint8Array | string): boolean | undefined {

@@ -3,7 +3,7 @@ import { quote } from '../../../proofs/bytes.js'
 import { refuse } from '../../questions/refuse.js'
 import { isZone } from '../../questions/values/dates.js'
 
-export const LOCATION_HELP = 'the directory of the grove, or a postgres:// URL'
+const LOCATION_HELP = 'the directory of the grove, or a postgres:// URL'
 
 export function integer(least: number, most = Number.MAX_SAFE_INTEGER): (text: string) => number {
   return (text) => {

@@ -24,7 +24,7 @@ export interface StoreEnd {
 
 const MAX_DATABASES = 64
 /** Of each kind of fact. */
-export const MAX_FACTS = 1024
+export const REMEMBERED_FACTS = 1024
 
 const frontiers = new WeakMap<Lineage, Map<Key, Frontier>>()
 
@@ -82,7 +82,7 @@ export class Frontier {
   async learnStore({ ancestry, bookkeeping }: DatabaseView, name: string): Promise<StoreEnd | undefined> {
     const { tips, total = 0 } = (await bookkeeping.get(summaryRow(name))) ?? {}
     if (tips?.length !== 1) return undefined
-    if (this.stores.size >= MAX_FACTS) this.stores.clear()
+    if (this.stores.size >= REMEMBERED_FACTS) this.stores.clear()
     this.stores.set(name, { tip: tips[0]!, total, onChain: await ancestry.length(name, this.tip.chain) })
     return this.stores.get(name)
   }

@@ -6,7 +6,7 @@ import { GroveError } from '../../errors.js'
 import { pauseIfBusy } from '../../platform/waiting.js'
 import { ENTRIES, LOG, STORES, TIPS, idKey, joinIds } from '../../reads/layout.js'
 import { judge } from '../access/verdict.js'
-import { Frontier, MAX_FACTS, type StoreEnd } from '../apply/frontier.js'
+import { Frontier, REMEMBERED_FACTS, type StoreEnd } from '../apply/frontier.js'
 import { type LogTrees, addToLog, undoRow } from '../apply/logs.js'
 import { OpenTree } from '../apply/open-tree.js'
 import { recordShownRoot } from '../apply/shown-roots.js'
@@ -64,7 +64,7 @@ async function learnPermits(
 ): Promise<Permits | undefined> {
   try {
     const { permits } = await judge(database.authority(), entry, undefined)
-    if (frontier.permits.size >= MAX_FACTS) frontier.permits.clear()
+    if (frontier.permits.size >= REMEMBERED_FACTS) frontier.permits.clear()
     frontier.permits.set(entry.signer, permits)
     return permits
   } catch (error) {

@@ -1,3 +1,4 @@
+import { hasFastPaths } from '#platform'
 import { isOfSecrets } from '../../entry/changes.js'
 import { decodeEntry } from '../../entry/encoding.js'
 import { GroveError } from '../../errors.js'
@@ -48,7 +49,7 @@ export async function receive(
 ): Promise<Received> {
   const pool = await WaitingPool.open(database.bookkeeping)
   if (database.id === undefined) await database.databaseId()
-  const appended = entries.slice(0, pool.isEmpty ? await append(database, entries, now) : 0)
+  const appended = entries.slice(0, hasFastPaths && pool.isEmpty ? await append(database, entries, now) : 0)
   if (appended.length === entries.length && refused.length === 0) {
     await database.bookkeeping.flush()
     return { accepted: appended, waiting: [], rejected: [], statusChanges: new StatusChanges(), nextDue: pool.nextDue }

@@ -1,3 +1,4 @@
+import { hasFastPaths } from '#platform'
 import { toKey } from '../../../proofs/bytes.js'
 import { fold } from '../../entry/apply-change.js'
 import type { Cbor } from '../../entry/cbor-reader.js'
@@ -15,7 +16,7 @@ import { encodePayload } from '../../entry/payload.js'
 import { valueToCbor } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
 import { INDEX, NAMED, type Position, REVISIONS, STORES } from '../../reads/layout.js'
-import { Frontier, MAX_FACTS } from '../apply/frontier.js'
+import { Frontier, REMEMBERED_FACTS } from '../apply/frontier.js'
 import { OpenTree } from '../apply/open-tree.js'
 import { Past } from '../apply/past.js'
 import { loadSecrets } from '../apply/replay.js'
@@ -73,7 +74,7 @@ export class Staging {
   ) {}
 
   static async open(database: DatabaseDraft, given: string[] | undefined): Promise<Staging> {
-    const frontier = given ? undefined : await Frontier.of(database)
+    const frontier = given ? undefined : hasFastPaths ? await Frontier.of(database) : undefined
     if (frontier) return new Staging(database, [frontier.tip], frontier.clock, undefined, frontier)
     const tips = await database.tips()
     const parents = await database.ancestry.places(given ?? tips)
@@ -171,7 +172,7 @@ export class Staging {
   /** What `_settings` or `_index` says, which the frontier remembers for as long as nothing is staged there. */
   #fact<T>(facts: Map<string, T> | undefined, name: string, read: () => Promise<T>): T | Promise<T> {
     if (!facts || this.changes.has(SETTINGS) || this.changes.has(STORE_INDEX)) return read()
-    if (facts.size >= MAX_FACTS) facts.clear()
+    if (facts.size >= REMEMBERED_FACTS) facts.clear()
     return facts.has(name) ? (facts.get(name) as T) : read().then((fact) => (facts.set(name, fact), fact))
   }
 

@@ -8,7 +8,6 @@ import type { Version } from '../read/version.js'
 import { View } from '../read/view.js'
 import type { Draft } from '../write/draft.js'
 import { afterCallbacks, currentFrame, refuseReentry, runHolding, waitingFor } from '../write/reentry.js'
-import { writeInSteps } from './steps.js'
 import { Versions } from './versions.js'
 import { WriteQueue } from './write-queue.js'
 
@@ -154,7 +153,9 @@ export class Engine {
   /** `write` for a draft that takes steps. Only where no other process shares the storage. */
   writeInSteps<T>(apply: (draft: Draft) => Promise<T>): Promise<T> {
     const { spillable, versions, options } = this
-    return this.whileWritesWait(() => writeInSteps(spillable, versions, options.sync, apply))
+    return this.whileWritesWait(async () =>
+      (await import('./steps.js')).writeInSteps(spillable, versions, options.sync, apply),
+    )
   }
 
   /** For work that stores by itself. */

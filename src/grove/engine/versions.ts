@@ -1,4 +1,4 @@
-import { latin1Bytes, latin1Of } from '#platform'
+import { hasFastPaths, latin1Bytes, latin1Of } from '#platform'
 import { equalBytes } from '../../../proofs/bytes.js'
 import { Writer } from '../../../proofs/codec.js'
 import { keyAfter } from '../../../proofs/spans.js'
@@ -37,7 +37,7 @@ const loadCopies = lazy(() => import('../kept/copies.js'))
 
 /** The succession of a grove's committed states: hands out the newest, and makes the next from a draft. */
 export class Versions {
-  private readonly rows: RingCache
+  private readonly rows: RingCache | undefined
   private readonly pageBytes: number
   /** Where others write too: one cache for the states of all calls. */
   private readonly sharedPages: Pages | undefined
@@ -54,7 +54,7 @@ export class Versions {
     private readonly sync: boolean,
     cacheBytes: number,
   ) {
-    this.rows = new RingCache(ROWS_SHARE * cacheBytes, MAX_CACHED_ROW_BYTES)
+    this.rows = hasFastPaths ? new RingCache(ROWS_SHARE * cacheBytes, MAX_CACHED_ROW_BYTES) : undefined
     this.pageBytes = (1 - ROWS_SHARE) * cacheBytes
     this.sharedPages = storage.shared ? new Pages(cacheBytes, Infinity) : undefined
   }
@@ -87,7 +87,7 @@ export class Versions {
 
   forget(): void {
     this.#remember(undefined)
-    this.rows.clear()
+    this.rows?.clear()
   }
 
   /** Offers the storage to free the room of deleted pages and records. */
@@ -202,7 +202,7 @@ export class Versions {
     const next = new Version(snapshot, head, top, version.pages)
     if (!draft.hasErased) next.lineage = version.lineage
     this.#remember(next)
-    draft.changes.forEach((row, key) => this.rows.set(key, row))
+    draft.changes.forEach((row, key) => this.rows?.set(key, row))
   }
 
   /** Answers false if the write is stored although the storage failed. The newest state is then read from there. */

@@ -1,3 +1,4 @@
+import { hasFastPaths } from '#platform'
 import type { Hash } from '../../../proofs/blake3.js'
 import { showPlace } from '../../../proofs/bytes.js'
 import { Writer } from '../../../proofs/codec.js'
@@ -38,7 +39,9 @@ export async function prove(
   tree = view.top,
   maxBytes = MAX_PROOF_BYTES,
 ): Promise<Proved> {
-  const proof = proveItems(view, query, from, tree) ?? (await proveAny(view, query, from, tree, maxBytes))
+  const proof =
+    (hasFastPaths ? proveItems(view, query, from, tree) : undefined) ??
+    (await proveAny(view, query, from, tree, maxBytes))
   return { proof: proof as OwnBytes, rootHash: bytesOfHash(hashOf(tree.root)) }
 }
 
