@@ -96,3 +96,10 @@ export async function shop(...options) {
 }
 
 export const needsShell = { skip: process.platform === 'win32' && 'needs a POSIX system' }
+
+/** A promise, with the ways to settle it. */
+export function deferred() {
+  let ways
+  const promise = new Promise((resolve, reject) => (ways = { resolve, reject }))
+  return { promise, ...ways }
+}

@@ -18,7 +18,7 @@ test(
     assert.equal((await grove.json('grant db', publicKey, 'write')).entryId, null)
     const server = await grove.serve(t, 'db')
     assert.match(server.text, /#db=[\da-f]{64}&trust=ed25519:[^]*private/)
-    await grove.fails(3, /in use by another process.*grove serve/, 'root db')
+    assert.match(await grove.ok('root db'), /^[\da-f]{64}\n$/)
 
     await grove.fails(3, /grove keygen/, 'clone', server.url, 'a/copy')
     await grove.fails(3, /grove grant/, 'clone', server.url, 'a/copy --key-file stranger.key')

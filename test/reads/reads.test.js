@@ -4,6 +4,7 @@ import { Database, Grove, GroveError, item, tree } from 'merkle-grove'
 import { verifyRead } from 'merkle-grove/client'
 import { allPages, copyOf, failure, newReplica, provedRead } from '../support/databases.js'
 import { idOf } from '../support/entries.js'
+import { itemBytes, layersOf, op, parseProof, v1 } from '../support/forge.js'
 
 const PATH = ['apps', 'shop']
 const KEYS = ['', 'a', 'a\0', 'b', 'c', 'z'.repeat(255)]
@@ -46,6 +47,9 @@ const READS = [
   [{ kind: 'tips' }, log.slice(-1)],
   [{ kind: 'tips', store: '_index' }, [log[1]]],
   [{ kind: 'tips', store: 'absent' }, []],
+  [{ kind: 'indexes', store: 't' }, [{ name: 'n' }]],
+  [{ kind: 'indexes', store: '_index' }, []],
+  [{ kind: 'indexes', store: 'absent' }, []],
 ]
 
 test("each read verifies against another replica's root, and against the grove's", async () => {
@@ -94,6 +98,41 @@ test('a proof of one page does not pass for the whole', async () => {
   assert.throws(() => verifyRead(proof, read, rootHash), failure('INCOMPLETE_PROOF'))
 })
 
+test('no tree on the way can be cut off, or passed off as an item, to show that a store has no indexes', async () => {
+  const read = { kind: 'indexes', store: 't' }
+  const { proof, rootHash } = await db.prove(read)
+  assert.deepEqual(verifyRead(v1(parseProof(proof)), read, rootHash), { rows: [{ name: 'n' }] })
+  for (const depth of [0, 1, 2]) {
+    const forgeries = [
+      (node) => node,
+      (_, key, hash) => op.digest(key, hash),
+      (_, key, hash) => op.kvValueHash(key, itemBytes('x'), hash),
+      (_, key, hash) => op.feature(key, itemBytes('x'), hash),
+    ]
+    for (const forge of forgeries) {
+      const top = parseProof(proof)
+      const layer = layersOf(top)[depth]
+      const [key] = layer.children.pop()
+      const at = layer.ops.findIndex((node) => node[0] === 0x04 && Buffer.from(key).equals(node.subarray(2, 2 + node[1])))
+      layer.ops[at] = forge(layer.ops[at], key, layer.ops[at].subarray(-32))
+      assert.throws(() => verifyRead(v1(top), read, rootHash), { code: /^(MALFORMED|INCOMPLETE)_PROOF$/ })
+    }
+  }
+})
+
+test('indexes of both kinds are listed, with or without rows, until they are dropped', async () => {
+  const own = await copyOf(db)
+  const names = async (store) => (await provedRead(own, { kind: 'indexes', store })).rows.map(({ name }) => name)
+  await own.transaction(async (tx) => {
+    for (const store of ['t', 'empty']) tx.table(store, { indexes: ['n', { name: 'all', on: ['n'] }] })
+  })
+  for (const store of ['t', 'empty']) assert.deepEqual(await names(store), ['all', 'n'])
+  await own.transaction((tx) => tx.table('t').dropIndex('n'))
+  assert.deepEqual(await names('t'), ['all'])
+  await own.transaction((tx) => tx.table('t').dropIndex('all'))
+  assert.deepEqual(await names('t'), [])
+})
+
 test('a place without a database is an error, not an empty answer', async () => {
   const { proof, rootHash } = await grove.prove({ path: ['apps', 'nothing', 'tips'] })
   const verifying = () => verifyRead(proof, { kind: 'tips' }, rootHash, { path: ['apps', 'nothing'] })
@@ -129,6 +168,8 @@ test('a read that makes no sense is refused by all who take one', async () => {
     [{ ...index, equals: [[1]] }, 'arrays'],
     [{ ...index, range: new Date() }, 'range'],
     [{ ...index, equals: NaN }, 'NaN', 'INVALID_VALUE'],
+    [{ kind: 'indexes', store: 't', limit: 1 }, '"limit"'],
+    [{ kind: 'indexes' }, 'store', 'INVALID_ARGUMENT'],
     [{ kind: 'values' }, 'store', 'INVALID_ARGUMENT'],
     [{ kind: 'entry', id: 'abc' }, '"abc"', 'INVALID_ID_LENGTH'],
   ]) {

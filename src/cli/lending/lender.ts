@@ -4,9 +4,9 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { type Socket, createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import type { Storage, StorageSnapshot } from '../../../storage/storage.js'
+import type { StorageSnapshot } from '../../../storage/storage.js'
 import { GroveError, messageOf } from '../../errors.js'
-import { lend } from '../../grove/engine/lend.js'
+import { type LentStorage, lend } from '../../grove/engine/lend.js'
 import { type Grove, engineOf } from '../../grove/grove.js'
 import { removeOnExit } from '../signals.js'
 import { VERSION } from '../version.js'
@@ -19,7 +19,7 @@ const MAX_SILENT_TURN_MS = 30_000
 const LONGEST_TEMPORARY_PATH = 70
 
 /** Lets this user's other commands use the grove's directory through this process. Answers with the way to stop. */
-export async function lendDirectory(grove: Grove, directory: string): Promise<() => void> {
+export async function lendDirectory(grove: Grove, directory: string, { maxSilenceMs = MAX_SILENT_TURN_MS } = {}): Promise<() => void> {
   const [engine, token, sockets] = [engineOf(grove), randomBytes(32).toString('hex'), new Set<Socket>()]
   const isWindows = process.platform === 'win32'
   const isShort = isWindows || Buffer.byteLength(tmpdir()) <= LONGEST_TEMPORARY_PATH
@@ -30,7 +30,7 @@ export async function lendDirectory(grove: Grove, directory: string): Promise<()
   const server = createServer((socket) => {
     sockets.add(socket)
     socket.on('error', () => {}).on('close', () => sockets.delete(socket))
-    admit(socket, Buffer.from(token), () => answer(socket, lend(engine)))
+    admit(socket, Buffer.from(token), () => answer(socket, lend(engine), maxSilenceMs))
   })
   await once(server.listen(path).unref(), 'listening')
   const notice = writeNotice(directory, { socket: path, token, version: VERSION })
@@ -53,14 +53,10 @@ function admit(socket: Socket, token: Buffer, then: () => void): void {
   socket.on('readable', check)
 }
 
-function answer(socket: Socket, storage: Storage): void {
+function answer(socket: Socket, storage: LentStorage, maxSilenceMs: number): void {
   const snapshots = new Map<number, StorageSnapshot>()
   const running = new Set<Promise<void>>()
-  let endTurn: (() => Promise<void>) | undefined
-  const silence = setTimeout(
-    () => void (running.size > 0 ? silence.refresh() : endTurn?.()),
-    MAX_SILENT_TURN_MS,
-  ).unref()
+  const silence = setTimeout(() => void storage.endTurn(), maxSilenceMs).unref()
 
   async function run(id: number, call: Call): Promise<unknown> {
     switch (call[0]) {
@@ -79,9 +75,7 @@ function answer(socket: Socket, storage: Storage): void {
       case 'write':
         return storage.write(call[1], call[2])
       case 'takeTurn':
-        return void (endTurn = await storage.takeTurn!())
-      case 'endTurn':
-        return endTurn?.()
+        return void (await storage.takeTurn!())
       default:
         return storage[call[0]]!()
     }
@@ -98,11 +92,11 @@ function answer(socket: Socket, storage: Storage): void {
     running.add(replying)
   }
 
-  /** The turn ends only after its write, which may be under way when the borrower dies. */
+  /** The turn ends first, since calls that are still running may be waiting for that. */
   async function end(): Promise<void> {
+    await storage.close()
     await Promise.all(running)
     clearTimeout(silence)
-    await storage.close()
     for (const snapshot of snapshots.values()) await snapshot.close()
   }
 

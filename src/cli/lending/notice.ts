@@ -16,20 +16,27 @@ const NOTICE_FILE = 'grove.serving'
 
 const isOwn = ({ uid }: { uid: number }): boolean => uid === (process.getuid?.() ?? uid)
 
+/** A copy of a directory has its notice too, which must not lead to the original. */
+function identityOf(directory: string): string {
+  const { dev, ino } = statSync(directory, { bigint: true })
+  return `${dev}:${ino}`
+}
+
 export function writeNotice(directory: string, notice: Notice): string {
   const file = join(directory, NOTICE_FILE)
   rmSync(file, { force: true })
-  writeFileSync(file, JSON.stringify(notice), { flag: 'wx', mode: 0o600 })
+  writeFileSync(file, JSON.stringify({ ...notice, directory: identityOf(directory) }), { flag: 'wx', mode: 0o600 })
   return file
 }
 
-/** Undefined unless there is one, and both it and its socket are this user's. */
+/** Undefined unless there is one of this very directory, and both it and its socket are this user's. */
 export function readNotice(directory: string): Notice | undefined {
   let fd
   try {
     fd = openSync(join(directory, NOTICE_FILE), 'r')
     if (!isOwn(fstatSync(fd))) return undefined
-    const notice = JSON.parse(readFileSync(fd, 'utf8')) as Notice
+    const notice = JSON.parse(readFileSync(fd, 'utf8')) as Notice & { directory: string }
+    if (notice.directory !== identityOf(directory)) return undefined
     return process.platform === 'win32' || isOwn(statSync(dirname(notice.socket))) ? notice : undefined
   } catch {
     return undefined

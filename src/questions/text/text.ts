@@ -43,7 +43,7 @@ export function showValue(value: unknown): string {
   if (value instanceof Date) return value.toISOString()
   const isPlain =
     typeof value === 'string' &&
-    !/^$|^[\s"[{]|\s$|\s\s|^(true|false|null|-?(0|[1-9]\d*)(\.\d+)?(e[+-]\d+)?)$/.test(value) &&
+    !/^$|^[\s"[{]|\s$|\s\s|^(true|false|null|\((deleted|none)\)|-?(0|[1-9]\d*)(\.\d+)?(e[+-]\d+)?)$/.test(value) &&
     printable(value) === value
   return isPlain ? value : (placeholderOf(value) ?? toJson(value))
 }
