@@ -1,12 +1,14 @@
 import { SETTINGS, STORE_INDEX, isSystemStore } from '../entry/names.js'
+import { GroveError } from '../errors.js'
 import type { ValueRow } from '../reads/read.js'
 import { type Child, VERBATIM, form, html, note } from './dom.js'
 import { historyView } from './history-view.js'
+import { storeKeyForm } from './key-form.js'
 import type { Place } from './link.js'
 import { rowsView } from './rows-view.js'
 import { label } from './text.js'
 import { isRecord } from './values.js'
-import type { View } from './view.js'
+import type { Panes, View } from './view.js'
 
 const LISTED_STORES = 200
 const KINDS = new Map<unknown, string>([
@@ -22,7 +24,7 @@ export async function databaseView(given: View): Promise<HTMLElement> {
   const isHistory = given.place.view === 'history'
   const store = given.place.store ?? (isHistory ? undefined : (listed[0]?.key ?? SETTINGS))
   const view = { ...given, place: { ...given.place, store } }
-  const { list, detail } = isHistory || store === undefined ? await historyView(view) : await rowsView(view, store)
+  const { list, detail } = isHistory || store === undefined ? await historyView(view) : await rowsOrLock(view, store)
 
   const tab = (text: string, place: Place, isCurrent: boolean): HTMLElement =>
     html('a', { href: href(place), id: `tab-${text}`, 'aria-current': isCurrent && 'page' }, text)
@@ -45,6 +47,14 @@ export async function databaseView(given: View): Promise<HTMLElement> {
     html('section', { class: 'list', 'aria-labelledby': 'title' }, heading, list),
     detail,
   )
+}
+
+/** The other stores, and the history of this one, stay within reach. */
+function rowsOrLock(view: View, store: string): Promise<Panes> {
+  return rowsView(view, store).catch((error: unknown) => {
+    if (!(error instanceof GroveError && error.code === 'NO_ACCESS')) throw error
+    return { list: storeKeyForm(error.message, view.useKey) }
+  })
 }
 
 function storeList({ place, href }: View, name: Child, listed: ValueRow[]): HTMLElement {

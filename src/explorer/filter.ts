@@ -77,7 +77,7 @@ export async function matchOf(
     definition ? { store, index, definition, equals, range } : { store, index, equals: equals[0], range }
 
   const typed = valuesIn(place).slice(0, columns.length)
-  const [values, isBounded] = [typed.slice(0, typed.findLastIndex(Boolean) + 1), Boolean(place.from ?? place.to)]
+  const [values, isBounded] = [typed.slice(0, typed.findLastIndex(Boolean) + 1), [place.from, place.to].some(Boolean)]
   if (isBounded && values.length > 0 && values.length === columns.length)
     refuse(`give ${quote(columns.at(-1)!)} a value or a range, not both`)
   const needed = isBounded ? columns.length - 1 : values.length

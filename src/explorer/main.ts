@@ -4,7 +4,7 @@ import { GroveError } from '../errors.js'
 import { databaseView } from './database-view.js'
 import { html } from './dom.js'
 import { failureScreen } from './failure.js'
-import { keyForm } from './key-form.js'
+import { databaseKeyForm } from './key-form.js'
 import { type Place, type Source, fragmentOf, parseFragment } from './link.js'
 import { followWrites } from './live.js'
 import { pastForm } from './past-form.js'
@@ -64,7 +64,7 @@ async function load(source: Source, place: Place, signal: AbortSignal, isAsked: 
   const origin = typed === current.source ? 'that you entered' : 'in your link'
   for (let isLastTry = false; ; isLastTry = true) {
     const reading = new Reading(current.client, pinnedTo, signal, current.last?.answers)
-    const content = await databaseView({ place, reading, href: (other) => fragmentOf(source, other) })
+    const content = await databaseView({ place, reading, useKey, href: (other) => fragmentOf(source, other) })
     const status = await verifiedStatus(reading, origin, present)
     current.last = reading
     // A write came in between. One more try usually gives a screen under a single root.
@@ -91,7 +91,7 @@ function sessionFor(source: Source): NonNullable<typeof session> {
 
 function screenOfError(error: unknown): Screen {
   if (!(error instanceof GroveError && error.code === 'PERMISSION_DENIED')) return failureScreen(error, () => refresh())
-  return { status: unverifiedStatus('Locked: nothing is shown'), content: keyForm(key, useKey) }
+  return { status: unverifiedStatus('Locked: nothing is shown'), content: databaseKeyForm(key, useKey) }
 }
 
 function useKey(chosen: SigningKey | undefined): void {

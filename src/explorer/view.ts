@@ -1,3 +1,4 @@
+import type { SigningKey } from '../entry/keys.js'
 import { type Child, html } from './dom.js'
 import type { Place } from './link.js'
 import type { Reading } from './reading.js'
@@ -8,6 +9,8 @@ export interface View {
   reading: Reading
   /** A link to another place in the same database, under the same trust. */
   href: (place: Place) => string
+  /** Reads again, as the holder of this key. */
+  useKey: (key: SigningKey) => void
 }
 
 /** A list, and beside it the row or entry that is chosen. */

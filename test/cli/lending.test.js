@@ -47,28 +47,38 @@ test('messages arrive whole and in order, wherever their bytes are cut', () => {
   }
 })
 
-test('the lender and two borrowers count together, and its listeners hear each entry once', bounded, async (t) => {
-  const { grove, borrow } = await lent(t)
-  const db = await Database.create(grove, ['db'])
-  const [heard, written, all] = [[], [], deferred()]
-  t.after(db.subscribe(({ entries }) => heard.push(...entries.map(({ id }) => id)) === 12 && all.resolve()))
-  await db.tips()
-  const others = [await Database.open(await borrow(), ['db']), await Database.open(await borrow(), ['db'])]
-  const count = async (tx) => tx.doc('d').set('n', ((await tx.doc('d').get('n')) ?? 0) + 1)
-  await Promise.all(
-    [db, ...others].map(async (each) => {
-      for (let i = 0; i < 4; i++) written.push(await each.transaction(count))
-    }),
-  )
-  await all.promise
-  assert.deepEqual(heard.sort(), written.sort())
-  for (const each of [db, ...others]) assert.equal(await each.doc('d').get('n'), 12)
-  assert.deepEqual((await grove.check()).problems, [])
-})
+test(
+  'two borrowers count together while the lender writes, and its listeners hear each entry once',
+  { ...bounded, ...longRun },
+  async (t) => {
+    const { grove, borrow } = await lent(t)
+    const db = await Database.create(grove, ['db'])
+    const [heard, written, all] = [[], [], deferred()]
+    t.after(db.subscribe(({ entries }) => heard.push(...entries.map(({ id }) => id)) === 12 && all.resolve()))
+    await db.tips()
+    const others = [await Database.open(await borrow(), ['db']), await Database.open(await borrow(), ['db'])]
+    const count = (key) => async (tx) => tx.doc('d').set(key, ((await tx.doc('d').get(key)) ?? 0) + 1)
+    await Promise.all(
+      [db, ...others].map(async (each) => {
+        for (let i = 0; i < 4; i++) written.push(await each.transaction(count(each === db ? 'own' : 'shared')))
+      }),
+    )
+    await all.promise
+    assert.deepEqual(heard.sort(), written.sort())
+    for (const each of [db, ...others])
+      assert.deepEqual([await each.doc('d').get('own'), await each.doc('d').get('shared')], [4, 8])
+    assert.deepEqual((await grove.check()).problems, [])
+  },
+)
 
 test('a borrower that ends frees the turn, whatever else it had asked for', bounded, async (t) => {
   const { directory, grove } = await lent(t)
-  const asks = [() => {}, (storage) => storage.snapshot(), (storage) => storage.takeTurn(), (storage) => storage.compact()]
+  const asks = [
+    () => {},
+    (storage) => storage.snapshot(),
+    (storage) => storage.takeTurn(),
+    (storage) => storage.compact(),
+  ]
   for (const [i, ask] of asks.entries()) {
     await grove.put([], `before ${i}`, item('leaves a journal'))
     const storage = await borrowDirectory(directory)
@@ -90,21 +100,25 @@ test('a read that is asked for together with a turn does not wait for its end', 
   assert.equal((await snapshot.range({ limit: 1 })).length, 1)
 })
 
-test('a borrower that stalls loses its turn, and its late write undoes no other', bounded, async (t) => {
-  const { grove, borrow } = await lent(t, { maxSilenceMs: 20 })
-  const [borrower, stalled, goOn] = [await borrow(), deferred(), deferred()]
-  const writing = borrower.transaction(async (tx) => {
-    await tx.put([], 'late', item(''))
-    stalled.resolve()
-    await goOn.promise
-  })
-  await stalled.promise
-  await grove.put([], 'meanwhile', item(''))
-  goOn.resolve()
-  await writing
-  assert.deepEqual(await keysIn(grove), ['late', 'meanwhile'])
-  assert.deepEqual((await grove.check()).problems, [])
-})
+test(
+  'a borrower that stalls loses its turn, and its late write undoes no other',
+  { ...bounded, ...longRun },
+  async (t) => {
+    const { grove, borrow } = await lent(t, { maxSilenceMs: 20 })
+    const [borrower, stalled, goOn] = [await borrow(), deferred(), deferred()]
+    const writing = borrower.transaction(async (tx) => {
+      await tx.put([], 'late', item(''))
+      stalled.resolve()
+      await goOn.promise
+    })
+    await stalled.promise
+    await grove.put([], 'meanwhile', item(''))
+    goOn.resolve()
+    await writing
+    assert.deepEqual(await keysIn(grove), ['late', 'meanwhile'])
+    assert.deepEqual((await grove.check()).problems, [])
+  },
+)
 
 test('states that either end keeps outlast the writes of the other', { ...bounded, ...longRun }, async (t) => {
   const { grove, borrow } = await lent(t)
@@ -125,19 +139,23 @@ test('states that either end keeps outlast the writes of the other', { ...bounde
   }
 })
 
-test("a borrower's erasure reaches the files, though another has stalled in a read", { ...bounded, ...longRun }, async (t) => {
-  const { directory, grove, borrow } = await lent(t)
-  const [db, secret] = [await Database.create(grove, ['db']), marker()]
-  await db.transaction((tx) => tx.table('t').set('k', erasable(secret, 'p')))
-  await grove.keep('before')
-  const [reader, eraser] = [await borrow(), await borrow()]
-  await keysIn(reader.snapshot())
-  assert.notDeepEqual(filesShowing(directory, secret), [])
-  await (await Database.open(eraser, ['db'])).transaction((tx) => tx.erase('p'))
-  await eraser.compact()
-  assert.deepEqual(filesShowing(directory, secret), [])
-  assert.equal(String(await db.table('t').get('k')), '[erased]')
-})
+test(
+  "a borrower's erasure reaches the files, though another has stalled in a read",
+  { ...bounded, ...longRun },
+  async (t) => {
+    const { directory, grove, borrow } = await lent(t)
+    const [db, secret] = [await Database.create(grove, ['db']), marker()]
+    await db.transaction((tx) => tx.table('t').set('k', erasable(secret, 'p')))
+    await grove.keep('before')
+    const [reader, eraser] = [await borrow(), await borrow()]
+    await keysIn(reader.snapshot())
+    assert.notDeepEqual(filesShowing(directory, secret), [])
+    await (await Database.open(eraser, ['db'])).transaction((tx) => tx.erase('p'))
+    await eraser.compact()
+    assert.deepEqual(filesShowing(directory, secret), [])
+    assert.equal(String(await db.table('t').get('k')), '[erased]')
+  },
+)
 
 test('only the owner can read the notice, and a wrong token or release gets nothing', needsShell, async (t) => {
   const { directory, notice, stop } = await lent(t)

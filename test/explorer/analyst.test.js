@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { readFileSync } from 'node:fs'
 import { test } from 'node:test'
-import { erasable } from 'merkle-grove'
+import { erasable, generateKey } from 'merkle-grove'
 import { workspace } from '../cli/run.js'
 import { needsChromium } from '../support/browser.js'
 import { longRun } from '../support/effort.js'
@@ -39,7 +39,7 @@ async function saved(page, name) {
 
 test('an index filters, sorts and pages rows, with their proved count and sum', options, async (t) => {
   const explorer = await openExplorer(t, await createBooks(t), { place: '&store=bank' })
-  const { text, texts, follow, visit } = explorer
+  const { page, text, texts, act, follow, visit } = explorer
   assert.match(await text('.total'), /70 rows\s+Sum of amount 2450\.00/)
   assert.deepEqual((await texts('thead th')).sort(), ['amount', 'day', 'id', 'payee'])
   await follow('day')
@@ -49,7 +49,7 @@ test('an index filters, sorts and pages rows, with their proved count and sum', 
   assert.deepEqual((await texts('tbody tr:first-child td')).sort(), ['', '0.5', '2026-01-01'])
   await follow('Last')
   assert.deepEqual(await texts('tbody th'), keysOf(PAYMENTS.slice(25, 31)))
-  await follow('day')
+  await act(() => page.locator('[aria-sort=ascending] a').click())
   assert.deepEqual(await texts('tbody th'), keysOf(PAYMENTS.slice(6, 31).reverse()))
   await filter(explorer, { to: '2026-01-03' })
   assert.match(await text('.gap'), /^Not asked: .*not both/)
@@ -113,18 +113,26 @@ test('erased and encrypted values are marked, in rows, revisions, entries and sa
     await tx.table('people').set('bo', '[erased]')
     await tx.table('notes', { encrypted: true, history: true }).set('k', 'hush')
   })
-  const { page, text, texts, act, visit } = await openExplorer(t, shop, { place: '&store=people&key=ann' })
+  const { page, text, texts, act, visit, press } = await openExplorer(t, shop, { place: '&store=people&key=ann' })
   assert.equal(await text('.value'), 'Ann Ash')
   await act(() => shop.db.transaction((tx) => tx.erase('p1')))
   assert.deepEqual(await texts('tbody .unseen'), ['[erased]'])
+  assert.deepEqual(await texts('.detail .unseen'), ['[erased]', '[erased]'])
   const root = hex(await shop.db.rootHash())
-  for (const [place, mark] of [['people&key=ann', '[erased]'], ['notes&key=k', '[encrypted]']]) {
-    await visit(`&store=${place}&view=`)
-    assert.deepEqual(await texts('.detail .unseen'), [mark, mark])
-    const file = grove.file('p.json', await saved(page, 'Save proof of this row'))
-    assert.ok((await grove.ok('verify', file, '--root', root)).includes(mark))
-    await act(() => page.locator('.detail > .note a').first().click())
-    assert.match(await text('.status'), /Verified/)
-    assert.doesNotMatch(await text('main'), /Ann Ash|hush/)
+  const verified = async () =>
+    grove.ok('verify', grove.file('p.json', await saved(page, 'Save proof of this row')), '--root', root)
+  assert.match(await verified(), /ann +\[erased\]/)
+  await act(() => page.locator('.detail > .note a').click())
+  assert.match(await text('.status'), /Verified/)
+  assert.doesNotMatch(await text('main'), /Ann Ash/)
+
+  await visit('&store=notes&key=k')
+  assert.deepEqual(await texts('.stores li bdi'), ['notes', 'people', '_settings', '_index'])
+  for (const key of [await generateKey(), shop.key]) {
+    assert.match(await text('.list'), /This store is encrypted/)
+    await page.getByLabel('Or paste the key').fill(key.save())
+    await press('Unlock')
   }
+  assert.equal(await text('.value'), 'hush')
+  assert.match(await verified(), /k +\[encrypted\]/)
 })

@@ -196,9 +196,9 @@ test(
   async (t) => {
     let reads = 0
     const tooLarge = () => Response.json({ code: 'LIMIT_EXCEEDED', message: 'too large' }, { status: 413 })
-    // The name and the stores are read before the rows.
+    // The name, the stores, and this store's indexes and choices are read before the rows.
     const wrap = (handler) => async (request) =>
-      request.method === 'POST' && ++reads === 3 ? tooLarge() : handler(request)
+      request.method === 'POST' && ++reads === 5 ? tooLarge() : handler(request)
     const { texts } = await openExplorer(t, await createShop(t), { wrap })
     assert.deepEqual(await texts('tbody th'), KEYS.slice(0, 5))
   },

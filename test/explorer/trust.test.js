@@ -71,6 +71,8 @@ test(
 
     await fill(db, 'accounts', [['alice', 'owes 0']])
     await press('Refresh')
+    assert.equal(await text('tbody td'), 'owes 100')
+    await explorer.act(() => page.goto(`${explorer.server.url}/#db=${db.id}&root=${'0'.repeat(64)}`))
     assert.equal(await text('.error-code'), 'NO_CHECKPOINT')
     await assertNothingShown(explorer)
   },
@@ -190,7 +192,14 @@ test(
     assert.deepEqual(await texts('.status .hash'), [roots.at(-1), bank.key.publicKey])
     isBusy = true
     await press('Refresh')
-    assert.deepEqual(await texts('.status .hash'), [roots.at(-1), bank.key.publicKey, ...roots.slice(-3, -1)])
+    const [latest, signer, ...earlier] = await texts('.status .hash')
+    // One for each of the screen's five reads. Those of the page's watch come between them.
+    const named = [...earlier, latest]
+    assert.deepEqual([signer, named.length], [bank.key.publicKey, 5])
+    assert.deepEqual(
+      named,
+      [...new Set(roots)].filter((root) => named.includes(root)),
+    )
   },
 )
 

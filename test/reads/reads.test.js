@@ -113,7 +113,9 @@ test('no tree on the way can be cut off, or passed off as an item, to show that 
       const top = parseProof(proof)
       const layer = layersOf(top)[depth]
       const [key] = layer.children.pop()
-      const at = layer.ops.findIndex((node) => node[0] === 0x04 && Buffer.from(key).equals(node.subarray(2, 2 + node[1])))
+      const at = layer.ops.findIndex(
+        (node) => node[0] === 0x04 && Buffer.from(key).equals(node.subarray(2, 2 + node[1])),
+      )
       layer.ops[at] = forge(layer.ops[at], key, layer.ops[at].subarray(-32))
       assert.throws(() => verifyRead(v1(top), read, rootHash), { code: /^(MALFORMED|INCOMPLETE)_PROOF$/ })
     }

@@ -19,7 +19,10 @@ async function proved(grove, ...question) {
 test('the page is one file, whose policy allows only its own script and style', () => {
   const [, policy] = /Content-Security-Policy" content="(.*?)"/.exec(readFileSync(PAGE, 'utf8'))
   const hash = "'sha256-[\\w+/=]+'"
-  assert.match(policy, new RegExp(`^default-src 'none'; script-src ${hash}; style-src ${hash}; base-uri 'none'; form-action 'none'$`))
+  assert.match(
+    policy,
+    new RegExp(`^default-src 'none'; script-src ${hash}; style-src ${hash}; base-uri 'none'; form-action 'none'$`),
+  )
 })
 
 test('a bank statement in xlsx leads to a monthly total, which the page checks offline', options, async (t) => {
@@ -35,21 +38,35 @@ test('a bank statement in xlsx leads to a monthly total, which the page checks o
     [day('2026-01-31'), 'Salary', 2500, 2699.7],
     [day('2026-02-01'), 'Rent', -800.1, 1899.6],
   ]
-  await grove.ok('import db', grove.file('statement.xlsx', workbook({ Statement: rows })), '-s bank --index Date --sum Amount')
+  await grove.ok(
+    'import db',
+    grove.file('statement.xlsx', workbook({ Statement: rows })),
+    '-s bank --index Date --sum Amount',
+  )
   const [text, root] = await proved(grove, '-s bank --index Date --equals 2026-01 --sum Amount')
   await grove.ok('verifier')
   assert.deepEqual(readFileSync(grove.path('verify.html')), readFileSync(PAGE))
-  const { page, check, shown } = await openVerifier(t, await launchChromium(t), pathToFileURL(grove.path('verify.html')))
+  const { page, check, shown } = await openVerifier(
+    t,
+    await launchChromium(t),
+    pathToFileURL(grove.path('verify.html')),
+  )
 
   const verdict = await check(text, ` ${root.toUpperCase()} `)
-  assert.match(verdict, /^✓ Verified\n[^]*sum of "Amount".*on or after 2026-01-01.* before 2026-02-01[^]*3 rows, with a sum of 1699\.70\./)
+  assert.match(
+    verdict,
+    /^✓ Verified\n[^]*sum of "Amount".*on or after 2026-01-01.* before 2026-02-01[^]*3 rows, with a sum of 1699\.70\./,
+  )
   const [, question] = /Question +.(.*)/.exec(await grove.ok('verify p.json --root', root))
   assert.ok(verdict.includes(question), question)
   await page.locator('#root').fill(root.slice(1))
   assert.equal(await shown(), '')
 
   assert.match(await check(text, '0'.repeat(64)), /^✕ NOT verified\s+It does not match this root/)
-  assert.match(await check(text.replace('2026-02-01', '2026-01-20'), root), /^✕ NOT verified|2 rows, with a sum of -800\.30/)
+  assert.match(
+    await check(text.replace('2026-02-01', '2026-01-20'), root),
+    /^✕ NOT verified|2 rows, with a sum of -800\.30/,
+  )
   assert.match(await check(text.replace('"Amount"', '"Balance"'), root), /^✕ NOT verified/)
   for (const bad of ['', text.slice(0, -9), '[]']) assert.match(await check(bad, root), /not a valid proof file/)
 })

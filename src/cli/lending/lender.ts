@@ -19,7 +19,11 @@ const MAX_SILENT_TURN_MS = 30_000
 const LONGEST_TEMPORARY_PATH = 70
 
 /** Lets this user's other commands use the grove's directory through this process. Answers with the way to stop. */
-export async function lendDirectory(grove: Grove, directory: string, { maxSilenceMs = MAX_SILENT_TURN_MS } = {}): Promise<() => void> {
+export async function lendDirectory(
+  grove: Grove,
+  directory: string,
+  { maxSilenceMs = MAX_SILENT_TURN_MS } = {},
+): Promise<() => void> {
   const [engine, token, sockets] = [engineOf(grove), randomBytes(32).toString('hex'), new Set<Socket>()]
   const isWindows = process.platform === 'win32'
   const isShort = isWindows || Buffer.byteLength(tmpdir()) <= LONGEST_TEMPORARY_PATH

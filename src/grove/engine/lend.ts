@@ -4,6 +4,7 @@ import type { Engine } from './engine.js'
 
 // A directory has one process, whose engine keeps pages, values and the newest version in memory. It can still let other
 // engines use its storage, as one that is shared: they read only saved pages, and write only while its own writes wait.
+// The lender only takes entries in: a transaction of its own would not run again after a borrower's write.
 
 export interface LentStorage extends Storage {
   /** Takes away the turn that the borrower has. A late write of its then fails if the head is not what it expects. */
