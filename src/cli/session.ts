@@ -9,7 +9,8 @@ import type { DatabaseReader, DatabaseTransaction, Grove, SigningKey } from '../
 import { CHOICES_KEY, type Choices, choicesFrom } from '../questions/choices.js'
 import { refuse } from '../questions/refuse.js'
 import { rootIn } from '../questions/values/roots.js'
-import { REVISIONS, STORES } from '../reads/layout.js'
+import { REVISIONS, STATE, STORES, readStateRow } from '../reads/layout.js'
+import { itemOf } from '../reads/rows.js'
 import { formatPath, parsePath } from './arguments/grove-path.js'
 import { hasCode } from './failure.js'
 import { Location, type LocationOptions } from './location.js'
@@ -82,6 +83,13 @@ export class Session {
   async hasHistory(store: string): Promise<boolean> {
     const { grove, path } = this
     return !!(await grove.get([...path, STORES], store)) && !!(await grove.get([...path, STORES, store], REVISIONS))
+  }
+
+  /** The fields of the store's first row at present, in the order that they are stored in. */
+  async fieldOrder(store: string): Promise<string[]> {
+    const [row] = (await this.grove.query({ path: [...this.path, STORES, store, STATE], limit: 1 })).rows
+    const value = row && readStateRow(itemOf(row).value).value
+    return value instanceof Map ? [...value.keys()] : []
   }
 
   async choices(store: string): Promise<Choices> {

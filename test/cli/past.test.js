@@ -149,3 +149,11 @@ test('erased and encrypted values are shown as such, and a proof holds neither',
     assert.doesNotMatch(atob(JSON.parse(readFileSync(grove.path('p.json'), 'utf8')).proof), /Ann Ash|hush/)
   }
 })
+
+test('a column named by a number keeps its place in every way to write CSV', longRun, async () => {
+  const [grove, csv] = [await initialized(), 'id,2025,n,2024\na,1,2,3\n']
+  await grove.ok('import db -s t -k id --header-line 1', grove.file('years.csv', csv))
+  await grove.ok('keep db old')
+  for (const command of ['export db -s t', 'export db -s t --at old', 'query db -s t --format csv'])
+    assert.equal(await grove.ok(command), csv, command)
+})

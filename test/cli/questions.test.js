@@ -43,7 +43,7 @@ test('a statement gives a proved monthly total, which a page without Node can ch
   const { total, warned } = await grove.proved('--index Date --equals 2026-01 --sum Amount')
   assert.deepEqual([total, warned], [{ count: 2, sum: '-0.30', skipped: 0 }, ''])
 
-  const contents = ['check', 'format', 'answer'].map((name) => `export * from './dist/src/questions/${name}.js'`)
+  const contents = ['check', 'proof-file', 'answer'].map((name) => `export * from './dist/src/questions/${name}.js'`)
   const stdin = { contents: contents.join('\n'), resolveDir: PROJECT }
   const { outputFiles } = await build({ stdin, bundle: true, write: false, platform: 'browser', globalName: 'page' })
   const page = runInNewContext(`${outputFiles[0].text}; page`, { TextEncoder, TextDecoder, atob, btoa })

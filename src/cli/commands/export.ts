@@ -9,7 +9,7 @@ import { itemOf } from '../../reads/rows.js'
 import { atOption, databaseOptions, groveCommand } from '../arguments/options.js'
 import type { LocationOptions } from '../location.js'
 import { showProgress } from '../output/progress.js'
-import { withMaps, withNegativeZero, writeValues } from '../output/values.js'
+import { rowToWrite, withNegativeZero, writeValues } from '../output/values.js'
 import { pagesOf, tellUndecryptable } from '../pages.js'
 import { withDatabase } from '../session.js'
 
@@ -37,8 +37,8 @@ async function exportStore(dir: string, options: ExportOptions): Promise<void> {
   await withDatabase(dir, options, 'read', async (session) => {
     await session.requireStore(store)
     if (options.at !== undefined || (await replicaOf(session.db).read(async ({ usesSecrets }) => usesSecrets))) {
-      const state = await session.pinned()
-      return writeValues(() => readValues(state, store), format, options.bom)
+      const [state, order] = [await session.pinned(), await session.fieldOrder(store)]
+      return writeValues(() => readValues(state, store, order), format, options.bom)
     }
     // CSV reads the store twice, and other processes may write meanwhile.
     const snapshot = session.grove.snapshot()
@@ -50,10 +50,10 @@ async function exportStore(dir: string, options: ExportOptions): Promise<void> {
 }
 
 /** Only a read gives past states, and what is encrypted or erasable. */
-async function* readValues(state: DatabaseReader, store: string): AsyncGenerator<Cbor> {
+async function* readValues(state: DatabaseReader, store: string, order: string[]): AsyncGenerator<Cbor> {
   for await (const page of pagesOf(state, { kind: 'values', store })) {
     tellUndecryptable(page)
-    for (const { value } of page.rows as ValueRow[]) yield withMaps(value)
+    for (const { value } of page.rows as ValueRow[]) yield rowToWrite(value, order)
   }
 }
 

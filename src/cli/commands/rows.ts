@@ -17,7 +17,7 @@ import { type RowRead, rowQuestion } from '../arguments/question.js'
 import { EXIT, Failure } from '../failure.js'
 import type { LocationOptions } from '../location.js'
 import { JsonList, print, report, tell } from '../output/output.js'
-import { withMaps, writeValues } from '../output/values.js'
+import { rowToWrite, writeValues } from '../output/values.js'
 import { pagesOf, tellUndecryptable } from '../pages.js'
 import { type Session, withDatabase } from '../session.js'
 
@@ -157,7 +157,8 @@ async function query(dir: string, keys: string[], options: QueryOptions): Promis
       }
     }
     async function* values(): AsyncGenerator<Cbor> {
-      for await (const rows of pages()) for (const { value } of rows) yield withMaps(value)
+      const order = await session.fieldOrder(options.store)
+      for await (const rows of pages()) for (const { value } of rows) yield rowToWrite(value, order)
     }
     const [list, table] = [new JsonList('rows'), new RowTable()]
     if (options.format) await writeValues(values, options.format, options.bom)

@@ -76,11 +76,18 @@ async function* csvLines(values: (doing: string) => AsyncIterable<Cbor>, bom = f
 }
 
 /** A value that has been read, in the form that `writeValues` takes. */
-export function withMaps(value: unknown): Cbor {
+function withMaps(value: unknown): Cbor {
   if (Array.isArray(value)) return value.map(withMaps)
   return isRecord(value)
     ? new Map(Object.entries(value).map(([name, member]) => [name, withMaps(member)]))
     : (value as Cbor)
+}
+
+/** The same for a row. As an object it has had columns such as 2024 moved to the front, which `order` puts back. */
+export function rowToWrite(value: unknown, order: string[]): Cbor {
+  const row = withMaps(value)
+  if (!(row instanceof Map) || !/^\d+$/.test(row.keys().next().value ?? '')) return row
+  return new Map([...order.filter((name) => row.has(name)), ...row.keys()].map((name) => [name, row.get(name)]))
 }
 
 /** The format stores -0 as `undefined`. */
