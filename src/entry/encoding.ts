@@ -61,12 +61,13 @@ function checkSize(size: number): void {
 }
 
 export function sealEntry(unsignedFields: Omit<EntryFields, 'signer'>, key: SigningKey | undefined): SealedEntry {
-  const fields = { ...unsignedFields, signer: key?.publicKey }
+  const { root, parents, height, metadata, subtrees } = unsignedFields
+  const fields = { root, parents, height, metadata, subtrees, signer: key?.publicKey }
   validateFields(fields, 'the new entry')
   const bytes = encode(fields)
   checkSize(bytes.length)
   if (key) bytes.set(sign(key, 'entry', signedPart({ bytes })[0]), bytes.length - SIGNATURE_BYTES)
-  return { ...fields, id: idOf(bytes), bytes }
+  return { root, parents, height, metadata, subtrees, signer: fields.signer, id: idOf(bytes), bytes }
 }
 
 /** Keeps `bytes`. It checks all but the signature. */

@@ -1,4 +1,5 @@
 import { type GroveError, isCorrupt } from '../../src/errors.js'
+import { Roster } from '../../src/platform/roster.js'
 import type { RowChange } from '../storage.js'
 import { type Contents, openTables } from './contents.js'
 import { damagedFile } from './files.js'
@@ -28,7 +29,7 @@ export class RowStore {
   /** Of the last write that the tables hold. */
   checkpointed: number
   private readonly progress: Progress
-  private readonly snapshots = new Set<DirectorySnapshot>()
+  private readonly snapshots = new Roster<DirectorySnapshot>()
   private readonly snapshotOwner: SnapshotOwner = {
     closed: (snapshot) => void this.snapshots.delete(snapshot),
     failed: (error) => this.noteFailure(error),

@@ -98,7 +98,6 @@ export async function importFile(session: Session, path: string, options: Import
       config: new Map(isDeepStrictEqual(chosen, choicesToValue(remembered)) ? [] : [[CHOICES_KEY, chosen]]),
       history: options.history === true && !(await session.hasHistory(store)),
       wasEmpty: stored.areNone,
-      areFew: sorted.areFew,
     })
     const warn = (): void => {
       if (writer.tally.entries > 0) tell('grove: the import stopped part of the way; run it again to finish it')

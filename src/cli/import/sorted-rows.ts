@@ -31,11 +31,6 @@ export class SortedRows {
 
   constructor(private readonly directory: string) {}
 
-  /** Whether all of them are held in memory. */
-  get areFew(): boolean {
-    return !this.level
-  }
-
   /** Answers true when it is time to `spill`. */
   add(key: string, line: number, packed: string): boolean {
     const rows = this.waiting.push({ key, number: ++this.count, line, packed })

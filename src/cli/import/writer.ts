@@ -24,8 +24,6 @@ interface Plan {
   /** Whether the store is to begin one. */
   history: boolean
   wasEmpty: boolean
-  /** Whether an index of all the rows fits in memory. */
-  areFew: boolean
 }
 
 /** Writes the rows that differ from the stored ones, in entries of bounded size. */
@@ -44,13 +42,13 @@ export class Writer {
     let bytes = 0
     for await (const row of this.options.replace ? this.#withDeletions(rows) : rows) {
       if (batch.length === ENTRY_ROWS || (batch.length > 0 && bytes + row.bytes > ENTRY_BYTES)) {
-        await this.#commit(batch.splice(0), false)
+        await this.#commit(batch.splice(0))
         bytes = 0
       }
       batch.push(row)
       bytes += row.bytes
     }
-    await this.#commit(batch, true)
+    await this.#commit(batch)
   }
 
   async *#withDeletions(rows: AsyncIterable<Row>): AsyncGenerator<Row> {
@@ -72,7 +70,7 @@ export class Writer {
     yield* deletionsBefore(undefined)
   }
 
-  async #commit(batch: Row[], isLast: boolean): Promise<void> {
+  async #commit(batch: Row[]): Promise<void> {
     const { store, dryRun } = this.options
     const { plan, session } = this
     const keys = batch.filter(({ value }) => value !== undefined).map(({ key }) => key)
@@ -81,8 +79,7 @@ export class Writer {
     const changes = batch.filter(
       ({ key, value }) => value === undefined || !stored.has(key) || !isDeepStrictEqual(stored.get(key), value),
     )
-    // Each entry would rewrite most of an index, so one that fits in memory is made once, at the end.
-    const indexes = isLast || !(plan.wasEmpty && plan.areFew) ? plan.indexes.splice(0) : []
+    const indexes = plan.indexes.splice(0)
     if (!dryRun && changes.length + indexes.length + plan.config.size + +plan.history > 0) {
       await session.commit(async (tx) => {
         const settings = { indexes, history: plan.history, [STORE_CONFIG]: plan.config }

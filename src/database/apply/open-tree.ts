@@ -240,7 +240,7 @@ export class OpenTree {
       const root = child.#settled()
       const hasSameFlags = !child.flags === !former.inner!.flags
       if (root === former.inner!.root && hasSameFlags) continue
-      const inner = { ...former.inner!, flags: child.flags, root }
+      const inner = { kind: child.kind, flags: child.flags, reserved: former.inner!.reserved, root }
       edits.push({
         key,
         cell: this.draft.treeCell(this.path, this.kind, key, inner, hasSameFlags ? former : undefined),

@@ -134,7 +134,7 @@ export async function storeOwn(
   now: number,
   contents?: Contents,
 ): Promise<Received> {
-  const loaded = entries.map((entry) => ({ ...checkAlone(entry, databaseId), contents }))
+  const loaded = entries.map((entry) => Object.assign(checkAlone(entry, databaseId), { contents }))
   const received = await receive(database, loaded, [], now, { leavesPool: true })
   if (received.rejected[0]) throw received.rejected[0].error
   if (received.waiting.length === 0) return received

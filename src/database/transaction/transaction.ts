@@ -9,6 +9,7 @@ import { randomUuid } from '../../entry/ids.js'
 import { checkDefinition } from '../../entry/index-definition.js'
 import { type SigningKey, checkPublicKey } from '../../entry/keys.js'
 import { type KeyPath, SETTINGS, checkKeyPath, checkName } from '../../entry/names.js'
+import type { Value } from '../../entry/values.js'
 import { GroveError } from '../../errors.js'
 import { CallQueue } from '../../grove/write/call-queue.js'
 import { andThen } from '../../platform/waiting.js'
@@ -73,19 +74,16 @@ export async function runCallback(
     }
   }
 
+  // A spread would make V8 build a new hidden class for each of these objects.
   function doc<T>(store: StoreWriter): Doc<T> {
-    return {
-      ...quietly(docReader<T>(store.access, store.name)),
-      ...merging<T>(store),
+    return Object.assign(quietly(docReader<T>(store.access, store.name)), merging<T>(store), {
       set: write((path: KeyPath, value: unknown) => store.set(checkKeyPath(path), value)),
       delete: write((path: KeyPath) => store.stage({ type: 'delete', path: checkKeyPath(path) })),
-    }
+    })
   }
 
   function table<T>(store: StoreWriter): Table<T> {
-    return {
-      ...quietly(tableReader<T>(store.access, store.name)),
-      ...merging<T>(store),
+    return Object.assign(quietly(tableReader<T>(store.access, store.name)), merging<T>(store), {
       set: write((key: string, row: unknown) => store.set([checkName(key, 'a key')], row)),
       delete: write((key: KeyPath) =>
         isArray(key) && key.length > 1
@@ -96,8 +94,8 @@ export async function runCallback(
         const key = randomUuid()
         return andThen(store.set([key], row), () => key)
       }),
-      dropIndex: write(async (name) => store.dropIndex(checkName(name, 'the name of an index'))),
-    }
+      dropIndex: write(async (name: string) => store.dropIndex(checkName(name, 'the name of an index'))),
+    })
   }
 
   async function nextPriority(): Promise<number> {
@@ -112,11 +110,10 @@ export async function runCallback(
       write(async (name, publicKey) =>
         store.stage({ type, store: checkUsersStore(name), publicKey: checkPublicKey(publicKey) }),
       )
-    return {
-      ...doc(store),
+    return Object.assign(doc<Value>(store), {
       share: membership('share'),
       unshare: membership('unshare'),
-      revoke: write(async (publicKey) => store.stage({ type: 'revoke', publicKey: checkGrantee(publicKey) })),
+      revoke: write(async (publicKey: string) => store.stage({ type: 'revoke', publicKey: checkGrantee(publicKey) })),
       grant: write(async (publicKey: string, permission: Permission, options: { priority?: number } = {}) => {
         checkOptionNames(options, 'a grant', ['priority'])
         const { priority } = options
@@ -125,10 +122,9 @@ export async function runCallback(
           staging.stage(SETTINGS, { type: 'grant', ...checkGrant(publicKey, permission, chosen) })
         })
       }),
-    }
+    })
   }
 
-  let settings: Settings | undefined
   await calls.during(() =>
     callback({
       doc: (name, options) => doc(openByUser(name, DOCUMENT, options)),
@@ -137,9 +133,8 @@ export async function runCallback(
         const subject = checkSubject(given)
         await call(async () => staging.stage(SETTINGS, { type: 'erase', subject }))
       }),
-      get settings() {
-        return (settings ??= makeSettings())
-      },
+      // Not a getter: V8 puts those among the old objects, where this would keep each commit from being collected young.
+      settings: makeSettings(),
     }),
   )
 }

@@ -1,4 +1,5 @@
 import type { Extent } from '../../merk/extent.js'
+import { Roster } from '../../platform/roster.js'
 import type { TreePath } from '../tree-path.js'
 import { PageCache } from './page-cache.js'
 
@@ -32,7 +33,7 @@ export interface PageReader {
  * thousands of them. Unsaved pages have higher IDs than all that are saved.
  */
 export class Pages {
-  readonly readers = new Set<PageReader>()
+  readonly readers = new Roster<PageReader>()
   readonly maxUnsavedBytes: number
   journalBytes = 0
   /** The saved pages that the newest version no longer uses. */

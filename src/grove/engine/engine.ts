@@ -1,6 +1,7 @@
 import { bindContext } from '#platform'
 import type { Storage } from '../../../storage/storage.js'
 import { GroveError } from '../../errors.js'
+import { Roster } from '../../platform/roster.js'
 import { Pages } from '../cache/pages.js'
 import { SpillableStorage } from '../disk/spill.js'
 import { hasJournalOrOrphans } from '../journal/save.js'
@@ -34,10 +35,10 @@ export class Engine {
   readonly spillable: SpillableStorage
   readonly versions: Versions
   private readonly queue: WriteQueue
-  private readonly leases = new Set<Lease>()
+  private readonly leases = new Roster<Lease>()
   private readers = 0
   private lastReaderLeft: (() => void) | undefined
-  private readonly operations = new Set<Promise<unknown>>()
+  private readonly operations = new Roster<Promise<unknown>>()
   private closing: Promise<void> | undefined
   private pagesOfKeptStates: Pages | undefined
   /** Caches that hold old versions open, and so would keep what compacting is to remove. */
@@ -98,14 +99,16 @@ export class Engine {
 
   /** Of a version that the caller holds. */
   leaseOf(version: Version): Lease {
+    let isOpen = true
     const lease: Lease = {
       version: version.hold(),
       check: () => {
         this.checkOpen()
-        if (!this.leases.has(lease)) throw new GroveError('CLOSED', 'the snapshot is closed')
+        if (!isOpen) throw new GroveError('CLOSED', 'the snapshot is closed')
       },
-      isOpen: () => this.leases.has(lease),
+      isOpen: () => isOpen,
       release: () => {
+        isOpen = false
         if (this.leases.delete(lease)) version.release()
       },
     }

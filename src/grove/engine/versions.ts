@@ -24,7 +24,7 @@ const MAX_JOURNAL_LENGTH = 65_536
 const ROWS_SHARE = 0.15
 const MAX_CACHED_ROW_BYTES = 4096
 
-/** A write of more pages than this adds them to the cache only once it is stored, which spares copying the former ones. */
+/** A write of more pages than this, or one without an fsync to wait for, adds them to the cache only once it is stored, which spares copying the former ones. */
 const FEW_PAGES = 64
 
 /** Less than this is not worth a slower closing. */
@@ -181,7 +181,7 @@ export class Versions {
     let paged: Paged
     try {
       paged = cutIntoPages(hashed, former.saved.nextPageId, this.pageWriter)
-      if (paged.changes.length <= FEW_PAGES) pages.add(paged.changes.splice(0))
+      if (this.sync && paged.changes.length <= FEW_PAGES) pages.add(paged.changes.splice(0))
     } catch {
       // The write is under way and stands without them. The next call makes them from the journal, or reports why not.
       return writing.then(() => this.forget())

@@ -94,9 +94,7 @@ export function createHandler(databases: Databases, options: HandlerOptions = {}
       caller,
       allowKeylessWrites: options.allowKeylessWrites === true,
       // Making one is costly, and only `wait` needs it.
-      get signal() {
-        return request.signal
-      },
+      signal: () => request.signal,
     }
     const encoded = encodeMessage(verb, 'answer', await SERVICE[verb](call, decodeMessage(verb, 'request', body)))
     if (encoded.length <= MAX_ANSWER_BYTES) return encoded

@@ -30,7 +30,7 @@ export interface Call {
   /** The key that signed the request. */
   caller: string | undefined
   allowKeylessWrites: boolean
-  signal: AbortSignal
+  signal: () => AbortSignal
 }
 
 /** Throws unless the caller holds the permission as things stand. A database without keys lets everyone. */
@@ -159,7 +159,7 @@ export const SERVICE: { [V in Verb]: (call: Call, request: Message<V, 'request'>
   },
 
   async wait(call, request) {
-    const { replica, signal } = call
+    const [{ replica }, signal] = [call, call.signal()]
     const deadline = Date.now() + Math.min(request.milliseconds, MAX_WAIT_MS)
     const woken = new AbortController()
     const wake = (): void => woken.abort()

@@ -1,0 +1,83 @@
+import assert from 'node:assert/strict'
+import { test } from 'node:test'
+import fc from 'fast-check'
+import { createHandler } from 'merkle-grove'
+import { LightClient, verifyRead } from 'merkle-grove/client'
+import { scaled } from '../support/effort.js'
+import { keyedDatabase, put } from '../support/network.js'
+import { decode, encode } from '../sync/server/plain-client.js'
+
+const of = (key) => ({ kind: 'values', store: 's', keys: [key] })
+
+/** `alter` sees each answer, and may change it. */
+async function setUp(alter = () => {}) {
+  const { db, owner } = await keyedDatabase({ '*': 'read' })
+  await db.transaction((tx) =>
+    Promise.all(['a', 'b', 'c'].map((key) => tx.table('s', { indexes: ['n'] }).set(key, { n: key }))),
+  )
+  const [handler, requests] = [createHandler([db]), []]
+  async function fetch(url, init) {
+    requests.push(decode(init.body))
+    const response = await handler(new Request(url, init))
+    if (!response.ok) return response
+    const answer = decode(new Uint8Array(await response.arrayBuffer()))
+    await alter(answer, db)
+    return new Response(encode(answer))
+  }
+  const open = (options) => new LightClient('http://127.0.0.1', { databaseId: db.id, fetch, ...options })
+  return { db, requests, open, client: open({ trust: [owner.publicKey] }) }
+}
+
+const outcomeOf = (reading) => reading.catch((error) => error.code)
+
+test('reads that wait share one request, and each gets a proof and a checkpoint of its own', async () => {
+  const { db, client, open, requests } = await setUp()
+  for (const each of [client, open({ rootHash: await db.rootHash() })]) {
+    const answers = await Promise.all(['a', 'b', 'c'].map((key) => each.prove(of(key))))
+    assert.equal(requests.splice(0).length, 1)
+    for (const [i, { proof, rootHash, rows }] of answers.entries())
+      assert.deepEqual(verifyRead(proof, of('abc'[i]), rootHash).rows, rows)
+    assert.equal(new Set(answers.map(({ rootHash }) => rootHash)).size, 3)
+  }
+})
+
+test('reads at once end as they would one by one, whatever fails and however many proofs the server sends', async () => {
+  const read = fc.constantFrom(
+    of('a'),
+    of('absent'),
+    { kind: 'values', store: 's', limit: 1 },
+    { kind: 'values', store: 's', keys: Array(100).fill('x'.repeat(50)) },
+    { kind: 'index', store: 's', index: 'absent' },
+    { kind: 'revisions', store: 's', key: 'a' },
+    { kind: 'total', store: 's', index: 'n' },
+    { kind: 'tips' },
+  )
+  const property = fc.asyncProperty(fc.array(read, { maxLength: 70, size: 'max' }), fc.nat(70), async (reads, most) => {
+    const { client } = await setUp((answer) => void (most === 0 ? delete answer.further : answer.further?.splice(most)))
+    const alone = []
+    for (const each of reads) alone.push(await outcomeOf(client.read(each)))
+    assert.deepEqual(await Promise.all(reads.map((each) => outcomeOf(client.read(each)))), alone)
+  })
+  await fc.assert(property, { seed: 16, numRuns: scaled(2, 30) })
+})
+
+test("one read's proof does not pass for another's, and spoils no third", async () => {
+  const { client } = await setUp((answer) => void (answer.further[0] = answer.proof))
+  const [a, c, b] = await Promise.all(['a', 'c', 'b'].map((key) => outcomeOf(client.read(of(key)))))
+  assert.deepEqual([a.rows[0].key, c, b.rows[0].key], ['a', 'INCOMPLETE_PROOF', 'b'])
+})
+
+test('an aborted read takes no other with it, and no answer goes back behind one that came between', async () => {
+  let writes = 0
+  const { db, client } = await setUp((_, written) => put(written, 'k', ++writes))
+  const stop = new AbortController()
+  const reads = [client.read(of('a'), { signal: stop.signal }), client.read(of('b'))]
+  stop.abort()
+  const [aborted, other] = await Promise.all(reads.map(outcomeOf))
+  assert.deepEqual([aborted, other.rows[0].key], ['ABORTED', 'b'])
+
+  const root = await db.rootHash()
+  const inOrder = await Promise.all([client.prove(of('a')), client.proveConsistency(root), client.prove(of('b'))])
+  const seen = inOrder.map(({ checkpoint }) => checkpoint.entries)
+  assert.ok(seen[0] < seen[1] && seen[1] <= seen[2], seen.join())
+})
