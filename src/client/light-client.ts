@@ -250,12 +250,12 @@ export class LightClient {
 
   /** An earlier request may have brought the proof. If not, this one takes along the reads that wait behind it. */
   async #askShared<R extends Given<Read>>(read: R, signal: AbortSignal | undefined): Promise<ProvedRead<R>> {
-    const [root, brought] = [this.#root, this.#sharing.take(read)]
+    const [root, { brought, isFirst } = {}] = [this.#root, this.#sharing.take(read)]
     // A watcher's read may have come between, and no answer goes back from that.
     const newest = root ?? this.#memory?.rootHash
     if (brought && newest && equalBytes(brought.state.rootHash, newest))
       return { ...(await this.#verify(brought.proof, read, newest)), ...structuredClone(brought.state) }
-    const { further, deliver } = this.#sharing.companions(read)
+    const { further, deliver } = isFirst ? {} : this.#sharing.companions(read)
     let proofs: Uint8Array[] | undefined
     const verify = (
       answer: Message<'read', 'answer'>,
@@ -269,7 +269,7 @@ export class LightClient {
       : await this.#inNewestState({ read, further }, signal, verify)
     const { rootHash, checkpoint, checkpoints } = result
     if (proofs)
-      deliver(
+      deliver?.(
         proofs,
         structuredClone({ rootHash, ...(checkpoint && { checkpoint }), ...(checkpoints && { checkpoints }) }),
       )

@@ -11,6 +11,8 @@ const MAX_SHARED_BYTES = 4096
 
 interface Waiting<State> {
   signal: AbortSignal | undefined
+  /** The first of a burst goes alone, so that its answer waits for no other's proof. */
+  isFirst: boolean
   brought?: { proof: Uint8Array; state: State }
 }
 
@@ -23,14 +25,14 @@ export class SharedRequests<State> {
   readonly #waiting = new Map<object, Waiting<State>>()
 
   offer(read: object, signal: AbortSignal | undefined): void {
-    this.#waiting.set(read, { signal })
+    this.#waiting.set(read, { signal, isFirst: this.#waiting.size === 0 })
   }
 
-  /** In its turn: what an earlier request has brought for a read. */
-  take(read: object): Waiting<State>['brought'] {
-    const brought = this.#waiting.get(read)?.brought
+  /** In its turn. An earlier request may have brought its proof. */
+  take(read: object): Waiting<State> | undefined {
+    const waiting = this.#waiting.get(read)
     this.#waiting.delete(read)
-    return brought
+    return waiting
   }
 
   /** The reads that go with this one, and the way to hand them their proofs. A server may send fewer. */

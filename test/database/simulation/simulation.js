@@ -16,7 +16,7 @@ import { Model, highest, idsOf, storeOf, wrapsOf } from './model.js'
 import { plainRoot } from './plain-replay.js'
 import { Viewer, commitmentsOf, valueOfContent } from './secrets.js'
 import { NamedIndex } from './store.js'
-import { applyChange, isMerge, isWrite, mapCommitments } from './values.js'
+import { applyChange, holdsValue, isMerge, isWrite, leadsIntoErasable, mapCommitments } from './values.js'
 import { VaultCommit } from './vault-commit.js'
 
 const HOUR = 60 * 60 * 1000
@@ -160,7 +160,15 @@ class Simulation {
     for (const change of chance.writes(isTable ? 1 : 3, isTable)) {
       if (isTable && chance.oneIn(8)) await this.declare(tx, name)
       const [[type, path, value], before] = [change, values]
-      const answer = await store[type](isTable && !isMerge(change) ? path[0] : path, mapCommitments(value, toErasable))
+      const write = () => store[type](isTable && !isMerge(change) ? path[0] : path, mapCommitments(value, toErasable))
+      if (!isMerge(change) && leadsIntoErasable(values, path)) {
+        await assert.rejects(write(), failure('INVALID_ARGUMENT', 'inside an erasable value'))
+        continue
+      }
+      // What is written back stays erasable, under a new salt that the model does not foresee.
+      const contents = commitmentsOf(values.get(path[0])).map(({ hash }) => model.contents.get(hex(hash)))
+      if (contents.some((content) => content && holdsValue(value, valueOfContent(content)))) continue
+      const answer = await write()
       for (const { hash } of commitmentsOf(value)) held.add(hex(hash))
       values = applyChange(values, decode(encode(change)))
       if (isMerge(change)) assert.equal(answer, values !== before)

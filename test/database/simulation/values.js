@@ -1,4 +1,5 @@
 // The order of values, decimal arithmetic, and what each change does to a store's values. It shares no code with the package.
+import { isDeepStrictEqual } from 'node:util'
 import { Commitment } from '../../support/cbor.js'
 
 const [LEAST, MOST] = [-(2n ** 63n), 2n ** 64n - 1n]
@@ -98,4 +99,22 @@ export function applyChange(map, change) {
   if (type === 'delete' && !(inner instanceof Map)) return map
   const changed = applyChange(inner instanceof Map ? inner : new Map(), [type, rest, value])
   return changed === inner ? map : copy.set(key, changed)
+}
+
+const membersOf = (value) =>
+  value instanceof Map
+    ? value
+    : new Map(value && [Object, Array].includes(value.constructor) ? Object.entries(value) : [])
+
+export function leadsIntoErasable(value, [key, ...rest]) {
+  if (key === undefined || Array.isArray(value)) return false
+  return value instanceof Commitment || leadsIntoErasable(membersOf(value).get(key), rest)
+}
+
+/** Whether `part` is the value, or anywhere in it. */
+export function holdsValue(value, part) {
+  const same = (each) => mapCommitments(each, (commitment) => commitment)
+  return (
+    isDeepStrictEqual(same(value), same(part)) || [...membersOf(value).values()].some((each) => holdsValue(each, part))
+  )
 }
