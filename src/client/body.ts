@@ -1,6 +1,9 @@
 import { joinBytes } from '../../proofs/bytes.js'
 import { GroveError } from '../errors.js'
 
+/** Requests whose server ends the body at the stated length. Any other may go on beyond it. */
+export const heldToLength = /* @__PURE__ */ new WeakSet<Request | Response>()
+
 /** Reads the body of a request or a response, and gives up as soon as it is known to be over the limit. */
 export async function readBody(
   source: Request | Response,
@@ -10,8 +13,8 @@ export async function readBody(
 ): Promise<Uint8Array> {
   const tooLarge = (): GroveError => new GroveError('LIMIT_EXCEEDED', `${what} is over the limit of ${limit} bytes`)
   if (Number(source.headers.get('content-length')) > limit) throw tooLarge()
-  // Node's server holds a request to its stated length, and the adapter can then spare it a stream.
-  if (!onChunk && source.headers.has('content-length')) {
+  // Node's adapter can then spare it a stream.
+  if (heldToLength.has(source)) {
     const whole = new Uint8Array(await source.arrayBuffer())
     if (whole.length > limit) throw tooLarge()
     return whole

@@ -3,6 +3,7 @@ import { type IncomingMessage, type ServerResponse, createServer } from 'node:ht
 import type { AddressInfo } from 'node:net'
 import { getRequestListener } from '@hono/node-server'
 import { isBytes } from '../../../proofs/bytes.js'
+import { heldToLength } from '../../client/body.js'
 import { CONTENT_TYPE } from '../../client/protocol.js'
 import { GroveError, messageOf } from '../../errors.js'
 import type { Handler } from './handler.js'
@@ -22,9 +23,19 @@ const REQUEST_TIMEOUT_MS = 30 * 60_000
 /** Frameworks leave a body that they have read in one of these fields. Hono looks in `rawBody`. */
 type FrameworkRequest = IncomingMessage & { body?: unknown; rawBody?: unknown }
 
+function adapt(handler: Handler): ReturnType<typeof getRequestListener> {
+  const marking: Handler = (request) => {
+    const { headers } = request
+    // A lenient parser takes both, and then goes by the chunks.
+    if (headers.has('content-length') && !headers.has('transfer-encoding')) heldToLength.add(request)
+    return handler(request)
+  }
+  return getRequestListener(marking, { overrideGlobalObjects: false })
+}
+
 /** The handler for the request and response of `node:http`. Those are plain objects to the types that run anywhere. */
 export function listenerOf(handler: Handler): (request: object, response: object) => Promise<void> {
-  const listener = getRequestListener(handler, { overrideGlobalObjects: false })
+  const listener = adapt(handler)
   return async (request, response) => {
     recoverBody(request as FrameworkRequest)
     await listener(request as IncomingMessage, response as ServerResponse)
@@ -50,7 +61,7 @@ export async function listen(
   if (!Number.isInteger(port) || port < 0 || port > 65_535 || typeof host !== 'string' || host === '') {
     throw new GroveError('INVALID_ARGUMENT', 'a server needs a port from 0 to 65535, and a host that is not empty')
   }
-  const listener = getRequestListener(handler, { overrideGlobalObjects: false })
+  const listener = adapt(handler)
   const server = createServer((request, response) => void listener(request, response))
   server.keepAliveTimeout = KEEP_ALIVE_MS
   server.requestTimeout = REQUEST_TIMEOUT_MS
