@@ -253,7 +253,7 @@ export class LightClient {
     const [root, brought] = [this.#root, this.#sharing.take(read)]
     // A watcher's read may have come between, and no answer goes back from that.
     const newest = root ?? this.#memory?.rootHash
-    if (brought && newest && equalBytes(brought.state.rootHash, newest))
+    if (brought && newest && equalBytes(brought.state.rootHash, newest) && !this.#isStale(brought.state.checkpoint))
       return { ...(await this.#verify(brought.proof, read, newest)), ...structuredClone(brought.state) }
     const { further, deliver } = this.#sharing.companions(read)
     let proofs: Uint8Array[] | undefined
@@ -274,6 +274,12 @@ export class LightClient {
         structuredClone({ rootHash, ...(checkpoint && { checkpoint }), ...(checkpoints && { checkpoints }) }),
       )
     return result
+  }
+
+  /** Of a checkpoint that was fresh when it came. */
+  #isStale(checkpoint: Checkpoint | undefined): boolean {
+    const { maxAge = Infinity, clock = Date.now } = this.#options
+    return checkpoint !== undefined && clock() - checkpoint.time > maxAge
   }
 
   async #askPresent<R extends Given<Read>>(read: R, signal: AbortSignal | undefined): Promise<SignedRead<R>> {
@@ -327,8 +333,7 @@ export class LightClient {
     firstPage: Checkpoint,
     signal: AbortSignal | undefined,
   ): Promise<SignedRead<R>> {
-    const { maxAge = Infinity, clock = Date.now } = this.#options
-    if (clock() - firstPage.time > maxAge) {
+    if (this.#isStale(firstPage)) {
       // A newer checkpoint of the same root will do.
       const result = await this.#askPresent(read, signal)
       if (equalBytes(result.rootHash, firstPage.rootHash)) return result

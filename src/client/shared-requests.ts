@@ -37,7 +37,11 @@ export class SharedRequests<State> {
   companions(read: object): { further: Cbor[] | undefined; deliver: (proofs: Uint8Array[], state: State) => void } {
     const [further, takers]: [Cbor[], Waiting<State>[]] = [[], []]
     for (const [other, waiting] of this.#waiting.size > 0 && smallForm(read) ? this.#waiting : []) {
-      if (waiting.signal?.aborted) continue
+      if (waiting.signal?.aborted) {
+        // Or each read before it would look at it again.
+        this.#waiting.delete(other)
+        continue
+      }
       const cbor = smallForm(other)
       if (!cbor) break
       takers.push(waiting)

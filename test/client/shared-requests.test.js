@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { setMaxListeners } from 'node:events'
 import { test } from 'node:test'
 import fc from 'fast-check'
 import { createHandler } from 'merkle-grove'
@@ -25,7 +26,7 @@ async function setUp(alter = () => {}) {
     return new Response(encode(answer))
   }
   const open = (options) => new LightClient('http://127.0.0.1', { databaseId: db.id, fetch, ...options })
-  return { db, requests, open, client: open({ trust: [owner.publicKey] }) }
+  return { db, owner, requests, open, client: open({ trust: [owner.publicKey] }) }
 }
 
 const outcomeOf = (reading) => reading.catch((error) => error.code)
@@ -80,4 +81,27 @@ test('an aborted read takes no other with it, and no answer goes back behind one
   const inOrder = await Promise.all([client.prove(of('a')), client.proveConsistency(root), client.prove(of('b'))])
   const seen = inOrder.map(({ checkpoint }) => checkpoint.entries)
   assert.ok(seen[0] < seen[1] && seen[1] <= seen[2], seen.join())
+})
+
+test('a proof that has grown older than maxAge while its read waited is not taken', async () => {
+  let ahead = 0
+  const { db, open, owner, requests } = await setUp(() => void (ahead = requests.length > 1 ? 120_000 : 0))
+  const client = open({ trust: [owner.publicKey], maxAge: 60_000, clock: () => Date.now() + ahead })
+  const root = await db.rootHash()
+  const reads = [client.read(of('a')), client.proveConsistency(root), client.read(of('b'))]
+  const [a, ...late] = await Promise.all(reads.map(outcomeOf))
+  assert.deepEqual([a.rows[0].key, ...late], ['a', 'STALE_CHECKPOINT', 'STALE_CHECKPOINT'])
+})
+
+test('reads that were aborted together are not each looked at again for every other', async () => {
+  const { client } = await setUp()
+  const [stop, count] = [new AbortController(), 200]
+  setMaxListeners(count, stop.signal)
+  const reads = Array.from({ length: count }, () => outcomeOf(client.read(of('a'), { signal: stop.signal })))
+  stop.abort()
+  let looks = 0
+  Object.defineProperty(stop.signal, 'aborted', { get: () => ++looks > 0 })
+  assert.equal((await client.read(of('b'))).rows[0].key, 'b')
+  assert.deepEqual(new Set(await Promise.all(reads)), new Set(['ABORTED']))
+  assert.ok(looks < 10 * count, `${looks} looks`)
 })
