@@ -22,11 +22,16 @@ const step = fc.oneof(
 )
 
 async function newReplica(root, keys, synchronous) {
-  const storage = await memoryStorage()
-  const grove = await Grove.open(intercepted(storage, (_, call) => call(), { synchronous }))
+  const [storage, disk] = [await memoryStorage(), { isFull: false }]
+  const around = (method, call) => (method === 'write' && disk.isFull ? Promise.reject(new Error('full')) : call())
+  const grove = await Grove.open(intercepted(storage, around, { synchronous }))
+  return { storage, disk, grove, ...(await join(grove, root, keys)) }
+}
+
+async function join(grove, root, keys) {
   const db = await Database.join(grove, ['db'], root.id, { key: keys[0] })
   await db.ingest([root.bytes])
-  return { storage, grove, db, guest: await Database.open(grove, ['db'], { key: keys[1] }) }
+  return { db, guest: await Database.open(grove, ['db'], { key: keys[1] }) }
 }
 
 /** Answers with the entry's ID, or the code of the refusal. */
@@ -72,4 +77,49 @@ test('appending leaves the entries, root and bookkeeping that the plain path lea
     },
   )
   await fc.assert(property, { seed: 20, numRuns: scaled(3, 60) })
+})
+
+test('what is remembered of the tip does not outlive a failed write, a rebuild or the database', async () => {
+  const keys = [await keyNumber(0), await keyNumber(1)]
+  const bytes = writeRoot({ key: keys[0] })
+  const root = { bytes, id: idOf(bytes) }
+  const run = (replica, each) => take(replica, { ...each, back: undefined }, [], keys[1].publicKey)
+  const accidents = {
+    none: run,
+    async full(replica, each) {
+      replica.disk.isFull = true
+      return run(replica, each).finally(() => (replica.disk.isFull = false))
+    },
+    async thrown({ db }) {
+      const work = async (tx) => {
+        await tx.doc('d').set('k', 1)
+        await tx.table('a', { heightStrategy: 'timestamp' }).set('k', { n: 1 })
+        throw new Error('given up')
+      }
+      await assert.rejects(db.transaction(work), /given up/)
+    },
+    async rebuilt({ grove }) {
+      await Database.rebuild(grove, ['db'])
+    },
+    async madeAgain(replica) {
+      const entries = await historyOf(replica.db)
+      await replica.grove.delete([], 'db', { recursive: true })
+      Object.assign(replica, await join(replica.grove, root, keys))
+      await replica.db.ingest(entries.slice(0, -1))
+    },
+  }
+  const accident = fc.constantFrom('none', 'none', 'none', 'none', ...Object.keys(accidents))
+  const property = fc.asyncProperty(
+    fc.array(fc.tuple(accident, step), { minLength: 20, maxLength: 30 }),
+    async (steps) => {
+      const [fast, plain] = [await newReplica(root, keys, true), await newReplica(root, keys, false)]
+      for (const [kind, each] of steps) {
+        const outcome = await accidents[kind](fast, each)
+        if (kind === 'full') assert.match(outcome, /STORAGE_FAILED|PERMISSION_DENIED/)
+        assert.equal(await accidents[kind](plain, each), outcome)
+      }
+      assert.deepEqual(await stateOf(fast), await stateOf(plain))
+    },
+  )
+  await fc.assert(property, { seed: 20, numRuns: scaled(1, 12) })
 })
