@@ -1,7 +1,9 @@
 import { quote } from '../../proofs/bytes.js'
 import { pathOfField } from '../entry/index-definition.js'
 import { MAX_DECIMALS } from '../entry/limits.js'
+import { isScalar } from '../entry/values.js'
 import type { IndexDefinition, Value } from '../index.js'
+import { typeOf } from '../questions/conditions.js'
 import { refuse } from '../questions/refuse.js'
 import { counted, isRecord, shellWord, showName } from '../questions/text/text.js'
 import { fieldName, findName } from '../questions/values/names.js'
@@ -38,6 +40,20 @@ export async function listIndexes(session: Session, store: string): Promise<Inde
   for (const index of await session.indexes(store))
     indexes.push((await session.state.read({ kind: 'index', store, index, limit: 1 })).definition ?? index)
   return indexes
+}
+
+/** Where a row that is replaced falls out of the questions that it was in. */
+export async function notesOnColumns(session: Session, store: string, former: Value, row: Value): Promise<string[]> {
+  const kindIn = (each: Value, column: string): string => {
+    const cell = isRecord(each) && Object.hasOwn(each, column) ? each[column] : undefined
+    return cell === undefined ? 'missing' : isScalar(cell) ? typeOf(cell) : 'an object'
+  }
+  return [...new Set((await listIndexes(session, store)).flatMap(columnsOf))].flatMap((column) => {
+    const [was, is] = [kindIn(former, column), kindIn(row, column)]
+    if (was === is || ['missing', 'null'].includes(was)) return []
+    const spelling = was === 'date' ? '; a date is written {"$date":"2026-01-31T00:00:00.000Z"}' : ''
+    return `the indexed column ${quote(column)} was ${was} in this row and is ${is} now, so questions on it leave the row out${spelling}`
+  })
 }
 
 export interface IndexOptions {

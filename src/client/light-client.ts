@@ -250,7 +250,8 @@ export class LightClient {
 
   /** An earlier request may have brought the proof. If not, this one takes along the reads that wait behind it. */
   async #askShared<R extends Given<Read>>(read: R, signal: AbortSignal | undefined): Promise<ProvedRead<R>> {
-    const [root, { brought, isFirst } = {}] = [this.#root, this.#sharing.take(read)]
+    const [root, { brought, isFirst, failure } = {}] = [this.#root, this.#sharing.take(read)]
+    if (failure) throw failure
     // A watcher's read may have come between, and no answer goes back from that.
     const newest = root ?? this.#memory?.rootHash
     if (brought && newest && equalBytes(brought.state.rootHash, newest) && !this.#isStale(brought.state.checkpoint))
@@ -264,9 +265,14 @@ export class LightClient {
       proofs = answer.further
       return this.#verify(answer.proof, read, under)
     }
-    const result: ProvedRead<R> = root
-      ? { ...(await verify(await this.#call({ read, root, further }, signal), root)), rootHash: root.slice() }
-      : await this.#inNewestState({ read, further }, signal, verify)
+    const ask = async (): Promise<ProvedRead<R>> =>
+      root
+        ? { ...(await verify(await this.#call({ read, root, further }, signal), root)), rootHash: root.slice() }
+        : this.#inNewestState({ read, further }, signal, verify)
+    const result = await ask().catch((error: unknown) => {
+      if (further && error instanceof GroveError && error.code === 'TIMEOUT') this.#sharing.failAll(error)
+      throw error
+    })
     const { rootHash, checkpoint, checkpoints } = result
     if (proofs)
       deliver?.(

@@ -14,6 +14,7 @@ interface Waiting<State> {
   /** The first of a burst goes alone, so that its answer waits for no other's proof. */
   isFirst: boolean
   brought?: { proof: Uint8Array; state: State }
+  failure?: Error
 }
 
 function smallForm(read: object): Cbor {
@@ -33,6 +34,11 @@ export class SharedRequests<State> {
     const waiting = this.#waiting.get(read)
     this.#waiting.delete(read)
     return waiting
+  }
+
+  /** For a server that is silent. Otherwise each read that waits would wait for the whole timeout again. */
+  failAll(failure: Error): void {
+    for (const waiting of this.#waiting.values()) waiting.failure ??= failure
   }
 
   /** The reads that go with this one, and the way to hand them their proofs. A server may send fewer. */

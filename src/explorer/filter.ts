@@ -67,6 +67,7 @@ export async function matchOf(
       name,
       dateOrder: choices.dates.get(name) ?? undefined,
       zone: choices.zone,
+      mark: choices.numbers.get(name) ?? undefined,
       async holds(type) {
         const range = rangeOf(type, definition !== undefined)
         return (await reading.prove({ kind: 'index', store, index, equals: before, range, limit: 1 })).rows.length > 0

@@ -14,6 +14,8 @@ const MOST_PADDED_DECIMALS = 6
 export interface TableLayout {
   /** That in which the store's days begin. */
   zone: string | undefined
+  /** Those of the sums of a field, or 0. */
+  decimals(field: string): number
   /** Where an index orders rows by this field: the link that sorts by it, and how they are sorted now. */
   sorting(field: string): { href: string; order?: 'ascending' | 'descending' } | undefined
 }
@@ -42,10 +44,10 @@ function dayOrTime(date: Date, zone: string | undefined): string {
   return day === undefined ? showDate(date) : new Date(day).toISOString().split('T')[0]!
 }
 
-function columnOf(cells: (Value | undefined)[], zone: string | undefined): Column {
+function columnOf(cells: (Value | undefined)[], zone: string | undefined, least: number): Column {
   const filled = cells.filter((cell) => !isBlank(cell))
   const isNumeric = filled.length > 0 && filled.every((cell) => typeof cell === 'number' || typeof cell === 'bigint')
-  const decimals = Math.max(0, ...filled.map((cell) => (typeof cell === 'number' ? decimalsOf(cell) : 0)))
+  const decimals = Math.max(least, ...filled.map((cell) => (typeof cell === 'number' ? decimalsOf(cell) : 0)))
   function draw(value: Value | undefined): Child {
     if (isBlank(value)) return undefined
     if (value instanceof Date) return html('time', { datetime: value.toISOString() }, dayOrTime(value, zone))
@@ -73,6 +75,7 @@ export function rowTable({ place, href }: View, rows: ValueRow[], layout: TableL
     columnOf(
       rows.map((row) => cellOf(row, field)),
       layout.zone,
+      layout.decimals(field),
     ),
   )
 

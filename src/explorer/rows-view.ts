@@ -77,6 +77,7 @@ function layoutOf({ place, href }: View, { store, indexes, choices }: StoreFacts
   const isDescending = place.order === 'descending'
   return {
     zone: choices.zone,
+    decimals: (field) => indexes.find(({ definition }) => definition?.sum === field)?.definition!.decimals ?? 0,
     sorting(field) {
       if (current?.columns[0] === field) {
         const turned = {

@@ -4,6 +4,7 @@ import { isScalar } from '../entry/values.js'
 import { BOUNDS } from '../reads/read.js'
 import { END_OF_TEXT, type ValueType, typeOf } from './conditions.js'
 import { refuse } from './refuse.js'
+import type { Mark } from './values/amounts.js'
 import { DATE_ORDERS, type DateOrder, EVERY_DATE, periodOf } from './values/dates.js'
 import { parseTyped } from './values/json.js'
 import { EVERY_NUMBER, exactNumeric } from './values/numbers.js'
@@ -14,6 +15,8 @@ export interface ColumnFacts {
   holds(type: Exclude<ValueType, 'bytes'>): Promise<boolean>
   dateOrder: DateOrder | undefined
   zone: string | undefined
+  /** The decimal mark of its files. */
+  mark: Mark | undefined
 }
 
 /** With an `end` it is a day, a month or a year, which ends before that. */
@@ -35,6 +38,10 @@ function dateOf(text: string, { dateOrder, zone }: ColumnFacts): Understood | un
 
 /** 2026 is text in a column of postcodes, a number in one of prices, and a year in one of dates. Quotes make it text. */
 export async function understand(text: string, column: ColumnFacts): Promise<Understood> {
+  if (column.mark === 'comma' && /^-?[1-9]\d{0,2}\.\d{3}$/.test(text))
+    refuse(
+      `in the files of ${quote(column.name)} a point marks thousands, but in a question decimals; write ${text.replace('.', '')} or ${text}0`,
+    )
   const number = /^-?(0|[1-9]\d*)(\.\d+)?(e[+-]?\d+)?$/i.test(text) ? exactNumeric(text) : undefined
   const typed = number ?? (/^[[{]/.test(text) ? text : parseTyped(text))
   const isNumber = number !== undefined && (await column.holds('number'))

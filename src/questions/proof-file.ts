@@ -1,10 +1,11 @@
-import { bytesOf, fromHex, keyOf, quote } from '../../proofs/bytes.js'
+import { bytesOf, keyOf, quote } from '../../proofs/bytes.js'
 import { MAX_PROOF_BYTES } from '../../proofs/limits.js'
-import type { Read } from '../client/index.js'
+import type { Read, Value } from '../client/index.js'
 import { planRead } from '../reads/plan.js'
 import { refuse } from './refuse.js'
 import { isRecord, toJson } from './text/text.js'
 import { parseJson } from './values/json.js'
+import { revived } from './values/revived.js'
 
 const FORMAT = 'merkle-grove proof'
 const VERSION = 1
@@ -53,17 +54,6 @@ export function formatProofFile({ question, proof, coverage }: ProofFile): strin
   return `{\n${lines.join(',\n')}\n}\n`
 }
 
-/** Undoes what `toJson` does to dates and bytes. Any other spelling stays an object, which no read takes. */
-function revived(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(revived)
-  if (!isRecord(value)) return value
-  const { $date, $bytes, ...rest } = value
-  const isAlone = Object.keys(value).length === 1 && Object.keys(rest).length === 0
-  if (isAlone && typeof $date === 'string' && new Date($date).toJSON() === $date) return new Date($date)
-  if (isAlone && typeof $bytes === 'string' && /^([\da-f]{2})*$/.test($bytes)) return fromHex($bytes)
-  return Object.fromEntries(Object.entries(value).map(([name, member]) => [name, revived(member)]))
-}
-
 /** Throws an error whose message says what is wrong with "it". */
 export function parseProofFile(bytes: Uint8Array): ProofFile {
   // Windows PowerShell redirects output as UTF-16.
@@ -81,7 +71,7 @@ export function parseProofFile(bytes: Uint8Array): ProofFile {
   const further = Object.entries(coverage).map(
     ([name, text]) => [name, text === null ? null : fromBase64(text, `its coverage ${quote(name)}`)] as const,
   )
-  const question = revived(content.question) as Read
+  const question = revived(content.question as Value) as unknown as Read
   planRead(question, [])
   return { question, proof, coverage: new Map(further) }
 }

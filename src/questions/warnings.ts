@@ -1,5 +1,6 @@
 import { quote } from '../../proofs/bytes.js'
 import type { Read, ReadResult, TotalRow, ValueRow } from '../client/index.js'
+import { compareBytes, sortable } from '../reads/index-keys.js'
 import {
   type Condition,
   type IndexRead,
@@ -133,6 +134,13 @@ function onMixedBounds({ operands }: Condition): string[] {
   return [`${shown(odd)} is not a ${type}, though ${shown(usual)} is, so the range runs from one type into another`]
 }
 
+function onSwappedBounds({ operands: [a, b] }: Condition): string[] {
+  if (!a || !b || typeOf(a.value) !== typeOf(b.value)) return []
+  const order = compareBytes(sortable(a.value)!, sortable(b.value)!)
+  const isEmptyRange = order > 0 || (order === 0 && (a.option === 'gt' || b.option === 'lt'))
+  return isEmptyRange ? ['the range begins where it ends, or later, so no row could be in it'] : []
+}
+
 export const whySkipped = (column: string, decimals: number): string =>
   `whose ${quote(column)} is no number, has over ${counted(decimals, 'decimal')} or is too large`
 
@@ -155,10 +163,9 @@ export function warningsOf(
         .map((key) => quote(key))
         .join(', ')}`,
     )
-  if (read.kind === 'values' && !isTextMeant) {
-    const ranges = (read.keys ?? []).filter((key) => typeof key !== 'string')
-    for (const operands of ranges.map(operandsOf))
-      known.push(...onText({ column: undefined, before: [], operands }, read, answer, true))
+  for (const range of read.kind === 'values' ? (read.keys ?? []).filter((key) => typeof key !== 'string') : []) {
+    const condition = { column: undefined, before: [], operands: operandsOf(range) }
+    known.push(...onSwappedBounds(condition), ...(isTextMeant ? [] : onText(condition, read, answer, true)))
   }
   if (read.kind !== 'index' && read.kind !== 'total') return { known, unknown }
 
@@ -167,6 +174,7 @@ export function warningsOf(
     const having = (finding: boolean | undefined): ProbedType[] =>
       types.filter((type) => findings.get(probeName(condition, type)) === finding)
     const [found, open, mixed] = [having(true), having(undefined), onMixedBounds(condition)]
+    known.push(...onSwappedBounds(condition))
     known.push(...(mixed.length > 0 ? mixed : found.map((type) => onOtherType(condition, type))))
     if (!isTextMeant && mixed.length === 0)
       known.push(...onText(condition, read, answer, found.length + open.length === 0 && condition.before.length === 0))

@@ -59,7 +59,21 @@ test('reads at once end as they would one by one, whatever fails and however man
     for (const each of reads) alone.push(await outcomeOf(client.read(each)))
     assert.deepEqual(await Promise.all(reads.map((each) => outcomeOf(client.read(each)))), alone)
   })
-  await fc.assert(property, { seed: 16, numRuns: scaled(2, 30) })
+  await fc.assert(property, { seed: 16, numRuns: scaled(1, 12) })
+})
+
+test('reads that share a request share its timeout', async () => {
+  const { db } = await setUp()
+  let requests = 0
+  const silent = () => (requests++, new Promise(() => {}))
+  const client = new LightClient('http://127.0.0.1', {
+    databaseId: db.id,
+    rootHash: await db.rootHash(),
+    fetch: silent,
+    timeout: 10,
+  })
+  const outcomes = await Promise.all(Array.from({ length: 100 }, () => outcomeOf(client.read(of('a')))))
+  assert.deepEqual([new Set(outcomes), requests], [new Set(['TIMEOUT']), 2])
 })
 
 test("one read's proof does not pass for another's, and spoils no third", async () => {

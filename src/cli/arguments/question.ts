@@ -119,16 +119,16 @@ class Asker {
         ? `${quote(on[0]!)}; ${choices(indexes.map(nameOf))}`
         : `${isTotal ? (sum === undefined ? 'that counts rows ' : `that adds up ${quote(sum)} `) : ''}by ${on.map((name) => quote(name)).join(' and ') || 'key'}`
     const command = indexCommand(this.session, this.store, on, { sum, count: isTotal })
-    throw new GroveError(
-      'INDEX_NOT_FOUND',
-      `the store ${quote(this.store)} has no index ${lack}. This adds one:\n  ${command}`,
-    )
+    const isPast = this.session.location.options.at !== undefined
+    const advice = isPast ? 'A past state has only the indexes of its time.' : `This adds one:\n  ${command}`
+    throw new GroveError('INDEX_NOT_FOUND', `the store ${quote(this.store)} has no index ${lack}. ${advice}`)
   }
 
   #facts(name: string, holds: ColumnFacts['holds']): ColumnFacts {
-    const { dates, zone } = this.remembered
+    const { dates, numbers, zone } = this.remembered
     const dateOrder = dates.get(findName([...dates.keys()], name) ?? name) ?? undefined
-    return { name, holds, dateOrder, zone: this.options.zone ?? zone }
+    const mark = numbers.get(findName([...numbers.keys()], name) ?? name) ?? undefined
+    return { name, holds, dateOrder, mark, zone: this.options.zone ?? zone }
   }
 
   /** By the first rows of the store, for where no index has any to show. */

@@ -71,8 +71,11 @@ async function forget(dir: string, name: string, options: LocationOptions): Prom
 
 /** Of two rows, only the fields that differ. */
 function describeChange(before: unknown, after: unknown): string {
-  const arrow = (from: unknown, to: unknown): string =>
-    [from, to].map((value) => (value === undefined ? '(none)' : showValue(value))).join(' → ')
+  function arrow(from: unknown, to: unknown): string {
+    // A date and its text look alike.
+    const show = showValue(from) === showValue(to) ? toJson : showValue
+    return [from, to].map((value) => (value === undefined ? '(none)' : show(value))).join(' → ')
+  }
   if (!isRecord(before) || !isRecord(after)) return arrow(before, after)
   const own = (row: Record<string, unknown>, field: string): unknown =>
     Object.hasOwn(row, field) ? row[field] : undefined

@@ -10,11 +10,13 @@ import { isQuoted } from '../../questions/operands.js'
 import { RowTable, aligned } from '../../questions/text/table.js'
 import { showValue, toJson } from '../../questions/text/text.js'
 import { parseTyped } from '../../questions/values/json.js'
+import { revived } from '../../questions/values/revived.js'
 import { type Findings, probesOf, warningsOf } from '../../questions/warnings.js'
 import { type QuestionOptions, questionOptions } from '../arguments/conditions.js'
 import { atOption, databaseOptions, groveCommand, messageOption } from '../arguments/options.js'
 import { type RowRead, rowQuestion } from '../arguments/question.js'
 import { EXIT, Failure } from '../failure.js'
+import { notesOnColumns } from '../indexes.js'
 import type { LocationOptions } from '../location.js'
 import { JsonList, print, report, tell } from '../output/output.js'
 import { rowToWrite, writeValues } from '../output/values.js'
@@ -94,13 +96,15 @@ async function set(
   text: string,
   options: StoreOptions & { text?: boolean; erasable?: string },
 ): Promise<void> {
-  const value = options.text ? text : parseTyped(text)
+  const value = options.text ? text : revived(parseTyped(text))
   await withDatabase(dir, options, 'write', async (session) => {
     const { store, erasable: subject } = options
     const [former] = (await session.db.read({ kind: 'values', store, keys: [key] })).rows
     const isSame = subject === undefined && isDeepStrictEqual(former?.value, value)
     const stored = subject === undefined ? value : erasable(value, subject)
     const entryId = isSame ? null : await change(session, store, (rows) => rows.set(key, stored as typeof value))
+    for (const note of former ? await notesOnColumns(session, store, former.value, value) : [])
+      tell(`grove: warning: ${note}`)
     const news = isSame ? `${toJson(key)} has that value already.` : `Set ${toJson(key)} to ${toJson(value)}.`
     await reportChange(session, { key, value, entryId }, news)
   })

@@ -19,6 +19,7 @@ import { removeOnExit } from '../signals.js'
 import { optionWith } from './columns/advice.js'
 import { numberingPrefix } from './numbering.js'
 import { openSource } from './open-source.js'
+import { Overlap } from './overlap.js'
 import { SortedRows } from './sorted-rows.js'
 import { type ImportOptions, type Input, MAX_ROW_BYTES, type Source } from './source.js'
 import { StoredRows } from './stored-rows.js'
@@ -79,13 +80,17 @@ export async function importFile(session: Session, path: string, options: Import
     const keyOf = (number: number): string => prefix + String(number).padStart(String(sorted.count).length, '0')
     if (prefix) notes.push(`without --key the rows are numbered, from ${keyOf(1)}`)
 
+    const overlap = prefix && options.append ? await Overlap.with(session.db, store, prefix) : undefined
+
     async function* rows(): AsyncGenerator<Row> {
       let done = 0
       for await (const run of prefix ? sorted.all() : sorted.distinct(options.repeatedKeys ?? 'first')) {
         for (const row of run) {
           const rowKey = prefix ? keyOf(row.number) : row.key
           stored.forget(rowKey)
-          yield rowOf(source, rowKey, row.packed)
+          const made = rowOf(source, rowKey, row.packed)
+          overlap?.see(made.value!, row.line)
+          yield made
         }
         done += run.length
         showProgress(() => `Storing ${counted(done, 'row')}`, done / sorted.count)
@@ -104,6 +109,7 @@ export async function importFile(session: Session, path: string, options: Import
     }
     process.on('exit', warn)
     await writer.write(rows())
+    notes.push(...(overlap?.notes() ?? []))
     if (!options.replace) {
       notes.push(...stored.notesOnTypes(columns), ...stored.notesOnIndexes(newIndexes))
       if (typing.choices.zone !== remembered.zone) notes.push(...stored.notesOnZone(remembered.zone))

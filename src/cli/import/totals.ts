@@ -38,6 +38,8 @@ export class Totals {
     if (!rows[0]) return []
     const lines = rows.map(({ line }) => line).join(',')
     const skip = rows.length > 1 ? 'leaves out it and others of its kind' : 'leaves it out'
-    return [`line ${rows[0].line} (${quote(rows[0].label)}) is a row like any other; --skip-lines ${lines} ${skip}`]
+    return [
+      `line ${rows[0].line} (${quote(rows[0].label)}) is a row like any other, so counts and sums take it in; --skip-lines ${lines} ${skip}`,
+    ]
   }
 }

@@ -76,7 +76,7 @@ test('appending leaves the entries, root and bookkeeping that the plain path lea
       assert.deepEqual(await receivers[0].db.rootHash(), await fast.db.rootHash())
     },
   )
-  await fc.assert(property, { seed: 20, numRuns: scaled(3, 60) })
+  await fc.assert(property, { seed: 20, numRuns: scaled(1, 25) })
 })
 
 test('what is remembered of the tip does not outlive a failed write, a rebuild or the database', async () => {

@@ -88,7 +88,9 @@ export class DateColumn implements Column {
           `mend one, or use --text ${shellWord(this.name)}`,
       )
     }
-    this.order = given ?? proven ?? left.find((order) => order === former)
+    // Those who put the month first do not write 01.02.2026, so this file is from elsewhere.
+    const isForeign = former === 'mdy' && /^\s*\d\d?\./.test(doubt?.cell ?? '')
+    this.order = given ?? proven ?? (isForeign ? undefined : left.find((order) => order === former))
     if (doubt && !this.order) {
       const day = (order: DateOrder): string =>
         new Date(this.#read(doubt.cell, order)!.clock).toISOString().slice(0, 10)
@@ -99,6 +101,10 @@ export class DateColumn implements Column {
     const notes = []
     if (this.example)
       notes.push(`in ${name}, ${sighted(this.example)} is stored as ${showDate(this.valueOf(this.example.given))}`)
+    if (doubt && this.order && !(given ?? proven))
+      notes.push(
+        `no cell of ${name} shows its order, so it has the ${ORDER_WORDS[this.order]} first, like the last file; --date-order says otherwise`,
+      )
     if (former && this.order && this.order !== former)
       notes.push(`${name} has the ${ORDER_WORDS[this.order]} first, where the last file had the ${ORDER_WORDS[former]}`)
     if (zone === undefined && this.firstLocalTime)
