@@ -46,7 +46,7 @@ test('an index filters, sorts and pages rows, with their proved count and sum', 
   await filter(explorer, { 'is-0': '2026-01' })
   assert.match(await text('.total'), /31 rows\s+Sum of amount 480\.50/)
   assert.deepEqual(await texts('tbody th'), keysOf(PAYMENTS.slice(0, 25)))
-  assert.deepEqual((await texts('tbody tr:first-child td')).sort(), ['', '0.5', '2026-01-01'])
+  assert.deepEqual((await texts('tbody tr:first-child td')).sort(), ['', '0.50', '2026-01-01'])
   await follow('Last')
   assert.deepEqual(await texts('tbody th'), keysOf(PAYMENTS.slice(25, 31)))
   await act(() => page.locator('[aria-sort=ascending] a').click())
