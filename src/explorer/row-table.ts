@@ -22,7 +22,7 @@ export interface TableLayout {
 
 interface Column {
   isNumeric: boolean
-  draw(value: Value | undefined): Child
+  draw: (value: Value | undefined) => Child
 }
 
 const cellOf = ({ value }: ValueRow, field: string): Value | undefined =>

@@ -1,5 +1,5 @@
 import { allocate, sha256 } from '#platform'
-import { type Key, bytesOf, joinBytes, keyOf } from '../../proofs/bytes.js'
+import { type Key, bytesOf, keyOf } from '../../proofs/bytes.js'
 import { Reader } from '../../proofs/codec.js'
 import { type Cbor, decodeCbor, decodeText } from '../entry/cbor-reader.js'
 import { ID_BYTES, idFromBytes, idToBytes } from '../entry/ids.js'

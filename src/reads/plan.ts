@@ -55,7 +55,7 @@ export function planRead<R extends Given<Read>>(given: R, base: Key[]): ReadPlan
   if (!isObject(given) || typeof given.kind !== 'string' || !Object.hasOwn(READ_KINDS, given.kind)) {
     invalid(`its kind must be one of ${Object.keys(READ_KINDS).join(', ')}`)
   }
-  const kind: ReadKind<never> = READ_KINDS[given.kind as Read['kind']]
+  const kind: ReadKind<never> = READ_KINDS[given.kind]
   checkFields(given, `a read of ${given.kind}`, ['kind', ...kind.fields], invalid)
   const { reverse = false, limit, after } = given as Page
   if (typeof reverse !== 'boolean') invalid('reverse must be true or false')

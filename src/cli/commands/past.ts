@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { quote, toHex } from '../../../proofs/bytes.js'
+import { quote } from '../../../proofs/bytes.js'
 import type { Difference } from '../../database/past/diff.js'
 import { refuse } from '../../questions/refuse.js'
 import { shortKey } from '../../questions/text/entry-summary.js'

@@ -1,6 +1,7 @@
-import { backgroundTimer } from '#platform'
+import { backgroundTimer, hasFastPaths } from '#platform'
 import { type Key, equalBytes, toHex } from '../../../proofs/bytes.js'
 import { GroveError } from '../../errors.js'
+import { RingCache } from '../../grove/cache/ring-cache.js'
 import type { Lease } from '../../grove/engine/engine.js'
 import { type StoredState, allStates, findState, keptVersion, openKept } from '../../grove/kept/states.js'
 import type { Version } from '../../grove/read/version.js'
@@ -37,9 +38,20 @@ const REMEMBERED_STATES = 8
 /** A remembered state can hold an old version open, and with it files that the storage would delete. */
 const REMEMBERED_MS = 60_000
 
+/** Of `cacheBytes`, for each remembered state that is kept. Without it, each of its rows takes two lookups. */
+const ROWS_SHARE = 1 / 80
+const MAX_CACHED_ROW_BYTES = 4096
+
+interface KeptBase {
+  kept: StoredState
+  rows?: RingCache
+  /** The last head under which it was seen not to be forgotten. */
+  seenUnder?: Uint8Array
+}
+
 /** How to have a state again. */
 interface Recipe {
-  base: { kept: StoredState } | { lease: Lease } | { head: Uint8Array }
+  base: KeptBase | { lease: Lease } | { head: Uint8Array }
   undone: HashedDraft | undefined
 }
 
@@ -136,8 +148,13 @@ async function follow(
   const now = present.view.version
   let version: Version
   if ('kept' in base) {
-    if ((await findState(now.snapshot, base.kept.name))?.generation !== base.kept.generation) return undefined
+    if (!base.seenUnder || !equalBytes(base.seenUnder, now.head.row!)) {
+      if ((await findState(now.snapshot, base.kept.name))?.generation !== base.kept.generation) return undefined
+      base.seenUnder = new Uint8Array(now.head.row!)
+    }
     version = keptVersion(now, base.kept, engine.keptPages)
+    if (hasFastPaths)
+      version.rows = base.rows ??= new RingCache(ROWS_SHARE * engine.options.cacheBytes, MAX_CACHED_ROW_BYTES)
   } else if (isJustMade || ('head' in base && equalBytes(base.head, now.head.row!))) version = now.hold()
   else if ('lease' in base && base.lease.isOpen()) version = base.lease.version.hold()
   else return undefined

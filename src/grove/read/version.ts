@@ -11,7 +11,7 @@ export type Lineage = object
 /** A grove as one write left it, open for as long as anyone holds it. */
 export class Version implements PageReader {
   kept: Map<number, Extent> | undefined = undefined
-  /** The cache of values and bookkeeping. They have no stamps, so only the newest version may use it. */
+  /** The cache of values and bookkeeping. They have no stamps, so it serves only the newest version, or one kept state. */
   rows: RingCache | undefined = undefined
   lineage: Lineage | undefined = undefined
   private holders = 1
