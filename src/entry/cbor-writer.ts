@@ -14,11 +14,11 @@ const float = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(8))
 const SHORT_TEXT = 512
 
 /** `prefix` goes before it. */
-export function encodeCbor(value: Cbor, prefix?: Uint8Array): Uint8Array {
-  return write(prefix ? shared.clear().put(prefix) : shared.clear(), value).finish()
+export function encodeCbor(value: Cbor): Uint8Array {
+  return write(shared.clear(), value).finish()
 }
 
-/** The same in pooled memory, for bytes that are soon copied or dropped. */
+/** The same after a prefix and in pooled memory, for bytes that are soon copied or dropped. */
 export function encodePooled(value: Cbor, prefix: Uint8Array): Uint8Array {
   const { at, buffer } = write(shared.clear().put(prefix), value)
   const bytes = allocate(at)

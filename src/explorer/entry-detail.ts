@@ -1,9 +1,10 @@
 import type { Change } from '../entry/changes.js'
 import type { Entry } from '../entry/entry.js'
 import { EVERYONE } from '../entry/grants.js'
+import { counted } from '../questions/text/text.js'
 import type { EntryRow } from '../reads/read.js'
 import { type Child, badge, facts, html, inSteps, note } from './dom.js'
-import { counted, fullHash, label, shortHash } from './text.js'
+import { fullHash, label, shortHash } from './text.js'
 import { inFull } from './values.js'
 import { type View, detailPane } from './view.js'
 

@@ -1,6 +1,7 @@
 import { bytesOf, toHex } from '../../proofs/bytes.js'
 import { GroveError } from '../errors.js'
 import { stampOf } from '../questions/text/stamp.js'
+import { counted } from '../questions/text/text.js'
 import { type Position, positionKey } from '../reads/layout.js'
 import type { EntryRow, HistoryRow } from '../reads/read.js'
 import { type DagNode, drawDag } from './dag-drawing.js'
@@ -8,7 +9,7 @@ import { badge, html, note } from './dom.js'
 import { entryDetail } from './entry-detail.js'
 import { type Listing, pager, readPage } from './paging.js'
 import { stampParts } from './stamp.js'
-import { counted, label, shortHash } from './text.js'
+import { label, shortHash } from './text.js'
 import type { Panes, View } from './view.js'
 
 const NAMED_STORES = 4

@@ -1,6 +1,7 @@
 import { GroveError } from '../errors.js'
 import { totalOf } from '../questions/answer.js'
 import { describeQuestion } from '../questions/describe.js'
+import { counted } from '../questions/text/text.js'
 import { fieldName } from '../questions/values/names.js'
 import { type Findings, probesOf, warningsOf } from '../questions/warnings.js'
 import type { Read, ReadResult, ValueRow } from '../reads/read.js'
@@ -9,7 +10,7 @@ import { type Index, type Match, type StoreFacts, matchOf } from './filter.js'
 import type { Place } from './link.js'
 import { PAGE_SIZE, pageLinks } from './paging.js'
 import { saveButton } from './save-proof.js'
-import { counted, expandable, label } from './text.js'
+import { expandable, label } from './text.js'
 import type { View } from './view.js'
 
 export interface Selection {

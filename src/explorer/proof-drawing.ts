@@ -1,9 +1,10 @@
 import { type Key, bytesOf, toHex } from '../../proofs/bytes.js'
 import type { DrawnNode } from '../../proofs/proof-tree.js'
+import { counted } from '../questions/text/text.js'
 import { STATE, STORES, textOfKey } from '../reads/layout.js'
 import { type Child, html, note, svg } from './dom.js'
 import { type Descent, descentsOf } from './proof-path.js'
-import { counted, fullHash, label, plainLabel } from './text.js'
+import { fullHash, label, plainLabel } from './text.js'
 
 const WIDTH = 330
 const LEVEL = 27

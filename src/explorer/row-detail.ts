@@ -1,11 +1,12 @@
 import { GroveError } from '../errors.js'
 import { stampOf } from '../questions/text/stamp.js'
+import { counted } from '../questions/text/text.js'
 import type { Read } from '../reads/read.js'
 import { type Child, badge, html, note } from './dom.js'
 import { drawProof } from './proof-drawing.js'
 import { saveButton } from './save-proof.js'
 import { stampParts } from './stamp.js'
-import { counted, expandable, label, shortHash } from './text.js'
+import { expandable, label, shortHash } from './text.js'
 import { inFull } from './values.js'
 import { type View, detailPane } from './view.js'
 

@@ -1,5 +1,6 @@
 import { toBytes, toHex } from '../../proofs/bytes.js'
 import { MAX_KEY_BYTES } from '../../proofs/limits.js'
+import { counted } from '../questions/text/text.js'
 import type { Read, ValueRow } from '../reads/read.js'
 import { VERBATIM, form, html, note } from './dom.js'
 import { type StoreFacts, factsOf } from './filter.js'
@@ -9,7 +10,7 @@ import { pager, readPage } from './paging.js'
 import { rowDetail } from './row-detail.js'
 import { type TableLayout, rowTable } from './row-table.js'
 import { saveButton } from './save-proof.js'
-import { counted, label } from './text.js'
+import { label } from './text.js'
 import type { Panes, View } from './view.js'
 
 const cursorOf = ({ key }: ValueRow): string => toHex(toBytes(key, 'a key'))

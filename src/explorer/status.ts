@@ -1,10 +1,11 @@
 import { toHex } from '../../proofs/bytes.js'
 import type { ProvedRead } from '../client/light-client.js'
+import { counted } from '../questions/text/text.js'
 import { type Child, button, facts, html, note } from './dom.js'
 import { entryCountOf } from './proof-path.js'
 import type { Reading } from './reading.js'
 import { timeOf } from './stamp.js'
-import { counted, fullHash } from './text.js'
+import { fullHash } from './text.js'
 
 /** Says what the answers of a reading were verified against. `origin` is where the trusted key or root came from. */
 export async function verifiedStatus(reading: Reading, origin: string, linkToPresent?: string): Promise<HTMLElement> {

@@ -1,3 +1,4 @@
+import { counted } from '../questions/text/text.js'
 import { button, html } from './dom.js'
 
 // Characters that draw nothing, or that move the text around them. Joiners and variation selectors are left alone
@@ -47,10 +48,6 @@ export function expandable(text: string, length = 240): HTMLElement {
   }
   extend(length)
   return whole
-}
-
-export function counted(count: number, one: string, many = `${one}s`): string {
-  return `${count.toLocaleString('en')} ${count === 1 ? one : many}`
 }
 
 /** The start of a hash, an ID or a public key. */

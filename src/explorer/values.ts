@@ -1,8 +1,8 @@
 import { isBytes, toHex } from '../../proofs/bytes.js'
 import { type Scalar, type Value, isScalar } from '../entry/values.js'
-import { placeholderOf } from '../questions/text/text.js'
+import { counted, placeholderOf } from '../questions/text/text.js'
 import { html, inSteps } from './dom.js'
-import { counted, expandable, label } from './text.js'
+import { expandable, label } from './text.js'
 
 type Members = Exclude<Value, Scalar>
 

@@ -53,3 +53,9 @@ export function peekCells(root: Tree, spans: Span[], reverse: boolean, limit: nu
   visit(root, 0, spans.length)
   return cells
 }
+
+/** Undefined if the tree is empty. */
+export function findLastKey(tree: Tree): Key | undefined {
+  while (tree?.right) tree = tree.right
+  return tree?.key
+}

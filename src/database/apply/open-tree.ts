@@ -9,7 +9,7 @@ import { type Edit, applyEdits, byKey } from '../../merk/avl.js'
 import { PLAIN_TREE, type TreeKind, sumWithin } from '../../merk/kinds.js'
 import { Cell, type Tree } from '../../merk/node.js'
 import { type Placement, reshape } from '../../merk/reshape.js'
-import { findCell, peekCell } from '../../merk/search.js'
+import { findCell, findLastKey, peekCell } from '../../merk/search.js'
 import { andThen } from '../../platform/waiting.js'
 import { shorten } from './short-undo.js'
 import { type Former, type TreeRewind, type TreeUndo, type UndoPart, asPatch, follow } from './undo.js'
@@ -66,11 +66,7 @@ export class OpenTree {
 
   /** Undefined if it is empty. */
   lastKey(): Key | undefined | Promise<Key | undefined> {
-    return this.draft.walk(() => {
-      let node = this.root
-      while (node?.right) node = node.right
-      return node?.key
-    })
+    return this.draft.walk(() => findLastKey(this.root))
   }
 
   /** For a tree of short-lived keys: its rows reach the draft only on closing, so one that came and went costs no write. */

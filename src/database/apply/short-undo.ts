@@ -4,6 +4,7 @@ import { encodeForStorage } from '../../grove/write/draft.js'
 import { byKey } from '../../merk/avl.js'
 import type { Tree } from '../../merk/node.js'
 import { reshape } from '../../merk/reshape.js'
+import { findLastKey } from '../../merk/search.js'
 import { ENTRIES, HEIGHT_BYTES, LOG, TIPS } from '../../reads/layout.js'
 import { type Former, SOLE_TIP, type ShortUndo, type TreeUndo } from './undo.js'
 
@@ -57,9 +58,7 @@ export function spellOut(record: (TreeUndo | ShortUndo | typeof SOLE_TIP)[], aft
 }
 
 function lastKey(tree: Tree): Key {
-  let node = tree ?? unfit()
-  while (node.right) node = node.right
-  return node.key
+  return findLastKey(tree) ?? unfit()
 }
 
 /** Of keys of the log. */

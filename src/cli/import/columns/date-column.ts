@@ -1,5 +1,4 @@
 import { quote } from '../../../../proofs/bytes.js'
-import { shellWord } from '../../../questions/text/text.js'
 import {
   DATE_ORDERS,
   DAY,
@@ -10,7 +9,6 @@ import {
   showDate,
 } from '../../../questions/values/dates.js'
 import type { Input } from '../source.js'
-import { waysOut } from './advice.js'
 import { type Cell, type Column, type Sighting, sighted } from './column.js'
 import { Readings } from './readings.js'
 
@@ -69,25 +67,14 @@ export class DateColumn implements Column {
   }
 
   conclude(file: Input): string[] {
-    const { unreadable, conflict, doubt, proven, left } = this.readings
+    const { unreadable, doubt, proven, left } = this.readings
     const { given, former, zone } = this.rules
     const name = quote(this.name)
-    if (unreadable) {
-      const kind = /^\s*\d{5}(\.\d+)?\s*$/.test(unreadable.cell)
-        ? "a date but a spreadsheet's count of days, so format the column as dates there"
-        : `a date${given ? ` in the order ${given}` : ''}`
-      file.refuse(
-        unreadable.line,
-        `${quote(unreadable.cell, 40)} in the column ${name} is not ${kind}; ${waysOut(this.name, unreadable)}`,
-      )
-    }
-    if (conflict) {
-      file.refuse(
-        conflict[1].line,
-        `${quote(conflict[1].cell)} in the column ${name} has day and month in another order than ${sighted(conflict[0])}; ` +
-          `mend one, or use --text ${shellWord(this.name)}`,
-      )
-    }
+    const isDayCount = unreadable && /^\s*\d{5}(\.\d+)?\s*$/.test(unreadable.cell)
+    const kind = isDayCount
+      ? "a date but a spreadsheet's count of days, so format the column as dates there"
+      : `a date${given ? ` in the order ${given}` : ''}`
+    this.readings.requireFit(file, this.name, kind, 'day and month in another order')
     // Those who put the month first do not write 01.02.2026, so this file is from elsewhere.
     const isForeign = former === 'mdy' && /^\s*\d\d?\./.test(doubt?.cell ?? '')
     this.order = given ?? proven ?? (isForeign ? undefined : left.find((order) => order === former))

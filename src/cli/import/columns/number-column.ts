@@ -1,8 +1,6 @@
 import { quote } from '../../../../proofs/bytes.js'
-import { shellWord } from '../../../questions/text/text.js'
 import { MARKS, type Mark, amountOf, splitAmount } from '../../../questions/values/amounts.js'
 import type { Input } from '../source.js'
-import { waysOut } from './advice.js'
 import { type Cell, type Column, type Sighting, sighted } from './column.js'
 import { Readings } from './readings.js'
 
@@ -45,22 +43,10 @@ export class NumberColumn implements Column {
   }
 
   conclude(file: Input, markOfFile: Mark | undefined): string[] {
-    const { unreadable, conflict, doubt, proven } = this.readings
+    const { doubt, proven } = this.readings
     const name = quote(this.name)
-    if (unreadable) {
-      const kind = `a number${this.given ? ` with a decimal ${this.given}` : ''} that can be stored exactly`
-      file.refuse(
-        unreadable.line,
-        `${quote(unreadable.cell, 40)} in the column ${name} is not ${kind}; ${waysOut(this.name, unreadable)}`,
-      )
-    }
-    if (conflict) {
-      file.refuse(
-        conflict[1].line,
-        `${quote(conflict[1].cell)} in the column ${name} has another decimal mark than ${sighted(conflict[0])}; ` +
-          `mend one, or use --text ${shellWord(this.name)}`,
-      )
-    }
+    const kind = `a number${this.given ? ` with a decimal ${this.given}` : ''} that can be stored exactly`
+    this.readings.requireFit(file, this.name, kind, 'another decimal mark')
     this.mark = this.given ?? proven ?? (doubt && markOfFile) ?? this.former
     if (doubt && !this.mark) {
       const [point, comma] = MARKS.map((mark) => amountOf(splitAmount(doubt.cell)!, mark))

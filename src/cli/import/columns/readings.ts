@@ -1,4 +1,8 @@
-import type { Sighting } from './column.js'
+import { quote } from '../../../../proofs/bytes.js'
+import { shellWord } from '../../../questions/text/text.js'
+import type { Input } from '../source.js'
+import { waysOut } from './advice.js'
+import { type Sighting, sighted } from './column.js'
 
 /** The ways to read a column, such as day first or month first. Each cell rules out those that it does not fit. */
 export class Readings<Way extends string> {
@@ -35,6 +39,24 @@ export class Readings<Way extends string> {
 
   get fitsAll(): boolean {
     return !this.unreadable && !this.conflict
+  }
+
+  /** Refuses the file if a cell of the column is not `kind`, or has `difference` than an earlier one. */
+  requireFit(file: Input, column: string, kind: string, difference: string): void {
+    const { unreadable, conflict } = this
+    if (unreadable) {
+      file.refuse(
+        unreadable.line,
+        `${quote(unreadable.cell, 40)} in the column ${quote(column)} is not ${kind}; ${waysOut(column, unreadable)}`,
+      )
+    }
+    if (conflict) {
+      file.refuse(
+        conflict[1].line,
+        `${quote(conflict[1].cell)} in the column ${quote(column)} has ${difference} than ${sighted(conflict[0])}; ` +
+          `mend one, or use --text ${shellWord(column)}`,
+      )
+    }
   }
 
   /** A cell whose value depends on which of the remaining ways is taken. */
